@@ -1,0 +1,1 @@
+"""A control-systems toolbox for pricing high-occupancy-toll lanes."""
