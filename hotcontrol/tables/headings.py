@@ -1,0 +1,93 @@
+"""Recognize a column, and its unit, from its heading."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from hotcontrol.errors import InputError, suggest
+
+Fields = Mapping[str, Sequence[str]]
+"""The other headings that each quantity goes by, best first."""
+
+_SYMBOLS = str.maketrans({"%": " pct ", "$": " usd ", "/": " per "})
+_UNIT_WORD = re.compile(
+    r"per|in|of|avg|average|mean|total|pct|percent|percentage|fraction|usd|dollars?|cents?"
+    r"|veh|vehs|vehicles?|vph|vphpl|ln|mph|kph|kmh|kmph|km|kilomet(?:er|re)s?|mi|miles?"
+    r"|m|met(?:er|re)s?|ft|feet|h|hrs?|hours?|hourly|mins?|minutes?|s|secs?|seconds?|hh|mm|ss"
+    r"|local|utc"
+)
+_HOURS = {
+    r"h|hrs?|hours?|hourly|vph|vphpl": 1.0,
+    r"mins?|minutes?": 1 / 60,
+    r"s|secs?|seconds?": 1 / 3600,
+}
+
+
+def words(heading: str) -> list[str]:
+    """Split a heading into lower-case words and numbers: ``Flow (Veh/5min)`` has five."""
+    text = unicodedata.normalize("NFKC", heading).translate(_SYMBOLS)
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold())
+
+
+def hours_in(unit: Sequence[str]) -> float | None:
+    """Return the span of time that a unit's words name, in hours: 1/12 for veh/5 min."""
+    for before, word in zip(["", *unit], unit, strict=False):
+        for pattern, hours in _HOURS.items():
+            if re.fullmatch(pattern, word):
+                return hours * (int(before) if before.isdecimal() and int(before) else 1)
+    return None
+
+
+def match_columns(
+    headings: Sequence[str], fields: Fields, chosen: Mapping[str, str]
+) -> dict[str, list[int]]:
+    """Return, for each quantity found, the positions of the headings that fit it best."""
+    found: dict[str, list[int]] = {}
+    for name, heading in chosen.items():
+        same = [i for i, other in enumerate(headings) if _key(other) == _key(heading) != ""]
+        if not same and heading.isdecimal() and 0 < int(heading) <= len(headings):
+            same = [int(heading) - 1]
+        if same and name in fields:
+            found[name] = same
+    taken = {i for positions in found.values() for i in positions}
+    forms = {i: _forms(heading) for i, heading in enumerate(headings) if i not in taken}
+    for name, aliases in fields.items():
+        if name not in chosen and (best := _best(forms, [name, *aliases])):
+            found[name] = best
+            forms = {i: form for i, form in forms.items() if i not in best}
+    return found
+
+
+def check_chosen(chosen: Mapping[str, str], names: Sequence[str]) -> None:
+    """Refuse a `--column` for a quantity that the command does not read."""
+    for name in chosen:
+        if name not in names:
+            raise InputError(f"--column: there is no quantity '{name}'. {suggest(name, names)}")
+
+
+def _key(heading: str) -> str:
+    return "".join(words(heading))
+
+
+def _forms(heading: str) -> tuple[str, str, str]:
+    """Return a heading whole, without its unit words, and without its brackets too."""
+    return _key(heading), _bare(heading), _bare(re.sub(r"\(.*\)|\[.*\]", " ", heading[:200]))
+
+
+def _bare(heading: str) -> str:
+    parts = words(heading)
+    kept = []
+    for before, word, after in zip(["", *parts], parts, [*parts[1:], ""], strict=False):
+        # The 5 of "5 min" is part of a unit; the 1 of "Lane 1 Flow" is not.
+        span = word.isdecimal() and hours_in([after]) is not None
+        if not (span or _UNIT_WORD.fullmatch(word) or (before, word) == ("per", "lane")):
+            kept.append(word)
+    return "".join(kept)
+
+
+def _best(forms: Mapping[int, tuple[str, str, str]], aliases: Sequence[str]) -> list[int]:
+    for key in map(_key, aliases):
+        for level in range(3):
+            if same := [i for i, form in forms.items() if form[level] == key]:
+                return same
+    return []

@@ -1,0 +1,69 @@
+"""What a user can say to settle how a table is read."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
+
+from hotcontrol.errors import InputError, suggest
+
+DATE_ORDERS = ("mdy", "dmy")
+DECIMAL_MARKS = ("point", "comma")
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Settings for a table that does not explain itself. Each is detected when left out.
+
+    Attributes
+    ----------
+    columns
+        The heading, or the position from 1, of each quantity that is not recognized by name.
+    date_order
+        ``"mdy"`` or ``"dmy"``, for dates such as 01/02/2024.
+    decimal
+        ``"point"`` or ``"comma"``, for numbers such as 1.234.
+    sheet
+        The name of the workbook sheet that holds the table.
+    encoding
+        The code page of a text file.
+    timezone
+        The zone, such as ``"America/Los_Angeles"``, in which to read stamps that carry an offset.
+    has_flags
+        False where the user has no command line, so that a remedy must be a change to the file.
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+    has_flags: bool = True
+
+    def __post_init__(self) -> None:
+        require_choice("--date-order", self.date_order, DATE_ORDERS)
+        require_choice("--decimal", self.decimal, DECIMAL_MARKS)
+        try:
+            b"\0\0\0\0".decode(codecs.lookup(self.encoding or "utf-8").name)
+        except (LookupError, ValueError):
+            raise InputError(
+                f"--encoding: '{self.encoding}' is not known. Try utf-8, utf-16 or cp1252."
+            ) from None
+        try:
+            if self.timezone:
+                ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise InputError(
+                f"--timezone: '{self.timezone}' is not known. Write it like America/Los_Angeles."
+            ) from None
+
+    def remedy(self, with_flag: str, in_file: str) -> str:
+        """Return whichever of two remedies this user can apply."""
+        return with_flag if self.has_flags else in_file
+
+
+def require_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> None:
+    """Refuse a setting that is given and is none of `choices`."""
+    if value is not None and value not in choices:
+        raise InputError(f"{flag}: '{value}' is not known. {suggest(str(value), choices)}")

@@ -1,0 +1,147 @@
+"""Find the table in a file: its sheet or separator, its header, and its data rows."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hotcontrol.errors import InputError
+from hotcontrol.tables.grids import Grid, open_grids
+from hotcontrol.tables.headings import Fields, match_columns
+from hotcontrol.tables.numbers import tidy
+from hotcontrol.tables.options import TableOptions
+from hotcontrol.tables.table import Column, Table
+
+_DATA = re.compile(r"[\s$+\-.,]*\d(?!\d*[ -]?min)")
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean)\b")
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where a table starts in a grid, and which of its columns are recognized."""
+
+    grid: Grid
+    first_row: int
+    headings: Sequence[str]
+    found: Mapping[str, Sequence[int]]
+
+    def require(self, names: Sequence[str], options: TableOptions) -> None:
+        """Refuse a table that lacks one of these quantities, or a column the user named."""
+        for name in names:
+            if name in self.found:
+                continue
+            if name in options.columns:
+                raise self.error(f"no column '{options.columns[name]}'", "Correct --column.")
+            remedy = options.remedy(
+                f'Name it with --column {name}="HEADING".', f"Head that column '{name}'."
+            )
+            raise self.error(f"no column for {name}", remedy)
+
+    def error(self, lack: str, remedy: str) -> InputError:
+        """Return an error that says what the table lacks, and lists what it has."""
+        shown = [repr(heading[:40]) for heading in self.headings if heading]
+        listed = ", ".join(shown[:30]) + (", ..." if len(shown) > 30 else "")
+        return InputError(f"{self.grid.path} has {lack}. Its columns are {listed}. {remedy}")
+
+
+def read_table(path: Path, fields: Fields, required: Sequence[str], options: TableOptions) -> Table:
+    """Read the columns that `fields` describes from a CSV, text or Excel file."""
+    header = find_header(open_grids(path, options), fields, options)
+    header.require([*required, *options.columns], options)
+    return read_rows(header, options)
+
+
+def find_header(grids: Sequence[Grid], fields: Fields, options: TableOptions) -> Header:
+    """Return the row, of any sheet or separator, that names the most quantities."""
+    candidates = [
+        Header(grid, index + 1, row, match_columns(row, fields, options.columns))
+        for grid in grids
+        for index, row in _possible_headers(grid)
+    ]
+    best = max(candidates, key=lambda header: (len(header.found), sum(map(bool, header.headings))))
+    below = best.grid.head[best.first_row : best.first_row + 1]
+    if below and not any(_DATA.match(cell) for cell in below[0]):
+        units = [*below[0], *[""] * len(best.headings)]
+        headings = [f"{a} {b}".strip() for a, b in zip(best.headings, units, strict=False)]
+        return Header(best.grid, best.first_row + 1, headings, best.found)
+    return best
+
+
+def read_rows(header: Header, options: TableOptions) -> Table:
+    """Read the recognized columns, without blank rows, repeated headers, totals and footnotes."""
+    grid, width = header.grid, len(header.headings)
+    positions = {name: _only(header, name, options) for name in header.found}
+    body = grid.body(header.first_row, sorted({0, width, *positions.values()}))
+    raw = {i: _column(body.pop(i).to_numpy(), "") for i in list(body.columns)}
+    overflow = ~_holds(raw.pop(width), lambda text: not text)
+    keep = _data_rows(raw, header)
+    rows = np.flatnonzero(keep) + header.first_row + 1
+    if not rows.size:
+        raise InputError(f"{grid.path} has headings but no rows of data. Export it again.")
+    if grid.separator and overflow[keep].any():
+        raise InputError(
+            f"{grid.path}, row {rows[np.argmax(overflow[keep])]} has more cells than the header. "
+            f"Put quotation marks round any value that contains {grid.separator!r}."
+        )
+    columns = {name: _subset(raw[i], keep, header.headings[i]) for name, i in positions.items()}
+    return Table(grid.path, columns, rows, grid.separator, options)
+
+
+def _possible_headers(grid: Grid) -> list[tuple[int, list[str]]]:
+    """List the first row with any content, and each later one that is mostly words."""
+    rows: list[tuple[int, list[str]]] = []
+    for index, row in enumerate(grid.head):
+        cells = [cell.strip().lstrip("\ufeff") for cell in row]
+        filled = [cell for cell in cells if cell]
+        if filled and (not rows or sum(bool(_DATA.match(c)) for c in filled) < len(filled) / 2):
+            rows.append((index, cells))
+    return rows
+
+
+def _only(header: Header, name: str, options: TableOptions) -> int:
+    positions = header.found[name]
+    if len(positions) > 1:
+        numbers = " and ".join(str(position + 1) for position in positions)
+        remedy = options.remedy(
+            f"Choose one with --column {name}={positions[0] + 1}.", "Rename all but one."
+        )
+        raise header.error(f"more than one column for {name} (columns {numbers})", remedy)
+    return positions[0]
+
+
+def _column(cells: np.ndarray, heading: str) -> Column:
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return Column(heading, np.asarray(distinct, object), codes.astype(np.int32))
+
+
+def _subset(column: Column, keep: np.ndarray, heading: str) -> Column:
+    codes, used = pd.factorize(column.codes[keep])
+    return Column(heading, column.cells[used], codes.astype(np.int32))
+
+
+def _holds(column: Column, test: Callable[[str], object]) -> np.ndarray:
+    """Apply a test of words to each row. Cells that start with a digit fail it unasked."""
+    results = [not str(cell)[:1].isdigit() and bool(test(tidy(cell))) for cell in column.cells]
+    return np.array(results, bool)[column.codes]
+
+
+def _data_rows(raw: Mapping[int, Column], header: Header) -> np.ndarray:
+    def text(position: int, row: int) -> str:
+        return tidy(raw[position].cells[raw[position].codes[row]])
+
+    # Only a row with no number in some column can be anything but data.
+    wordy = [_holds(column, lambda cell: not _DATA.match(cell)) for column in raw.values()]
+    keep = np.ones(len(wordy[0]), bool)
+    for row in np.flatnonzero(np.sum(wordy, axis=0) >= max(len(raw) - 1, 1)):
+        cells = {i: cell for i in raw if (cell := text(i, row))}
+        repeated = all(tidy(header.headings[i]).startswith(cell) for i, cell in cells.items())
+        note = len(cells) == 1 and not _DATA.match(*cells.values())
+        keep[row] = not (repeated or note)
+    for row in np.flatnonzero(keep)[:-5:-1]:
+        if not any(_SUMMARY.match(text(i, row)) for i in raw):
+            break
+        keep[row] = False
+    return keep
