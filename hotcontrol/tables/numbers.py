@@ -4,18 +4,15 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-BLANKS = frozenset(
-    ["", "-", "--", "–", "—", ".", "?", "na", "n/a", "nan", "null", "none", "missing"]
-    + ["#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"]
-)
+_SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+BLANKS = {"", "-", "--", "–", "—", "na", "n/a", "nan", "null", "none"} | _SPREADSHEET_ERRORS
 
 _DRESS = re.compile(r"[\s'’$€£]")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")
+_NUMBER = r"[+-]?(?:(?:\d+|[1-9]\d?\d?(?:[{1}]\d\d\d)+)(?:[{0}]\d*)?|[{0}]\d+)(?:e[+-]?\d+)?%?"
 _SPELLINGS = {
-    "point": re.compile(
-        r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?%?"
-    ),
-    "comma": re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:e[+-]?\d+)?%?"),
+    "point": re.compile(_NUMBER.format(".", ",")),
+    "comma": re.compile(_NUMBER.format(",", ".")),
 }
 
 

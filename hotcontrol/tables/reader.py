@@ -135,12 +135,12 @@ def _data_rows(raw: Mapping[int, Column], header: Header) -> np.ndarray:
     # Only a row with no number in some column can be anything but data.
     wordy = [_holds(column, lambda cell: not _DATA.match(cell)) for column in raw.values()]
     keep = np.ones(len(wordy[0]), bool)
-    for row in np.flatnonzero(np.sum(wordy, axis=0) >= max(len(raw) - 1, 1)):
+    for row in np.flatnonzero(np.sum(wordy, axis=0) >= max(len(raw) - 1, 1)).tolist():
         cells = {i: cell for i in raw if (cell := text(i, row))}
         repeated = all(tidy(header.headings[i]).startswith(cell) for i, cell in cells.items())
-        note = len(cells) == 1 and not _DATA.match(*cells.values())
+        note = len(cells) == 1 and not _DATA.match("".join(cells.values()))
         keep[row] = not (repeated or note)
-    for row in np.flatnonzero(keep)[:-5:-1]:
+    for row in np.flatnonzero(keep)[:-5:-1].tolist():
         if not any(_SUMMARY.match(text(i, row)) for i in raw):
             break
         keep[row] = False

@@ -80,9 +80,7 @@ class Table:
             values = values / 100
         outside = (values < -1e-9) | (values > 1 + 1e-9)
         if outside.any():
-            raise self.error(
-                name, outside, "is not a share from 0 to 1, or 0 to 100 %. Correct it."
-            )
+            raise self.error(name, outside, "is not a share from 0 to 100 %. Correct the cell.")
         return np.clip(values, 0, 1)
 
     def labels(self, name: str) -> pd.Categorical:
