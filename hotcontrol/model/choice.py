@@ -1,0 +1,148 @@
+"""Lane choice: the share p of single-occupancy vehicles that pay for the HOT lanes.
+
+To add a model, subclass `Choice` and enter it in `CHOICES`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from hotcontrol.errors import InputError
+from hotcontrol.model import ops
+from hotcontrol.model.fields import Parameters, Positive
+from hotcontrol.model.ops import Value
+from hotcontrol.model.value_of_time import Distribution
+
+
+@dataclass(frozen=True)
+class Choice(Parameters):
+    """A lane-choice model."""
+
+    def share(self, toll: Value, omega: Value) -> Value:
+        """Return p for a toll u and a time saving ω, both per unit length."""
+        raise NotImplementedError
+
+    def mismatch(
+        self, share: Value, toll: Value, omega: Value, excess_density: Value, residual_rate: Value
+    ) -> Value:
+        """Return a quantity that rises with `share` and is zero at the drivers' choice."""
+        return share - self.share(toll, omega)
+
+    def corners(self, toll: Value, omega: Value) -> tuple[Value, ...]:
+        """Return quantities that change sign where `share` has a kink."""
+        return ()
+
+    def smooth_shares(self, toll: Value, omega: Value) -> tuple[Value, ...]:
+        """Return the smooth formulas that make up `share` for ω > 0, for sympy to invert."""
+        return (self.share(toll, omega),)
+
+
+@dataclass(frozen=True)
+class UserEquilibrium(Choice):
+    """A driver pays exactly when u < π·ω, so p = 1 − F(u/ω) for ω > 0.
+
+    At ω = 0 everybody takes a negative toll and nobody pays any other. At ω < 0 only a negative
+    toll attracts drivers, those with the lowest value of time first.
+    """
+
+    distribution: Distribution
+
+    @property
+    def mean_vot(self) -> float:
+        return self.distribution.mean_vot
+
+    def share(self, toll: Value, omega: Value) -> Value:
+        above = self.distribution.survival(ops.divide(toll, omega))
+        no_saving = ops.if_positive(-omega, 1 - above, ops.if_positive(-toll, 1.0, 0.0))
+        return ops.if_positive(omega, above, no_saving)
+
+    def corners(self, toll: Value, omega: Value) -> tuple[Value, ...]:
+        return tuple(toll - piece.start * omega for piece in self.distribution.pieces())
+
+    def smooth_shares(self, toll: Value, omega: Value) -> tuple[Value, ...]:
+        return tuple(piece.formula(toll / omega) for piece in self.distribution.pieces())
+
+
+@dataclass(frozen=True)
+class Logit(Choice):
+    """p = 1/(1 + exp(α·(u − π*·ω))), with α = `scale` and π* = `mean_vot`."""
+
+    mean_vot: Positive
+    scale: Positive
+
+    def share(self, toll: Value, omega: Value) -> Value:
+        return 1 / (1 + ops.exp(self.scale * (toll - self.mean_vot * omega)))
+
+
+@dataclass(frozen=True)
+class GeneralizedChoice(Choice):
+    """The paper's generalized lane choice, u = A(ξ, λ)·ω + B(ξ, λ).
+
+    The paying share is the p in [0, 1] whose residual service rate ξ satisfies the relation, or
+    the nearer end if none does. A·ω + B must rise with ξ.
+
+    Examples
+    --------
+    >>> xi, lam = sympy.symbols("xi lambda")
+    >>> choice = GeneralizedChoice(A=50 + xi / 5 - 2 * lam, B=0)
+    >>> scenario = load_scenario("paper").replace({"choice": choice})
+
+    Parameters
+    ----------
+    A, B : sympy expression or number
+        Functions of the symbols named ``xi`` (veh/h) and ``lambda`` (or ``lam``; vehicles per
+        unit length and lane). A is in $/h and B in $ per unit length.
+    """
+
+    A: Any
+    B: Any = 0
+
+    def __post_init__(self) -> None:
+        for name, term in (("A", self.A), ("B", self.B)):
+            if not (ops.is_symbolic(term) or isinstance(term, int | float)):
+                raise InputError(f"choice: {name} should be a sympy expression or a number.")
+            names = {str(symbol) for symbol in getattr(term, "free_symbols", ())}
+            if unknown := names - {"xi", "lambda", "lam"}:
+                raise InputError(
+                    f"choice: {name} depends on {', '.join(sorted(unknown))}. Substitute numbers "
+                    "for all symbols but those named xi and lambda."
+                )
+
+    def share(self, toll: Value, omega: Value) -> Value:
+        raise InputError(
+            "choice: a generalized model needs the state of a bathtub as well as the toll. "
+            'Use the bathtub plant, or the "ue" or "logit" model.'
+        )
+
+    def toll(self, omega: Value, excess_density: Value, residual_rate: Value) -> Value:
+        """Return the toll u that goes with this state."""
+        slope, offset = (
+            _evaluate(term, excess_density, residual_rate) for term in (self.A, self.B)
+        )
+        return slope * omega + offset
+
+    def mismatch(
+        self, share: Value, toll: Value, omega: Value, excess_density: Value, residual_rate: Value
+    ) -> Value:
+        return toll - self.toll(omega, excess_density, residual_rate)
+
+
+def _evaluate(term: Value, excess_density: Value, residual_rate: Value) -> Value:
+    if not ops.is_symbolic(term):
+        return term
+    if ops.is_symbolic(excess_density, residual_rate):
+        state = {s: residual_rate if s.name == "xi" else excess_density for s in term.free_symbols}
+        return term.subs(state, simultaneous=True)
+    return _numeric(term)(excess_density, residual_rate)
+
+
+@cache
+def _numeric(term: Value) -> Callable[[Value, Value], Value]:
+    import sympy
+
+    state = sympy.Dummy(), sympy.Dummy()
+    return sympy.lambdify(state, _evaluate(term, *state))
+
+
+CHOICES: dict[str, type[Choice]] = {"ue": UserEquilibrium, "logit": Logit}

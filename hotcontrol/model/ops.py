@@ -1,0 +1,78 @@
+"""Elementary functions that accept floats, numpy arrays and sympy expressions.
+
+Numerically they follow IEEE rules in silence, because `if_positive` evaluates both alternatives
+and the unused one may divide by zero. sympy is imported only when a symbol turns up.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Value = Any
+"""A float, an array of floats or a sympy expression."""
+
+
+class Piece(NamedTuple):
+    """A smooth part of a piecewise function, which holds from `start` to the next piece."""
+
+    start: Value
+    formula: Callable[[Value], Value]
+
+
+def is_symbolic(*values: Value) -> bool:
+    return any(hasattr(value, "free_symbols") for value in values)
+
+
+def _elementary(name: str, numeric: Callable[..., Value]) -> Callable[..., Value]:
+    def function(*values: Value) -> Value:
+        if is_symbolic(*values):
+            from hotcontrol.model import symbolic_ops
+
+            return getattr(symbolic_ops, name)(*values)
+        with np.errstate(all="ignore"):
+            return numeric(*values)
+
+    return function
+
+
+def _choose(test: Value, positive: Value, otherwise: Value) -> Value:
+    if isinstance(test, np.ndarray):
+        return np.where(test > 0, positive, otherwise)
+    return positive if test > 0 else otherwise
+
+
+exp = _elementary("exp", np.exp)
+log = _elementary("log", np.log)
+sinc = _elementary("sinc", np.sinc)
+sqrt = _elementary("sqrt", np.sqrt)
+floor = _elementary("floor", np.floor)
+power = _elementary("power", np.float_power)
+divide = _elementary("divide", np.divide)
+multiply = _elementary("multiply", np.multiply)
+erfc = _elementary("erfc", lambda x: np.vectorize(math.erfc, otypes=[float])(x)[()])
+if_positive = _elementary("IfPositive", _choose)
+
+
+def maximum(x: Value, y: Value) -> Value:
+    return if_positive(y - x, y, x)
+
+
+def minimum(x: Value, y: Value) -> Value:
+    return if_positive(x - y, y, x)
+
+
+def clip(x: Value, low: Value | None, high: Value | None) -> Value:
+    """Keep `x` between two limits, either of which may be None."""
+    if low is not None:
+        x = maximum(x, low)
+    return x if high is None else minimum(x, high)
+
+
+def piecewise(pieces: Sequence[Piece], x: Value) -> Value:
+    """Evaluate the piece that holds `x`. A boundary belongs to the piece below it."""
+    result = pieces[0].formula(x)
+    for piece in pieces[1:]:
+        result = if_positive(x - piece.start, piece.formula(x), result)
+    return result
