@@ -1,0 +1,149 @@
+"""A checked scenario, and changed copies of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from hotcontrol.errors import InputError
+from hotcontrol.model.bathtub import Corridor
+from hotcontrol.model.choice import Choice
+from hotcontrol.model.demand import Demand
+from hotcontrol.model.diagrams import Diagram
+from hotcontrol.model.ops import Value
+from hotcontrol.model.plants import PlantSettings
+from hotcontrol.model.rule import Rule, Site
+from hotcontrol.model.toll import TollLaw
+from hotcontrol.model.units import Units
+from hotcontrol.scenario.schema import Initial, Uncertainty, read_parts
+from hotcontrol.scenario.tables import Reader
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A corridor, its demand, its drivers and its controller.
+
+    Get one from `load_scenario`, and a changed copy from `replace`. Attributes follow the tables
+    of the file, as in ``scenario.controller.k1``; `hot` and `gp` are the two lane groups'
+    fundamental diagrams, and durations are in hours.
+    """
+
+    name: str
+    units: Units
+    corridor: Corridor
+    hot: Diagram
+    gp: Diagram
+    demand: Demand
+    choice: Choice
+    controller: Rule
+    initial: Initial
+    uncertainty: Uncertainty
+    plant: PlantSettings
+    duration: float
+    source: str = field(compare=False)
+    """The path or built-in name that it came from, for messages."""
+    document: Mapping[str, Any] = field(compare=False, repr=False)
+    """The tables as written, with a demand file read in."""
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """Return a copy with some keys changed, checked as a file would be.
+
+        Examples
+        --------
+        >>> scenario.replace({"controller.k2": 0.5, "run.duration": "90 min"})
+        >>> scenario.replace({"choice": {"model": "logit", "mean_vot": 50, "scale": 1}})
+
+        Parameters
+        ----------
+        changes : mapping
+            New values by dotted key. A dict replaces a whole table, and None removes a key.
+        """
+        plain = {key: _plain(value) for key, value in changes.items()}
+        return from_document(edited(self.document, plain), self.source)
+
+    def cases(self) -> list["Scenario"]:
+        """Return the uncertainty cases: each value of time × demand scale × choice model."""
+        lists = self.uncertainty
+        own_vot = getattr(self.choice, "mean_vot", None)
+        if own_vot is None and (lists.mean_vot or lists.logit_scale):
+            raise InputError(
+                f"{self.source}: a generalized lane choice has no mean_vot to vary. "
+                "Remove uncertainty.mean_vot and uncertainty.logit_scale."
+            )
+        cases = []
+        for vot, scale, logit in product(
+            lists.mean_vot or [own_vot], lists.demand_scale or [1], [None, *lists.logit_scale]
+        ):
+            changes: dict[str, Any] = {"demand.scale": self.demand.scale * scale}
+            if logit is not None:
+                changes["choice"] = {"model": "logit", "mean_vot": vot, "scale": logit}
+            elif vot is not None:
+                changes["choice.mean_vot"] = vot
+            cases.append(self.replace({**changes, "uncertainty": None}))
+        return cases
+
+
+def from_document(
+    document: Mapping[str, Any], source: str, reader: Reader | None = None
+) -> Scenario:
+    """Check the tables of a scenario and build it."""
+    try:
+        return Scenario(
+            **read_parts(document, reader or Reader()), source=source, document=document
+        )
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def edited(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `document` with dotted keys set, or removed where the value is None."""
+    result = dict(document)
+    for dotted, value in changes.items():
+        *path, key = dotted.split(".")
+        table = result
+        for step in path:
+            inner = table.get(step, {})
+            if not isinstance(inner, Mapping):
+                raise InputError(f"{dotted} cannot be set, because {step} is not a table.")
+            table[step] = table = dict(inner)
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = value
+    return result
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def initial_state(scenario: Scenario) -> tuple[Value, Value, Value, Value]:
+    """Return the HOT density, the GP density, a and b at t = 0."""
+    initial, corridor = scenario.initial, scenario.corridor
+    hov, sov = scenario.demand.at(0.0)
+    hot, gp = initial.hot_density, initial.gp_density
+    if hot is None:
+        hot = scenario.hot.free_flow_density(corridor.hot.steady_flow(hov))
+    if gp is None:
+        gp = scenario.gp.free_flow_density(corridor.gp.steady_flow(sov))
+    return hot, gp, initial.a, initial.b
+
+
+def hot_site(scenario: Scenario) -> Site:
+    """Return what a pricing rule may know of the scenario."""
+    tub, diagram = scenario.corridor.hot, scenario.hot
+    return Site(tub.lane_length, tub.mean_trip, diagram.critical_density, diagram.max_flow)
+
+
+def toll_law(scenario: Scenario) -> TollLaw:
+    """Return the scenario's controller, for work that needs the paper's law."""
+    if not isinstance(scenario.controller, TollLaw):
+        raise InputError(
+            f"{scenario.source}: this needs the paper's toll law, but controller.rule names "
+            "another. Remove controller.rule and give the gains k1 to k4."
+        )
+    return scenario.controller

@@ -1,0 +1,150 @@
+"""The tables of a scenario file, and the rules that span several of them."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from hotcontrol.errors import InputError
+from hotcontrol.model.bathtub import Corridor
+from hotcontrol.model.choice import CHOICES, Choice, UserEquilibrium
+from hotcontrol.model.demand import Demand
+from hotcontrol.model.diagrams import DIAGRAMS, Diagram
+from hotcontrol.model.fields import Duration, NonNegative, Number, Parameters, Positive
+from hotcontrol.model.plants import PLANTS
+from hotcontrol.model.rules import RULES
+from hotcontrol.model.units import UNITS
+from hotcontrol.model.value_of_time import DISTRIBUTIONS
+from hotcontrol.scenario.tables import Reader, pick, refuse_unknown, subtable
+
+FORMAT = 1
+MAX_DURATION = 10_000
+MAX_UPDATES = 2_000_000
+MAX_CASES = 1000
+GROUPS = ("hot", "gp")
+TABLES = (
+    *("corridor", "diagram", "demand", "choice", "controller"),
+    *("initial", "uncertainty", "plant", "run"),
+)
+
+
+@dataclass(frozen=True)
+class Initial(Parameters):
+    """The state at t = 0. A density left out is the free-flow steady state of the first demand."""
+
+    hot_density: NonNegative | None = None
+    gp_density: NonNegative | None = None
+    a: Number = 0.0
+    b: Number = 0.0
+
+
+@dataclass(frozen=True)
+class Uncertainty(Parameters):
+    """The values over which a design must hold."""
+
+    mean_vot: tuple[Positive, ...] = ()
+    demand_scale: tuple[Positive, ...] = ()
+    logit_scale: tuple[Positive, ...] = ()
+
+
+@dataclass(frozen=True)
+class Run(Parameters):
+    duration: Annotated[Duration, Field(le=MAX_DURATION)]
+
+
+def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
+    """Return the fields of a `Scenario`."""
+    if (version := document.get("format", FORMAT)) != FORMAT:
+        raise InputError(
+            f"format = {version!r} is not one that this release reads. It reads format {FORMAT}; "
+            "upgrade hotcontrol."
+        )
+    refuse_unknown(document, ["format", "name", "units", *TABLES], "")
+    name = document.get("name", "Scenario")
+    if not isinstance(name, str):
+        raise InputError("name should be text in quotation marks.")
+    controller = subtable(document, "controller")
+    plant = subtable(document, "plant", required=False)
+    uncertainty = subtable(document, "uncertainty", required=False)
+    parts = {
+        "name": name,
+        "units": pick(dict(document), "units", UNITS),
+        "corridor": reader.build(Corridor, subtable(document, "corridor"), "corridor"),
+        **{group: _diagram(subtable(document, "diagram"), group, reader) for group in GROUPS},
+        "demand": reader.build(Demand, subtable(document, "demand"), "demand"),
+        "choice": _choice(document, reader),
+        "controller": reader.build(
+            pick(controller, "controller.rule", RULES, "integral"), controller, "controller"
+        ),
+        "initial": reader.build(Initial, subtable(document, "initial", required=False), "initial"),
+        "uncertainty": reader.build(
+            Uncertainty, {k: v for k, v in uncertainty.items() if v != []}, "uncertainty"
+        ),
+        "plant": reader.build(pick(plant, "plant.kind", PLANTS, "bathtub"), plant, "plant"),
+        "duration": reader.build(Run, subtable(document, "run"), "run").duration,
+    }
+    _check_across_tables(parts, reader)
+    return parts
+
+
+def _diagram(table: dict[str, Any], group: str, reader: Reader) -> Diagram:
+    shared = {key: value for key, value in table.items() if key not in GROUPS}
+    own = {g: subtable(table, f"diagram.{g}", required=False) for g in GROUPS}
+    kinds = {
+        g: pick(
+            {**shared, **own[g]},
+            f"diagram.{g}.kind" if "kind" in own[g] else "diagram.kind",
+            DIAGRAMS,
+        )
+        for g in GROUPS
+    }
+    keys = {g: [field.name for field in dataclasses.fields(kinds[g])] for g in GROUPS}
+    refuse_unknown(shared, dict.fromkeys(["kind", *keys["hot"], *keys["gp"], *GROUPS]), "diagram")
+    merged = {key: value for key, value in shared.items() if key in keys[group]} | own[group]
+    merged.pop("kind", None)
+    try:
+        return reader.build(kinds[group], merged, f"diagram.{group}")
+    except InputError as error:
+        # Name the key as the file spells it.
+        key = str(error).split()[0].rpartition(".")[2]
+        if key in own[group]:
+            raise
+        raise InputError(str(error).replace(f"diagram.{group}", "diagram")) from None
+
+
+def _choice(document: Mapping[str, Any], reader: Reader) -> Choice:
+    if isinstance(document.get("choice"), Choice):
+        return document["choice"]
+    table = subtable(document, "choice")
+    model = pick(table, "choice.model", CHOICES)
+    if model is UserEquilibrium:
+        distribution = pick(table, "choice.distribution", DISTRIBUTIONS)
+        return UserEquilibrium(reader.build(distribution, table, "choice"))
+    return reader.build(model, table, "choice")
+
+
+def _check_across_tables(parts: Mapping[str, Any], reader: Reader) -> None:
+    for group in GROUPS:
+        density = getattr(parts["initial"], f"{group}_density")
+        if density is not None:
+            reader.require_not(
+                density > parts[group].gridlock_density,
+                f"initial.{group}_density is above the diagram's jam_density. Lower it.",
+            )
+    period = parts["controller"].update_period
+    if period is not None:
+        reader.require_not(
+            parts["duration"] / period > MAX_UPDATES,
+            f"controller.update_period gives more than {MAX_UPDATES:,} updates over run.duration. "
+            "Lengthen it, or remove it for a continuous controller.",
+        )
+    lists = parts["uncertainty"]
+    cases = (
+        len(lists.mean_vot or [1]) * len(lists.demand_scale or [1]) * (len(lists.logit_scale) + 1)
+    )
+    reader.require_not(
+        cases > MAX_CASES,
+        f"uncertainty gives {cases:,} cases, and the limit is {MAX_CASES:,}. Shorten its lists.",
+    )
