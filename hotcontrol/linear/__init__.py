@@ -1,0 +1,1 @@
+"""The loop linearized with ω frozen, in numbers and as python-control systems."""

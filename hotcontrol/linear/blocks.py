@@ -1,0 +1,133 @@
+"""The nonlinear loop as python-control systems."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import control
+import numpy as np
+
+from hotcontrol.linear.systems import Blocks
+from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.model.choice import GeneralizedChoice
+from hotcontrol.scenario.scenario import Scenario, toll_law
+
+_UNWINDING_TIME = 1e-6
+"""Hours in which the controller block pulls a and b back inside their anti-windup bounds."""
+_CRAWL = 1e-9
+
+
+def nonlinear_blocks(scenario: Scenario) -> Blocks:
+    """Return `NonlinearIOSystem` blocks for the two bathtubs under the continuous toll law.
+
+    python-control does not join continuous and sampled blocks, so the update period and the delay
+    are left out; `simulate` has them. The closed loop's inputs are ``hov`` and ``sov``, and its
+    states are the HOT density, the GP density, a and b.
+
+    Examples
+    --------
+    >>> loop = nonlinear_blocks(load_scenario("paper")).closed_loop
+    >>> time = np.linspace(0, 5, 501)
+    >>> control.input_output_response(
+    ...     loop, time, [200, 860], [20, 40, 50, 0], solve_ivp_method="LSODA"
+    ... )
+    """
+    blocks = [_plant(scenario), _lane_choice(scenario), _controller(scenario)]
+    outputs = [name for block in blocks for name in block.output_labels]
+    closed = control.interconnect(
+        blocks, inputs=["hov", "sov"], outputs=outputs, name="closed_loop"
+    )
+    return Blocks(blocks[0], blocks[1], blocks[2], closed)
+
+
+def _block(
+    rates: Callable[..., Sequence[float]] | None,
+    outputs: Callable[..., Sequence[float]],
+    /,
+    **names: Any,
+) -> control.NonlinearIOSystem:
+    """Wrap functions of the states and then the inputs."""
+
+    def wrapped(function: Callable[..., Sequence[float]]) -> Callable[..., np.ndarray]:
+        return lambda time, states, inputs, params: np.array(
+            function(*states, *inputs), dtype=float
+        )
+
+    return control.nlsys(rates and wrapped(rates), wrapped(outputs), dt=0, **names)
+
+
+def _plant(scenario: Scenario) -> control.NonlinearIOSystem:
+    tubs, diagrams = (scenario.corridor.hot, scenario.corridor.gp), (scenario.hot, scenario.gp)
+
+    def rates(hot: float, gp: float, *entering: float) -> list[float]:
+        groups = zip(tubs, diagrams, (hot, gp), entering, strict=True)
+        return [tub.density_rate(tub.residual_rate(e, q.flow(rho))) for tub, q, rho, e in groups]
+
+    def outputs(hot: float, gp: float, *entering: float) -> list[float]:
+        speeds = max(scenario.hot.speed(hot), _CRAWL), max(scenario.gp.speed(gp), _CRAWL)
+        excess = hot - scenario.hot.critical_density
+        return [hot, gp, excess, scenario.hot.flow(hot), time_saving(*speeds)]
+
+    states = ["hot_density", "gp_density"]
+    return _block(
+        rates,
+        outputs,
+        name="plant",
+        states=states,
+        inputs=["hot_inflow", "gp_inflow"],
+        outputs=[*states, "excess_density", "hot_flow", "omega"],
+    )
+
+
+def _lane_choice(scenario: Scenario) -> control.NonlinearIOSystem:
+    choice = scenario.choice
+    generalized = isinstance(choice, GeneralizedChoice)
+
+    def implied(
+        toll: float, omega: float, hov: float, sov: float, excess: float, flow: float
+    ) -> float:
+        low, high = 0.0, 1.0
+        for _ in range(52):
+            middle = (low + high) / 2
+            residual = scenario.corridor.hot.residual_rate(inflows(hov, sov, middle)[0], flow)
+            with np.errstate(all="ignore"):
+                mismatch = choice.mismatch(middle, toll, omega, excess, residual)
+            too_many = middle > 0.5 if math.isnan(mismatch) else mismatch > 0
+            low, high = (low, middle) if too_many else (middle, high)
+        return middle
+
+    def outputs(toll: float, omega: float, hov: float, sov: float, *state: float) -> list[float]:
+        share = implied(toll, omega, hov, sov, *state) if generalized else choice.share(toll, omega)
+        return [share, *inflows(hov, sov, share)]
+
+    return _block(
+        None,
+        outputs,
+        name="lane_choice",
+        inputs=["toll", "omega", "hov", "sov", *(["excess_density", "hot_flow"] * generalized)],
+        outputs=["paying_share", "hot_inflow", "gp_inflow"],
+    )
+
+
+def _controller(scenario: Scenario) -> control.NonlinearIOSystem:
+    """The controller works out ξ itself. As a signal, it would make a chain of feedthroughs one
+    longer than `interconnect` resolves, which that reports as an algebraic loop.
+    """
+    law, tub, critical = toll_law(scenario), scenario.corridor.hot, scenario.hot.critical_density
+
+    def rates(a: float, b: float, omega: float, excess: float, *flows: float) -> list[float]:
+        error = excess + critical - law.setpoint(critical)
+        pull = np.subtract(law.unwound(a, b, omega), (a, b)) / _UNWINDING_TIME
+        return list(pull + law.guarded_rates(error, tub.residual_rate(*flows), omega))
+
+    def outputs(a: float, b: float, omega: float, excess: float, *flows: float) -> list[float]:
+        return [law.within_limits(law.price(a, b, omega)), a, b, tub.residual_rate(*flows)]
+
+    return _block(
+        rates,
+        outputs,
+        name="controller",
+        states=["a", "b"],
+        inputs=["omega", "excess_density", "hot_inflow", "hot_flow"],
+        outputs=["toll", "a", "b", "residual_service_rate"],
+    )

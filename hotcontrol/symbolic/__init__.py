@@ -1,0 +1,1 @@
+"""What sympy derives from the model's equations."""

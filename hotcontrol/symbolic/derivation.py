@@ -1,0 +1,180 @@
+"""The whole derivation for one scenario, as sympy expressions and as LaTeX."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import sympy
+
+from hotcontrol.scenario import Scenario
+from hotcontrol.symbolic import symbols as sym
+from hotcontrol.symbolic.drivers import Relation, relation, share_of_state
+from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
+from hotcontrol.symbolic.loop import LinearLoop, linear_loop
+
+_P0 = sympy.Symbol("p_0", positive=True)
+
+
+class Step(NamedTuple):
+    """One step of the derivation: a sentence, and the LaTeX equations that follow it."""
+
+    text: str
+    equations: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """From the model's equations to the stability conditions. It prints as LaTeX in a notebook.
+
+    Attributes
+    ----------
+    critical_density, capacity, p0
+        The equilibrium, in the parameters of the HOT lanes' diagram.
+    share
+        p(ξ, λ), for "under_critical" and "over_critical".
+    A, B
+        The lane choice as u = A·ω + B, in the paying share p (in ξ and λ if it is generalized).
+    H, J
+        Their slopes at the equilibrium, in p₀. J has one entry for each side.
+    loop
+        The linear system in H and J: `matrix`, `limit_matrix`, `polynomial`, `eigenvalues`,
+        `lemma` and `exact_bounds`.
+    values
+        The scenario's number for each symbol but ω, for use with ``subs``.
+    """
+
+    critical_density: sympy.Expr
+    capacity: sympy.Expr
+    p0: sympy.Expr
+    share: dict[str, sympy.Expr]
+    A: sympy.Expr
+    B: sympy.Expr
+    H: sympy.Expr
+    J: dict[str, sympy.Expr]
+    loop: LinearLoop
+    values: dict[sympy.Symbol, float]
+
+    def steps(self) -> list[Step]:
+        """Return the derivation in order."""
+        loop, (under, over) = self.loop, SIDES
+        state = r"\frac{d}{dt}\left[\begin{matrix}\xi\\\lambda\end{matrix}\right]"
+        vector = r"\left[\begin{matrix}\xi\\\lambda\end{matrix}\right]"
+        _, damping, stiffness = sympy.Poly(loop.polynomial, sym.s).all_coeffs()
+        half = sympy.factor(-damping / 2)
+        roots = rf"{_tex(half)} \pm \sqrt{{\left({_tex(half)}\right)^2 - {_tex(stiffness)}}}"
+        bounds = r",\ ".join(_tex(bound) for bound in loop.exact_bounds)
+        return [
+            Step(
+                "The HOT lanes carry the most at the critical density. To rest at the set-point, "
+                "a fixed share of solo drivers must pay.",
+                (
+                    _is(r"\rho_c", self.critical_density),
+                    _is("C_0", self.capacity),
+                    _is("p_0", self.p0),
+                ),
+            ),
+            Step(
+                "The bathtub's balance ties the paying share to the excess density λ and the "
+                "residual service rate ξ, with one formula below the set-point and one above.",
+                (_is("p_-", self.share[under]), _is("p_+", self.share[over])),
+            ),
+            Step(
+                "Solving the lane choice for the toll gives the form u = A·ω + B.",
+                (_is("A", self.A), _is("B", self.B)),
+            ),
+            Step(
+                "H and J are the slopes of u/ω in ξ and in λ at the equilibrium.",
+                (_is("H", self.H), _is("J_-", self.J[under]), _is("J_+", self.J[over])),
+            ),
+            Step(
+                "With ω frozen, the four gains act through two combinations.",
+                (_is("k_1", loop.gains[0]), _is("k_2", loop.gains[1])),
+            ),
+            Step(
+                "The posted toll and the toll that the drivers' choice implies change at the same "
+                "rate. That gives a linear system on each side, and the paper's as ω grows.",
+                (
+                    f"{state} = {_tex(loop.matrix)} {vector}",
+                    rf"\omega \to \infty: \ {_tex(loop.limit_matrix)}",
+                ),
+            ),
+            Step("Its eigenvalues are the roots of a quadratic.", (f"s = {roots}",)),
+            Step(
+                "Both have negative real parts when k₁ is positive and k₂ meets the bound below. "
+                "Asked of both sides, this is the paper's stability lemma.",
+                (_tex(loop.lemma),),
+            ),
+            Step(
+                "The lemma is sufficient but not necessary, because a spiral that grows on one "
+                "side returns to the other. The switched loop is stable exactly when",
+                (rf"k_2 > \max\left({bounds}\right)",),
+            ),
+        ]
+
+    def _repr_markdown_(self) -> str:
+        joined = [(step.text, r", \qquad ".join(step.equations)) for step in self.steps()]
+        return "\n\n".join(f"{text}\n\n$${maths}$$" for text, maths in joined)
+
+    def _repr_latex_(self) -> str:
+        lines = (r", \qquad ".join(step.equations) for step in self.steps())
+        return r"$$\begin{gathered}" + r" \\ ".join(lines) + r"\end{gathered}$$"
+
+
+def _tex(expression: sympy.Basic) -> str:
+    return str(sympy.latex(expression, ln_notation=True))
+
+
+def _is(name: str, expression: sympy.Expr) -> str:
+    return f"{name} = {_tex(expression)}"
+
+
+def derive(scenario: Scenario) -> Derivation:
+    """Derive the equilibrium, the linearization and the stability conditions with sympy.
+
+    Examples
+    --------
+    >>> derive(load_scenario("paper")).loop.lemma
+    k_2 > J/L_1
+
+    Parameters
+    ----------
+    scenario : Scenario
+        It selects the HOT lanes' diagram and the lane-choice model. The results keep their
+        parameters as symbols.
+    """
+    rest, kind = equilibrium(scenario), type(scenario.hot)
+    branches = 0, scenario.hot.branch_above_critical()
+    relations = rest.relations or {
+        side: relation(scenario, branch, 0.5) for side, branch in zip(SIDES, branches, strict=True)
+    }
+    diagram, first = sym.with_symbols(kind), relations[SIDES[0]]
+    aim = sympy.Symbol("lambda_0", real=True) if rest.values[sym.excess_density] else 0
+    at_rest = {sym.residual_rate: 0, sym.excess_density: aim}
+
+    def in_share(expression: sympy.Expr, side: Relation, share: sympy.Symbol) -> sympy.Expr:
+        if side.inverse is None:
+            return expression
+        # Eliminating ẽ₁ through p(ξ, λ) leaves the short form in p.
+        (hov,) = sympy.solve(side.share - share, sym.hov)
+        short = expression.subs(sym.hov, hov).replace(lambda x: x.is_Add, sympy.cancel)
+        return sympy.simplify(short)
+
+    def slope(expression: sympy.Expr, side: Relation) -> sympy.Expr:
+        return in_share(expression, side, _P0).subs(at_rest)
+
+    law = scenario.controller
+    gains = {symbol: getattr(law, f"k{number}") for number, symbol in enumerate(sym.GAINS, 1)}
+    values = {k: v for k, v in rest.values.items() if k not in at_rest} | gains
+    values |= {} if rest.share is None else {_P0: rest.share}
+    values |= {aim: rest.values[sym.excess_density]} if aim else {}
+    return Derivation(
+        critical_density=sympy.factor(diagram.critical_density),
+        capacity=sympy.factor(diagram.max_flow),
+        p0=share_of_state(kind, 0).subs(at_rest),
+        share={name: side.share for name, side in relations.items()},
+        A=in_share(first.A, first, sym.share),
+        B=in_share(first.B, first, sym.share),
+        H=slope(first.H, first),
+        J={name: slope(side.J, side) for name, side in relations.items()},
+        loop=linear_loop(),
+        values=values,
+    )
