@@ -1,0 +1,1 @@
+"""Nonlinear runs of the closed loop."""
