@@ -1,0 +1,45 @@
+"""The `hotcontrol` command. Each subcommand is the `command` of the module of its name."""
+
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from hotcontrol.errors import InputError
+
+COMMANDS = (
+    *("study", "init", "stability", "simulate", "sweep"),
+    *("design", "compare", "calibrate", "estimate", "reproduce"),
+)
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in COMMANDS if find_spec(f"{__name__}.{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"{__name__}.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="hotcontrol")
+def main() -> None:
+    """Analyse and design toll controllers for high-occupancy-toll (HOT) lanes.
+
+    A SCENARIO is a TOML file or the name of a built-in one, such as paper or commuter. Start with
+    `hotcontrol study`. Exit status 2 means bad input.
+    """
+    # The matrices here are tiny, and idle BLAS threads would only compete with the simulator's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,0 +1,77 @@
+"""Options and output that several commands share."""
+
+import sys
+import tomllib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hotcontrol.errors import InputError
+
+if TYPE_CHECKING:
+    from hotcontrol.scenario import Scenario
+
+PATH = click.Path(path_type=Path)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a scenario key, as in controller.k2=0.5. May be repeated.",
+)
+euler_option = click.option(
+    "--euler-step",
+    metavar="DURATION",
+    help="Use forward Euler with this step. The paper's is 0.1s.",
+)
+
+
+def open_scenario(source: str, settings: Sequence[str] = (), out: Path | None = None) -> "Scenario":
+    """Load a scenario, apply `--set`, and refuse an `out` that is one of its files."""
+    from hotcontrol.report.files import refuse_overwrite
+    from hotcontrol.scenario.files import load_scenario, scenario_files
+
+    scenario = load_scenario(source)
+    if out is not None:
+        refuse_overwrite(out, *scenario_files(source))
+    return scenario.replace(dict(map(_setting, settings))) if settings else scenario
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise InputError(f"--set {text}: write it as KEY=VALUE, or as KEY= to remove the key.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value or None
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print a line, even where the terminal's encoding lacks Greek letters."""
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    click.echo(text.encode(encoding, "replace").decode(encoding), err=err)
+
+
+def print_json(result: Any) -> None:
+    from hotcontrol.report.formats import to_json
+
+    click.echo(to_json(result))
+
+
+def print_rows(rows: Iterable[Sequence[str]]) -> None:
+    """Print rows of text in aligned columns."""
+    table = [list(row) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def progress_bar(total: int, unit: str = "step") -> Any:
+    """Return a tqdm bar on standard error. In a log it is redrawn seldom."""
+    from tqdm import tqdm
+
+    return tqdm(total=total, unit=unit, mininterval=0.1 if sys.stderr.isatty() else 5, leave=False)

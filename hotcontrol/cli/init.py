@@ -1,0 +1,26 @@
+"""`hotcontrol init`."""
+
+from pathlib import Path
+
+import click
+
+from hotcontrol.cli.common import PATH, say
+from hotcontrol.errors import InputError
+
+
+@click.command("init", short_help="Write a commented scenario file to start from.")
+@click.argument("path", type=PATH, default="scenario.toml")
+@click.option("--from", "name", default="commuter", show_default=True, help="The built-in to copy.")
+@click.option("--force", is_flag=True, help="Replace PATH if it exists.")
+def command(path: Path, name: str, force: bool) -> None:
+    """Write a commented scenario file to PATH (scenario.toml by default)."""
+    from hotcontrol.errors import suggest
+    from hotcontrol.report.files import write_files
+    from hotcontrol.scenario import builtin_names, scenario_text
+
+    if name not in builtin_names():
+        raise InputError(f"--from {name}: no such built-in. {suggest(name, builtin_names())}")
+    if path.exists() and not force:
+        raise InputError(f"{path}: this exists already. Choose another name, or add --force.")
+    write_files({path: scenario_text(name)})
+    say(f"Wrote {path}. Edit it, then run: hotcontrol study {path}")

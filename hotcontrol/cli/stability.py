@@ -1,0 +1,30 @@
+"""`hotcontrol stability`."""
+
+import click
+
+from hotcontrol.cli import common
+
+
+@click.command("stability", short_help="Judge local stability, continuous and sampled.")
+@click.argument("source", metavar="SCENARIO")
+@click.option(
+    "--omega",
+    type=float,
+    metavar="W",
+    help="The frozen time saving, in hours per km or mile; inf is the paper's limit. The default "
+    "is inf for a continuous controller, and the peak's typical value for a sampled one or logit.",
+)
+@common.set_option
+@common.json_option
+def command(source: str, omega: float | None, settings: tuple[str, ...], as_json: bool) -> None:
+    """Judge the stability of SCENARIO's optimal equilibrium at its highest demand."""
+    from hotcontrol.report.stability import stability_rows
+    from hotcontrol.studies.verdict import stability
+
+    scenario = common.open_scenario(source, settings)
+    result = stability(scenario, omega)
+    if as_json:
+        common.print_json(result)
+        return
+    common.print_rows(stability_rows(scenario, [result]))
+    common.say("\n".join(["", *result.notes]))

@@ -1,0 +1,17 @@
+"""Figures. Each function takes a result and returns a matplotlib figure.
+
+A new figure stays out of pyplot's global state: save it with ``savefig``, or end a notebook cell
+with it. To draw into a pyplot window or a figure of your own, pass its axes as ``ax``.
+"""
+
+from hotcontrol._lazy import lazy_names
+
+__all__, __getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "block_diagram": ["block_diagram_plot"],
+        "heat_map": ["sweep_plot"],
+        "locus": ["root_locus_plot"],
+        "series": ["run_plot"],
+    },
+)

@@ -1,0 +1,83 @@
+"""The look that all figures share."""
+
+import io
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar, cast
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# The Okabe-Ito palette, which stays distinct for colour-blind readers.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
+HOT, GP = BLUE, RED
+SIDE_COLOURS = {"under_critical": GREEN, "over_critical": PURPLE}
+SIDE_NAMES = {"under_critical": "below the set-point", "over_critical": "above the set-point"}
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": mpl.cycler(color=[BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY]),  # type: ignore[attr-defined]
+    "grid.color": "#e8e8e8",
+    "lines.linewidth": 1.4,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "figure.titlesize": 11,
+    "pdf.fonttype": 42,
+}
+
+
+def styled(plot: Callable[P, R]) -> Callable[P, R]:
+    """Run a plot function in the shared style, leaving matplotlib's settings as they were."""
+
+    @wraps(plot)
+    def in_style(*args: P.args, **kwargs: P.kwargs) -> R:
+        with mpl.rc_context(_STYLE):
+            return plot(*args, **kwargs)
+
+    return in_style
+
+
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=90)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Return an empty figure, in inches, that pyplot does not hold and a notebook can show."""
+    return _NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def axes(
+    ax: Any, width: float = 6, height: float = 4, rows: int = 1, columns: int = 1, **options: Any
+) -> tuple[Figure, Any]:
+    """Return the figure and axes to draw on: the caller's `ax`, or else new ones."""
+    if ax is None:
+        figure = new_figure(width, height)
+        return figure, figure.subplots(rows, columns, **options)
+    first = ax if rows * columns == 1 else ax.flat[0]
+    return cast(Figure, first.figure), ax
+
+
+def plain(text: str) -> str:
+    """Return text that matplotlib shows as it stands, with no dollar signs read as maths."""
+    return text.replace("$", r"\$")
+
+
+@styled
+def render(figure: Figure, kind: str, dpi: int = 160) -> bytes:
+    """Return a figure as the content of a file. The same figure gives the same bytes."""
+    content = io.BytesIO()
+    metadata = {"CreationDate": None} if kind == "pdf" else None
+    figure.savefig(content, format=kind, dpi=dpi, metadata=metadata)
+    return content.getvalue()
