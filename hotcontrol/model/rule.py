@@ -21,6 +21,8 @@ class Site(NamedTuple):
     mean_trip: Value
     critical_density: Value
     capacity: Value
+    per_mile: Value = 1.0
+    """Units of length in a mile."""
 
 
 class Reading(NamedTuple):
@@ -50,6 +52,13 @@ class Memory(NamedTuple):
     hot_density: Value
 
 
+def rounded(value: Value, step: Value, lift: float = 0.5) -> Value:
+    """Round half up to a multiple of `step`, or down if `lift` is 0. A step of 0 does nothing."""
+    # The 1e-9 keeps an exact half, or an exact multiple, from falling to the step below.
+    steps = ops.floor(ops.divide(value, step) + lift + 1e-9)
+    return ops.if_positive(step, ops.multiply(steps, step), value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rule(Parameters):
     """A pricing rule.
@@ -76,19 +85,14 @@ class Rule(Parameters):
     def update(self, memory: Memory, reading: Reading, site: Site) -> Memory:
         """Return the next memory, with the toll to post."""
         wanted = self.propose(memory, reading, site)
-        toll = self._rounded(self.within_limits(wanted.toll), 0.5)
+        toll = rounded(self.within_limits(wanted.toll), self.rounding)
         if self.max_step is not None:
-            step = self._rounded(self.max_step, 0.0)
+            step = rounded(self.max_step, self.rounding, lift=0.0)
             toll = ops.clip(toll, memory.toll - step, memory.toll + step)
         return wanted._replace(toll=self.within_limits(toll), hot_density=reading.hot_density)
 
     def within_limits(self, toll: Value) -> Value:
         return ops.clip(toll, self.min_toll, self.max_toll)
-
-    def _rounded(self, toll: Value, lift: float) -> Value:
-        # The 1e-9 keeps an exact half, or an exact multiple, from falling to the step below.
-        steps = ops.floor(ops.divide(toll, self.rounding) + lift + 1e-9)
-        return ops.if_positive(self.rounding, ops.multiply(steps, self.rounding), toll)
 
     def problems(self) -> Iterator[Problem]:
         if self.min_toll is not None and self.max_toll is not None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from hotcontrol.model.baselines import DensityFeedback, FixedToll, MnDot, Schedule
 from hotcontrol.model.rule import Memory, Reading, Rule, Site
 from hotcontrol.model.toll import TollLaw
 
@@ -14,4 +15,11 @@ class HovOnly(Rule):
         return memory
 
 
-RULES: dict[str, type[Rule]] = {"integral": TollLaw, "hov_only": HovOnly}
+RULES: dict[str, type[Rule]] = {
+    "integral": TollLaw,
+    "hov_only": HovOnly,
+    "fixed": FixedToll,
+    "schedule": Schedule,
+    "mndot": MnDot,
+    "density_feedback": DensityFeedback,
+}

@@ -1,0 +1,122 @@
+"""Pricing rules in use today, against which the paper's law is compared."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import Field
+
+from hotcontrol.model import ops
+from hotcontrol.model.fields import NonNegative, Positive, Problem, Time
+from hotcontrol.model.ops import Value
+from hotcontrol.model.rule import Memory, Reading, Rule, Site, rounded
+
+SCHEDULE_SLOTS = 24
+DAY = 24.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedToll(Rule):
+    """One toll at all times."""
+
+    toll: NonNegative
+
+    def start(self, reading: Reading, site: Site, a: Value, b: Value) -> Memory:
+        return super().start(reading, site, 0.0, self.toll)
+
+    def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
+        return memory._replace(toll=self.toll)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Periodic(Rule):
+    def problems(self) -> Iterator[Problem]:
+        yield Problem(
+            self.update_period is None,
+            "update_period",
+            'is missing, and this rule needs it. Add it, as in update_period = "3 min"',
+        )
+        yield from super().problems()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule(_Periodic):
+    """Each of `tolls` holds from its entry in `times` to the next, and the day repeats."""
+
+    times: Annotated[tuple[Time, ...], Field(max_length=SCHEDULE_SLOTS)] = field(
+        metadata={"slots": SCHEDULE_SLOTS}
+    )
+    tolls: tuple[NonNegative, ...] = field(metadata={"slots": SCHEDULE_SLOTS})
+
+    def toll_at(self, time: Value) -> Value:
+        time += 1e-9  # An update that falls on a change must not miss it by round-off.
+        clock, toll = time - DAY * ops.floor(time / DAY), self.tolls[-1]
+        for start, listed in zip(self.times, self.tolls, strict=True):
+            toll = ops.if_positive(clock - start, listed, toll)
+        return toll
+
+    def start(self, reading: Reading, site: Site, a: Value, b: Value) -> Memory:
+        toll = self.within_limits(self.toll_at(reading.time))
+        return super().start(reading, site, 0.0, 0.0)._replace(toll=toll)
+
+    def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
+        return memory._replace(toll=self.toll_at(reading.time))
+
+    def problems(self) -> Iterator[Problem]:
+        yield from super().problems()
+        yield Problem(
+            len(self.tolls) != len(self.times),
+            "tolls",
+            f"has {len(self.tolls)} values, so controller.times must list as many times",
+        )
+        yield Problem(
+            any(later <= earlier for earlier, later in pairwise([*self.times, DAY])),
+            "times",
+            "must rise from each value to the next, and stay below 24 h",
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MnDot(_Periodic):
+    """Minnesota's rule: a trip costs α·k^β dollars, with k in vehicles per mile and lane.
+
+    k is the mean of the last two readings, which is 6 minutes at MnDOT's 3-minute period. The
+    defaults are those of its IRIS software. The price is spread over a trip of mean length.
+    """
+
+    alpha: Positive = 0.045
+    beta: Annotated[Positive, Field(le=20)] = 1.10
+    price_step: NonNegative = 0.25
+    min_price: NonNegative = 0.25
+    max_price: NonNegative = 8.0
+
+    def price(self, density_per_mile: Value) -> Value:
+        """Return the dollars for one trip."""
+        exact = self.alpha * ops.power(ops.maximum(density_per_mile, 0.0), self.beta)
+        return ops.clip(rounded(exact, self.price_step), self.min_price, self.max_price)
+
+    def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
+        density = (memory.hot_density + reading.hot_density) / 2
+        return memory._replace(toll=self.price(density * site.per_mile) / site.mean_trip)
+
+    def problems(self) -> Iterator[Problem]:
+        yield from super().problems()
+        yield Problem(
+            self.min_price > self.max_price, "min_price", "is above max_price. Swap or change them"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DensityFeedback(_Periodic):
+    """At each update the toll moves by gain × (density − target). b holds it before rounding."""
+
+    gain: NonNegative
+    target_density: Positive | None = field(default=None, metadata={"absent": 0.0})
+    """The default is the critical density."""
+
+    def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
+        wanted = 0.0 if self.target_density is None else self.target_density
+        target = ops.if_positive(wanted, wanted, site.critical_density)
+        toll = self.within_limits(memory.b + self.gain * (reading.hot_density - target))
+        return memory._replace(toll=toll, b=toll)
