@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from hotcontrol.errors import InputError
-from hotcontrol.model.bathtub import inflows, time_saving
-from hotcontrol.model.rules import HovOnly
+from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.arguments import duration_argument
 from hotcontrol.simulation.engine import layout as at
 from hotcontrol.simulation.engine.calls import integrate
 from hotcontrol.simulation.metrics import Metrics, outcome_columns
 from hotcontrol.simulation.options import SINGLE_RUN_TOLERANCE, Options
+from hotcontrol.simulation.table import LaneSeries, TollSeries, run_table
 
 _DEFAULT_ROWS = 2000
 MAX_ROWS = 1_000_000
@@ -36,7 +36,7 @@ def simulate(
     euler_step: float | str | None = None,
     tolerance: float = SINGLE_RUN_TOLERANCE,
 ) -> Run:
-    """Run the nonlinear closed loop.
+    """Run the nonlinear closed loop, on the plant that the scenario names.
 
     Examples
     --------
@@ -51,6 +51,7 @@ def simulate(
         The spacing of the rows. The default gives about 2,000, and includes each toll update.
     euler_step : hours or text, optional
         Use forward Euler with this step in place of the adaptive method. The paper's is "0.1 s".
+        This and `tolerance` are for the bathtub; the other plants have `plant.step`.
     tolerance : float, optional
         The relative error allowed in each step of the adaptive method.
 
@@ -67,9 +68,13 @@ def simulate_with(scenario: Scenario, options: Options, output_step: float | Non
     """Run the closed loop with any of the simulator's options."""
     options.check(scenario)
     times = output_times(scenario, output_step, options.euler_step)
-    results, rows = integrate(scenario, options, times=times)
-    metrics = Metrics.from_columns(outcome_columns(scenario, results))
-    return Run(scenario, _table(scenario, options, rows.T), metrics)
+    if isinstance(scenario.plant, VickreyBathtub):
+        results, table = _run_bathtub(scenario, options, times)
+    else:
+        from hotcontrol.simulation.plants.loop import run_plant  # It imports scipy, which is slow.
+
+        results, table = run_plant(scenario, options, times)
+    return Run(scenario, table, Metrics.from_columns(outcome_columns(scenario, results)))
 
 
 def output_times(scenario: Scenario, step: float | None, grid: float | None = None) -> np.ndarray:
@@ -90,34 +95,21 @@ def output_times(scenario: Scenario, step: float | None, grid: float | None = No
     return np.append(np.arange(max(math.ceil(duration / step - 1e-6), 1)) * step, duration)
 
 
-def _table(scenario: Scenario, options: Options, rows: np.ndarray) -> pd.DataFrame:
-    time, share = rows[at.ROW_TIME], rows[at.ROW_SHARE]
-    hot, gp = rows[at.HOT_DENSITY], rows[at.GP_DENSITY]
-    hot_factor, gp_factor = options.disturbance.speed_factors(time)
-    hot_speed, gp_speed = hot_factor * scenario.hot.speed(hot), gp_factor * scenario.gp.speed(gp)
-    hot_inflow, gp_inflow = inflows(*scenario.demand.at(time), share)
-    corridor = scenario.corridor
-    tolled = np.nan if isinstance(scenario.controller, HovOnly) else 1.0
-    omega = options.frozen_omega
-    return pd.DataFrame(
-        {
-            "time": time,
-            "hot_density": hot,
-            "gp_density": gp,
-            "hot_speed": hot_speed,
-            "gp_speed": gp_speed,
-            "excess_density": hot - scenario.hot.critical_density,
-            "residual_service_rate": corridor.hot.residual_rate(hot_inflow, hot * hot_speed),
-            "omega": time_saving(hot_speed, gp_speed) if omega is None else omega,
-            "a": rows[at.A] * tolled,
-            "b": rows[at.B] * tolled,
-            "toll": rows[at.ROW_TOLL] * tolled,
-            "paying_share": share,
-            "hot_inflow": hot_inflow,
-            "gp_inflow": gp_inflow,
-            "hot_outflow": corridor.hot.outflow(hot * hot_speed),
-            "gp_outflow": corridor.gp.outflow(gp * gp_speed),
-            "hot_trips": rows[at.HOT_TRIPS],
-            "gp_trips": rows[at.GP_TRIPS],
-        }
-    )
+def _run_bathtub(
+    scenario: Scenario, options: Options, times: np.ndarray
+) -> tuple[np.ndarray, pd.DataFrame]:
+    results, recorded = integrate(scenario, options, times=times)
+    rows, corridor = recorded.T, scenario.corridor
+    time, lanes = rows[at.ROW_TIME], []
+    for diagram, tub, density, trips, factor in zip(
+        (scenario.hot, scenario.gp),
+        (corridor.hot, corridor.gp),
+        rows[[at.HOT_DENSITY, at.GP_DENSITY]],
+        rows[[at.HOT_TRIPS, at.GP_TRIPS]],
+        options.disturbance.speed_factors(time),
+        strict=True,
+    ):
+        speed = factor * diagram.speed(density)
+        lanes.append(LaneSeries(density, speed, tub.outflow(density * speed), trips))
+    priced = TollSeries(*rows[[at.A, at.B, at.ROW_TOLL, at.ROW_SHARE]])
+    return results, run_table(scenario, options, time, lanes[0], lanes[1], priced)
