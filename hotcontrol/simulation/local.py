@@ -9,6 +9,8 @@ from hotcontrol.model.ops import Value
 from hotcontrol.simulation.options import Options
 
 _HUGE_OMEGA = 1e9
+CONTINUOUS = {"controller.update_period": None, "controller.delay_updates": None}
+"""The scenario changes that take sampling and delay out of the controller."""
 
 
 def local_changes(
@@ -24,12 +26,12 @@ def local_changes(
     return {
         "demand": {"hov": rest.regime.hov, "sov": rest.regime.sov},
         "plant": None,
-        "initial": {
-            "hot_density": rest.density + excess_density,
-            "gp_density": 0,
-            "a": point.A + point.H * residual_rate + slope * excess_density,
-            "b": point.B,
-        },
+        # With ω frozen the GP lanes play no part. Wide and empty, they cannot upset a long step.
+        "corridor.gp_lanes": 1e9,
+        "initial.gp_density": 0,
+        "initial.hot_density": rest.density + excess_density,
+        "initial.a": point.A + point.H * residual_rate + slope * excess_density,
+        "initial.b": point.B,
         **dict.fromkeys(
             f"controller.{key}" for key in ("min_toll", "max_toll", "max_step", "rounding")
         ),

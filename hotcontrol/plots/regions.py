@@ -1,0 +1,168 @@
+"""A stability map: regions, contours and the verdicts of nonlinear runs."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter
+from scipy.spatial.distance import cdist
+
+from hotcontrol.model.units import Units
+from hotcontrol.plots.style import BLUE, ORANGE, RED, axes, plain, styled
+from hotcontrol.studies.axes import Axis
+from hotcontrol.studies.regions import StabilityMap
+from hotcontrol.studies.ring import BAND, band_depth
+
+STABLE, AMPLIFYING, UNSTABLE, NO_EQUILIBRIUM = "#d9efe6", "#fdf0c8", "#f6d3c3", "#dddddd"
+_HATCH = "#c8c8c8"
+_NAMES = {
+    **{f"controller.k{n}": f"K{sub}" for n, sub in enumerate("₁₂₃₄", 1)},
+    "k1": "k₁ = K₁ + K₃/ω",
+    "k2": "k₂ = K₂ + K₄/ω",
+    "omega": "Time saving ω",
+    "choice.mean_vot": "Mean value of time",
+    "corridor.mean_trip": "Mean trip length",
+    "corridor.length": "Corridor length",
+    "demand.hov": "Carpool demand",
+    "demand.sov": "Solo-driver demand",
+    "demand.scale": "Demand scale",
+}
+
+
+@styled
+def stability_map_plot(region: StabilityMap, ax: Axes | None = None) -> Figure:
+    """Draw the regions, contours of decay rate and amplification, and the nonlinear verdicts.
+
+    The legend lists only what is in view. If the scenario's own point lies off the map, as a gain
+    of 0 does on a logarithmic axis, it is marked at the nearest edge.
+
+    Parameters
+    ----------
+    region : StabilityMap
+        The result of `stability_map`.
+    ax : matplotlib.axes.Axes, optional
+    """
+    figure, panel = axes(ax, 7.4, 6.4)
+    units = region.scenario.units
+    for name, axis in (("x", region.x), ("y", region.y)):
+        panel.set(**{f"{name}scale": "log" if axis.log else "linear"})
+        panel.set(**{f"{name}lim": (axis.low, axis.high), f"{name}label": _label(axis, units)})
+        getattr(panel, f"{name}axis").set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+    panel.grid(False)
+    handles = [*_regions(panel, region), *_contours(panel, region), *_marks(panel, region)]
+    omega = "ω → ∞" if math.isinf(region.omega) else f"ω = {region.omega:.3g} {units.omega}"
+    frozen = "" if "omega" in (region.x.key, region.y.key) else f", {omega}"
+    panel.set_title(f"Local stability of the continuous loop{frozen}")
+    panel.legend(handles=handles, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.11))
+    return figure
+
+
+def _label(axis: Axis, units: Units) -> str:
+    name, unit = _NAMES.get(axis.key, axis.key), units.of(axis.key)
+    return plain(f"{name} ({unit})" if unit else name)
+
+
+def _squeezed(field: np.ndarray) -> np.ndarray:
+    return np.ma.masked_invalid(np.arcsinh(np.clip(field, -1e9, 1e9)))
+
+
+def _regions(panel: Axes, region: StabilityMap) -> list[Artist]:
+    loop = region.loop
+    margin, lemma = loop.margin, loop.lemma_margin
+    layers = [
+        (-margin, "Unstable", UNSTABLE, None),
+        (np.minimum(margin, -lemma), "Stable, outside the lemma's region", AMPLIFYING, None),
+        (lemma, "Stable by the lemma", STABLE, None),
+        (band_depth(loop), f"Within {BAND:g} in damping ratio of the bound", "white", None),
+        (1 - abs(loop.over), "Spiral above the set-point (else a node)", "none", "//"),
+        (1 - abs(loop.under), "Spiral below the set-point (else a node)", "none", "\\\\"),
+    ]
+    grid, handles = (region.x_values, region.y_values), list[Artist]()
+    for field, label, colour, hatch in layers:
+        if (field > 0).any():
+            filled = panel.contourf(
+                *grid, _squeezed(field), [0, 99], colors=colour, hatches=[hatch]
+            )
+            filled.set(edgecolor=_HATCH, linewidth=0)
+            handles.append(Patch(fc=colour, ec=_HATCH, hatch=hatch, lw=0.5, label=label))
+    if np.isnan(margin).any():
+        panel.set_facecolor(NO_EQUILIBRIUM)
+        handles.append(Patch(facecolor=NO_EQUILIBRIUM, label="No equilibrium"))
+    return handles
+
+
+def _contours(panel: Axes, region: StabilityMap) -> list[Artist]:
+    loop, grid = region.loop, (region.x_values, region.y_values)
+    stable = loop.margin > 0
+    with np.errstate(all="ignore"):
+        decay = np.log10(np.where(stable, loop.decay_rate, np.nan))
+        # Amplification soars at the bound. This function of it stays smooth enough to contour.
+        growth = np.where(np.isnan(loop.margin), np.nan, _tamed(loop.amplification))
+    lines = [
+        ("Exact bound", "black", "-", _squeezed(loop.margin), {0.0: ""}),
+        ("The lemma's bound", "black", "--", _squeezed(loop.lemma_margin), {0.0: ""}),
+        ("Amplification", "#a03c78", "-", growth, {_tamed(x): f"×{x}" for x in (2, 10, 1000)}),
+        ("Decay rate", BLUE, "-", decay, _rate_levels(decay[stable])),
+    ]
+    handles, curves = list[Artist](), []
+    for label, colour, style, field, levels in lines:
+        known = np.ma.masked_invalid(field)
+        inside = [x for x in levels if known.count() and known.min() < x - 1e-9 < known.max()]
+        if not inside:
+            continue
+        width = 1.3 if colour == "black" else 0.9
+        drawn = panel.contour(*grid, known, sorted(inside), linestyles=style, colors=colour)
+        # A ridge narrower than the grid would show as specks.
+        paths = [[x for x in found if len(x) > 15] for found in drawn.allsegs]
+        drawn.set(linewidth=width, paths=[Path.make_compound_path(*map(Path, x)) for x in paths])
+        for level, found in zip(sorted(inside), paths, strict=True):
+            curves += [(np.vstack(found), levels[level], colour)] if found else []
+        handles.append(Line2D([], [], color=colour, ls=style, lw=width, label=label))
+    _label_curves(panel, curves)
+    return handles
+
+
+def _tamed(amplification: Any) -> Any:
+    return -1 / (1 + np.log(amplification) ** 2 / np.pi**2)
+
+
+def _rate_levels(exponents: np.ndarray) -> dict[float, str]:
+    """Return round decay rates, by their logarithms, that suit the range in view."""
+    spread = np.ptp(exponents) if exponents.size else 0
+    leading = (1,) if spread > 3 else (1, 3) if spread > 1 else (1, 1.5, 2, 3, 5, 7)
+    rates = (first * 10.0**power for power in range(-9, 9) for first in leading)
+    return {math.log10(rate): f"{rate:g}/h" for rate in rates}
+
+
+def _label_curves(panel: Axes, curves: list[tuple[np.ndarray, str, str]]) -> None:
+    """Label each curve where it is farthest from the others and from the frame."""
+    spots = [(panel.transScale + panel.transLimits).transform(curve[0]) for curve in curves]
+    for index, (_, text, colour) in enumerate(curves):
+        if not text:
+            continue
+        own, others = spots[index], np.vstack([[9, 9], *spots[:index], *spots[index + 1 :]])
+        room = np.minimum(cdist(own, others).min(axis=1), np.minimum(own, 1 - own).min(axis=1) / 2)
+        best = own[np.argmax(room)]
+        spots.append(best + np.array([[-0.03, 0], [0.03, 0]]))
+        label = panel.annotate(text, best, xycoords="axes fraction", ha="center", va="center")
+        label.set(color=colour, size=7.5, path_effects=[withStroke(linewidth=3, foreground="w")])
+
+
+def _marks(panel: Axes, region: StabilityMap) -> list[Artist]:
+    dots, handles = region.dots, []
+    for stable, marker, colour in ((True, ".", "#1b5e49"), (False, "x", RED)):
+        if len(chosen := dots[dots["stable"] == stable]):
+            label = f"Nonlinear runs: {'stable' if stable else 'unstable'}"
+            handles += panel.plot(chosen["x"], chosen["y"], marker, c=colour, ms=4, label=label)
+    own = [axis.own for axis in (region.x, region.y)]
+    shown = [min(max(axis.own, axis.low), axis.high) for axis in (region.x, region.y)]
+    label = "This scenario" + ("" if shown == own else " (beyond this edge)")
+    star = {"color": ORANGE, "mec": "black", "ms": 14, "clip_on": False, "zorder": 5}
+    return [*handles, *panel.plot(*shown, "*", label=label, **star)]  # type: ignore[arg-type]

@@ -1,0 +1,159 @@
+"""The stability region over any two parameters, with the verdicts of nonlinear runs."""
+
+import math
+from dataclasses import dataclass, fields
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hotcontrol.errors import InputError
+from hotcontrol.linear.point import check_omega
+from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.studies.axes import (
+    COMBINED,
+    GAINS,
+    Axis,
+    AxisSpec,
+    at_peak,
+    changes_for,
+    key_of,
+    make_axis,
+    point_at,
+)
+from hotcontrol.studies.peak import peak_omegas
+from hotcontrol.studies.ring import band_depth, ring_verdict
+from hotcontrol.studies.switched import Switched, switched
+from hotcontrol.studies.verdict import stability
+
+MAX_DOTS = 100
+_GAIN_STEPS = 241
+_OTHER_STEPS = {1: 161, 2: 61}
+"""The steps along an axis that is not a gain, by the number of such axes. Each costs a point."""
+_DOT_COLUMNS = ("x", "y", "stable", "amplification", "exact", "lemma", "in_band")
+
+
+@dataclass(frozen=True, eq=False)
+class StabilityMap:
+    """The local stability of the continuous loop over two parameters, with ω frozen.
+
+    Attributes
+    ----------
+    x, y
+        The axes, each with its `key`, `low`, `high` and the scenario's `own` value.
+    x_values, y_values, loop
+        The grid, and on it (a row for each y) the linear loop: `margin` and `lemma_margin`, which
+        are positive where it is stable, the damping ratios `under` and `over`, `decay_rate` and
+        `amplification`. All are NaN where there is no equilibrium.
+    dots
+        One row for each point judged by nonlinear runs: `x`, `y`, their verdict `stable` and
+        `amplification`, the verdicts `exact` and `lemma`, and `in_band`, which is true within
+        0.04 in damping ratio of the exact bound, where runs cannot judge.
+    """
+
+    scenario: Scenario
+    omega: float
+    x: Axis
+    y: Axis
+    x_values: np.ndarray
+    y_values: np.ndarray
+    loop: Switched
+    dots: pd.DataFrame
+
+    @property
+    def disagreements(self) -> pd.DataFrame:
+        """The dots outside the band at which the runs contradict the exact region."""
+        return self.dots[(self.dots["stable"] != self.dots["exact"]) & ~self.dots["in_band"]]
+
+
+def stability_map(
+    scenario: Scenario,
+    x: AxisSpec = "controller.k1",
+    y: AxisSpec = "controller.k2",
+    *,
+    omega: float | None = None,
+    dots: int = 14,
+) -> StabilityMap:
+    """Map the lemma's region and the exact one, and test them with nonlinear runs.
+
+    The map is of the continuous, unlimited loop at the highest demand. Sampling is left out.
+
+    Examples
+    --------
+    >>> region = stability_map(load_scenario("paper"), "choice.mean_vot", ("controller.k2", 0, 2))
+    >>> len(region.disagreements)
+    0
+
+    Parameters
+    ----------
+    scenario : Scenario
+    x, y : key or (key, low, high)
+        A dotted scenario key, "omega", or a combined gain: "k1" is K₁ + K₃/ω and "k2" is
+        K₂ + K₄/ω. A key alone gets a range that suits the corridor.
+    omega : float, optional
+        The frozen time saving. The default is that of `stability`; but it is never infinite
+        when K₃ or K₄ is an axis, since they would then have no effect.
+    dots : int, optional
+        Nonlinear runs judge a grid of this many points each way; 0 for none.
+    """
+    toll_law(scenario)
+    keys = key_of(x), key_of(y)
+    _check(scenario, keys, dots)
+    if omega is None:
+        needs_finite = set(keys) & set(GAINS[2:])
+        omega = peak_omegas(scenario).typical if needs_finite else stability(scenario).omega
+    check_omega(omega)
+    if math.isinf(omega) and set(keys) & set(GAINS[2:]) and "omega" not in keys:
+        raise InputError("K₃ and K₄ have no effect when omega is inf. Give a finite omega.")
+    held = at_peak(scenario)
+    axes = make_axis(held, omega, x), make_axis(held, omega, y)
+    others = sum(not axis.is_gain for axis in axes)
+    xs, ys = (axis.values(_GAIN_STEPS if axis.is_gain else _OTHER_STEPS[others]) for axis in axes)
+    loop = _linear_grid(held, omega, axes, np.meshgrid(xs, ys))
+    return StabilityMap(scenario, omega, *axes, xs, ys, loop, _dots(held, omega, axes, dots))
+
+
+def _check(scenario: Scenario, keys: tuple[str, str], dots: Any) -> None:
+    first, second = (
+        {key.replace(".hot.", ".") for key in changes_for(scenario, {key: 0}) or [key]}
+        for key in keys
+    )
+    if first & second:
+        raise InputError(f"{keys[0]} and {keys[1]} set the same parameter. Choose two that differ.")
+    if not isinstance(dots, int | np.integer) or not 0 <= dots <= MAX_DOTS:
+        raise InputError(f"dots is {dots!r}. Give a whole number from 0 to {MAX_DOTS}.")
+
+
+def _linear_grid(scenario: Scenario, omega: float, axes: tuple[Axis, Axis], grids: Any) -> Switched:
+    """Find one operating point for all the cells that differ only in their gains."""
+    names = [field.name for field in fields(Switched)]
+    result = np.full((len(names), *grids[0].shape), np.nan)
+    steps: Any = (
+        [slice(None)] if axis.is_gain else range(size)
+        for axis, size in zip(axes[::-1], grids[0].shape, strict=True)
+    )
+    for cell in product(*steps):
+        values = {axis.key: grid[cell] for axis, grid in zip(axes, grids, strict=True)}
+        gains = {key: values.pop(key) for key in GAINS + COMBINED if key in values}
+        if found := point_at(scenario, omega, {key: x.flat[0] for key, x in values.items()}):
+            tried = dict(zip(GAINS, found[1].gains, strict=True)) | changes_for(scenario, gains)
+            loop = switched(found[1], tuple(tried.values()))
+            result[:, *cell] = [getattr(loop, name) for name in names]
+    if np.isnan(result).all():
+        raise InputError(
+            f"{scenario.source}: no point of this map is a valid scenario with an equilibrium. "
+            "Widen the ranges, or see `stability` for the reason."
+        )
+    return Switched(*result)
+
+
+def _dots(scenario: Scenario, omega: float, axes: tuple[Axis, Axis], count: int) -> pd.DataFrame:
+    rows = []
+    for y, x in product(axes[1].centres(count), axes[0].centres(count)):
+        if found := point_at(scenario, omega, {axes[0].key: x, axes[1].key: y}):
+            point = found[1]
+            linear = point.stable, point.stable_by_lemma, band_depth(switched(point)) >= 0
+            rows.append((x, y, *ring_verdict(*found), *linear))
+    kinds = {name: float if name in ("x", "y", "amplification") else bool for name in _DOT_COLUMNS}
+    return pd.DataFrame(rows, columns=_DOT_COLUMNS).astype(kinds)
