@@ -21,5 +21,10 @@ __all__, __getattr__, __dir__ = lazy_names(
         "simulation.sweeps": ["sweep"],
         "data": ["read_detectors", "calibrate", "estimate"],
         "studies.overview": ["study"],
+        "simulation.controller": ["TollController"],
+        "linear.sampled_region": ["sampled_region"],
+        "studies.regions": ["stability_map"],
+        "studies.basin": ["basin"],
+        "studies.full_loop": ["loop_modes"],
     },
 )

@@ -48,10 +48,10 @@ def _block(
 ) -> control.NonlinearIOSystem:
     """Wrap functions of the states and then the inputs."""
 
+    count = len(names.get("states", ()))  # python-control hands a static block a dummy state.
+
     def wrapped(function: Callable[..., Sequence[float]]) -> Callable[..., np.ndarray]:
-        return lambda time, states, inputs, params: np.array(
-            function(*states, *inputs), dtype=float
-        )
+        return lambda time, x, u, params: np.array(function(*x[:count], *u), dtype=float)
 
     return control.nlsys(rates and wrapped(rates), wrapped(outputs), dt=0, **names)
 

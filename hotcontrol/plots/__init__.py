@@ -13,5 +13,9 @@ __all__, __getattr__, __dir__ = lazy_names(
         "heat_map": ["sweep_plot"],
         "locus": ["root_locus_plot"],
         "series": ["run_plot"],
+        "sampled_region": ["sampled_region_plot"],
+        "regions": ["stability_map_plot"],
+        "basin": ["basin_plot"],
+        "full_loop": ["loop_modes_plot"],
     },
 )

@@ -42,6 +42,7 @@ def root_loci_plot(loci: Sequence[RootLocus]) -> Figure:
 
 def _draw(locus: RootLocus, ax: Any) -> None:
     name = locus.gain.translate(_SUBSCRIPTS)
+    frozen = "ω → ∞" if math.isinf(locus.omega) else f"ω = {locus.omega:.3g}"
     for width, (side, data) in zip((3.0, 1.3), locus.loci.items(), strict=True):
         colour, poles = SIDE_COLOURS[side], locus.poles[side]
         lines = ax.plot(data.loci.real, data.loci.imag, color=colour, lw=width, alpha=0.75)
@@ -63,7 +64,7 @@ def _draw(locus: RootLocus, ax: Any) -> None:
     ax.axvspan(0, max(right, 0), color=RED, alpha=0.06, lw=0)
     ax.set(
         xlim=(left, right),
-        title=f"Root locus in {name} (now {locus.value:.4g})",
+        title=f"Root locus in {name} (now {locus.value:.4g}), {frozen}",
         xlabel="Real part (1/h)",
         ylabel="Imaginary part (1/h)",
     )

@@ -136,7 +136,13 @@ def initial_state(scenario: Scenario) -> tuple[Value, Value, Value, Value]:
 def hot_site(scenario: Scenario) -> Site:
     """Return what a pricing rule may know of the scenario."""
     tub, diagram = scenario.corridor.hot, scenario.hot
-    return Site(tub.lane_length, tub.mean_trip, diagram.critical_density, diagram.max_flow)
+    return Site(
+        tub.lane_length,
+        tub.mean_trip,
+        diagram.critical_density,
+        diagram.max_flow,
+        scenario.units.per_mile,
+    )
 
 
 def toll_law(scenario: Scenario) -> TollLaw:

@@ -56,7 +56,7 @@ class Run(Parameters):
 
 def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
     """Return the fields of a `Scenario`."""
-    if (version := document.get("format", FORMAT)) != FORMAT:
+    if repr(version := document.get("format", FORMAT)) != repr(FORMAT):
         raise InputError(
             f"format = {version!r} is not one that this release reads. It reads format {FORMAT}; "
             "upgrade hotcontrol."
@@ -67,7 +67,8 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
         raise InputError("name should be text in quotation marks.")
     controller = subtable(document, "controller")
     plant = subtable(document, "plant", required=False)
-    uncertainty = subtable(document, "uncertainty", required=False)
+    lists = subtable(document, "uncertainty", required=False)
+    uncertainty = {key: x for key, x in lists.items() if not isinstance(x, list) or x}
     parts = {
         "name": name,
         "units": pick(dict(document), "units", UNITS),
@@ -80,7 +81,7 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
         ),
         "initial": reader.build(Initial, subtable(document, "initial", required=False), "initial"),
         "uncertainty": reader.build(
-            Uncertainty, {k: v for k, v in uncertainty.items() if v != []}, "uncertainty"
+            Uncertainty, uncertainty, "uncertainty"
         ),
         "plant": reader.build(pick(plant, "plant.kind", PLANTS, "bathtub"), plant, "plant"),
         "duration": reader.build(Run, subtable(document, "run"), "run").duration,

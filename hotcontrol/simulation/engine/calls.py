@@ -78,6 +78,7 @@ def _parameters(scenario: Scenario, options: Options) -> dict[int, Value]:
         at.SOV_SIZE: sov,
         at.DURATION: scenario.duration,
         at.COMPLIANT_SPEED: scenario.units.compliant_speed,
+        at.PER_MILE: scenario.units.per_mile,
         at.FROZEN_OMEGA: math.nan if options.frozen_omega is None else options.frozen_omega,
         at.TOLERANCE: options.tolerance,
         at.EULER_STEP: options.euler_step or 0,

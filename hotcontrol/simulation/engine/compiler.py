@@ -13,7 +13,7 @@ from numba import types
 from hotcontrol.errors import InputError
 from hotcontrol.model.choice import Choice
 from hotcontrol.simulation.engine import equations, events, loop, stage, step
-from hotcontrol.simulation.engine.machine import BUFFERS, ENTRY, INTEGERS, target_machine
+from hotcontrol.simulation.engine.machine import ENTRY, target_machine
 from hotcontrol.simulation.engine.tracing import CANNOT_COMPILE, source
 
 # No exceptions and no allocation, so the code needs nothing of Python or numba when it runs.
@@ -25,6 +25,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+_TYPES = {int: types.int64, float: types.float64, stage.Buffer: types.CPointer(types.float64)}
 
 
 def compile_object(generalized: Choice | None) -> bytes:
@@ -35,24 +36,28 @@ def compile_object(generalized: Choice | None) -> bytes:
     for tracer in vars(equations).values():
         if getattr(tracer, "traced", False) is True:
             exec(source(tracer, generalized=generalized), namespace)
-    for name, function in list(namespace.items()):
-        if inspect.isfunction(function):
-            # Rebinding makes each function call the compiled form of the others.
-            namespace[name] = numba.njit(
-                FunctionType(function.__code__, namespace),
-                forceinline=name not in ("solve_stage", "run_many"),
-                **_OPTIONS,
-            )
-    signature = types.void(*[types.int64] * INTEGERS, *[types.CPointer(types.float64)] * BUFFERS)
-    entry = namespace["run_many"]
     try:
-        entry.compile(signature)
+        (compiled,) = _compiled(namespace, "run_many").overloads.values()
     except numba.TypingError as error:
         if generalized is None:
             raise
         raise InputError(CANNOT_COMPILE) from error
-    compiled = entry.overloads[signature.args]
     return _emit(compiled.library.get_llvm_str(), compiled.fndesc.mangled_name)
+
+
+def _compiled(namespace: dict[str, Any], name: str) -> Any:
+    """Replace a function in `namespace`, and all that it calls, by the compiled form."""
+    function = namespace[name]
+    if not inspect.isfunction(function):
+        return function
+    for called in function.__code__.co_names:
+        if called in namespace:
+            _compiled(namespace, called)
+    # Left to infer the types, numba would compile a function again for each literal argument.
+    arguments = [_TYPES.get(x.annotation) for x in inspect.signature(function).parameters.values()]
+    signature = None if None in arguments else tuple(arguments)
+    namespace[name] = numba.njit(signature, **_OPTIONS)(FunctionType(function.__code__, namespace))
+    return namespace[name]
 
 
 def _emit(code: str, entry_name: str) -> bytes:
@@ -62,6 +67,8 @@ def _emit(code: str, entry_name: str) -> bytes:
             function.name = ENTRY
         elif not function.is_declaration:
             function.linkage = "internal"
+            if "solve_stage" not in function.name:
+                function.add_function_attribute("alwaysinline")
     machine = target_machine()
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
     builder.getModulePassManager().run(module, builder)

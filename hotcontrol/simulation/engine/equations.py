@@ -40,8 +40,8 @@ def _choices(p: Array, generalized: Choice | None) -> dict[int, Choice]:
 
 
 def _site(p: Array) -> Site:
-    critical_density = p[at.HOT + at.EDGES + 1]
-    return Site(p[at.HOT + at.LANE_LENGTH], p[at.MEAN_TRIP], critical_density, p[at.HOT_CAPACITY])
+    lane_length, critical_density = p[at.HOT + at.LANE_LENGTH], p[at.HOT + at.EDGES + 1]
+    return Site(lane_length, p[at.MEAN_TRIP], critical_density, p[at.HOT_CAPACITY], p[at.PER_MILE])
 
 
 @traced

@@ -5,7 +5,7 @@ import math
 from hotcontrol.simulation.engine import layout as at
 from hotcontrol.simulation.engine.equations import rule_start, rule_update
 from hotcontrol.simulation.engine.stage import Buffer, lane_pace
-from hotcontrol.simulation.engine.step import END, NODES, density_at
+from hotcontrol.simulation.engine.step import END, NODES, branch_limits, density_at
 
 
 def enter_interval(p: Buffer, s: Buffer, timetable: Buffer, index: int) -> bool:
@@ -28,13 +28,19 @@ def enter_interval(p: Buffer, s: Buffer, timetable: Buffer, index: int) -> bool:
 def choose_branches(p: Buffer, s: Buffer) -> None:
     """Put each lane group on the branch that holds its density, and notice gridlock."""
     for lane in range(2):
-        group = at.GP if lane else at.HOT
-        density, branch = s[at.STATE + lane], 0
-        while branch < p[group + at.LAST_BRANCH] and density > p[group + at.EDGES + branch + 1]:
-            branch += 1
-        s[at.BRANCH + lane] = branch
-        if density > p[group + at.EDGES + branch + 1]:
-            s[at.STATUS] = at.GRIDLOCK
+        while True:
+            low, high, slack = branch_limits(p, s, lane)
+            # The margin lets a run slide along an edge, as it does at a zero toll and ω = 0.
+            above, below = (
+                s[at.STATE + lane] > high + slack / 4,
+                s[at.STATE + lane] < low - slack / 4,
+            )
+            if above and s[at.BRANCH + lane] == p[(at.GP if lane else at.HOT) + at.LAST_BRANCH]:
+                s[at.STATUS] = at.GRIDLOCK
+                break
+            if not (above or below):
+                break
+            s[at.BRANCH + lane] += 1 if above else -1
     if not math.isfinite(s[at.STATE] + s[at.STATE + 1] + s[at.STATE + at.A] + s[at.STATE + at.B]):
         s[at.STATUS] = at.FAILED
 

@@ -37,8 +37,12 @@ def lane_pace(p: Buffer, s: Buffer, lane: int, density: float) -> tuple[float, f
     """Return the travel time per unit length, and its derivative by density."""
     case, group = branch_case(p, s, lane)
     pace, slope = branch_pace(case, p, group, density)
-    if not 0 < pace < _STANDSTILL:  # A trial step has overshot jam density.
-        return _STANDSTILL, 0.0
+    # A trial step may carry a branch past jam density, or below where it meets the free speed.
+    fastest = 1 / p[group + at.FREE_SPEED]
+    if not 0 < pace < _STANDSTILL and density > p[group + at.EDGES + 1]:
+        pace, slope = _STANDSTILL, 0.0
+    elif pace <= fastest:
+        pace, slope = fastest, 0.0
     return pace * s[at.SLOWDOWN + lane], slope * s[at.SLOWDOWN + lane]
 
 
@@ -74,6 +78,7 @@ def solve_stage(p: Buffer, s: Buffer, stage: int, time: float, span: float, shar
     hov = s[at.HOV_NOW] + s[at.HOV_RATE] * (time - s[at.DEMAND_SINCE])
     sov = s[at.SOV_NOW] + s[at.SOV_RATE] * (time - s[at.DEMAND_SINCE])
     frozen = not math.isnan(p[at.FROZEN_OMEGA])
+    gp_span = 0.0 if frozen else span
     old_a, old_b = s[y + at.A], s[y + at.B]
     a, b, toll, d_toll = old_a, old_b, s[at.HELD_TOLL], 0.0
     rate_a = rate_b = push_a = push_b = 0.0
@@ -82,7 +87,7 @@ def solve_stage(p: Buffer, s: Buffer, stage: int, time: float, span: float, shar
     while True:
         hot_in, gp_in, d_hot_in, d_gp_in = inflows(hov, sov, share)
         hot, hot_flow, d_hot, d_hot_flow = settle(p, s, 0, s[y + at.HOT_DENSITY], span, hot_in)
-        gp, gp_flow, d_gp, _ = settle(p, s, 1, s[y + at.GP_DENSITY], span, gp_in)
+        gp, gp_flow, d_gp, _ = settle(p, s, 1, s[y + at.GP_DENSITY], gp_span, gp_in)
         residual, by_inflow, by_flow, hot_rate, _, _ = balance(p, at.HOT, hot_in, hot_flow)
         d_hot, d_residual = d_hot * d_hot_in, (by_inflow + by_flow * d_hot_flow) * d_hot_in
         hot_pace, d_hot_pace = lane_pace(p, s, 0, hot)
@@ -105,8 +110,6 @@ def solve_stage(p: Buffer, s: Buffer, stage: int, time: float, span: float, shar
     s[y + at.HOT_DENSITY], s[y + at.GP_DENSITY], s[y + at.A], s[y + at.B] = hot, gp, a, b
     s[f + at.HOT_DENSITY] = hot_rate
     s[f + at.GP_DENSITY] = 0.0 if frozen else balance(p, at.GP, gp_in, gp_flow)[3]
-    if frozen:
-        s[y + at.GP_DENSITY] = s[at.STATE + at.GP_DENSITY]
     if mode == at.LIMITED and span > 0:
         rate_a, rate_b = rate_a + push_a / span, rate_b + push_b / span
     s[f + at.A], s[f + at.B] = rate_a, rate_b

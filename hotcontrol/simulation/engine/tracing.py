@@ -23,7 +23,7 @@ class Array:
         self.name = name
 
     def __getitem__(self, index: Any) -> sympy.Symbol:
-        return sympy.Symbol(f"{self.name}[{index}]")
+        return sympy.Symbol(f"{self.name}[{index}]", real=True)
 
     def instance(self, kind: Any, start: Any) -> Any:
         """Return a dataclass whose fields are consecutive entries from `start`."""
