@@ -1,6 +1,6 @@
 """Daganzo's cell transmission model, with ramps and bottlenecks."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from hotcontrol.errors import InputError
 from hotcontrol.model.plants import CellTransmission
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.plants.curves import Curves
-from hotcontrol.simulation.plants.plant import STANDSTILL, Plant
+from hotcontrol.simulation.plants.plant import STANDSTILL, Plant, State
 from hotcontrol.simulation.plants.ramps import Interchanges
 
 _WORK_OF_A_CELL = 4
@@ -25,24 +25,21 @@ class CellTransmissionPlant(Plant):
     the ramp may take its priority share of the room downstream, and whatever the mainline leaves.
     Trips that cannot join wait on the ramp, which holds any number.
 
-    Attributes
-    ----------
-    edges
-        The position of each cell's upstream end, and then the corridor's length.
-    density, queue
-        Each cell's density, and the vehicles on the ramp at its upstream end.
+    The inner state is each cell's density, and the queue on the ramp at its upstream end. `edges`
+    holds the position of each cell's upstream end, and then the corridor's length.
     """
 
     def __init__(self, scenario: Scenario, group: str, step: float) -> None:
         super().__init__(scenario, group, step)
         settings, corridor = cast(CellTransmission, scenario.plant), scenario.corridor
         road, lanes = Interchanges.of(settings, corridor), self.tub.lane_length / corridor.length
-        self._curves, self._is_loop = Curves.of(self.diagram), road.is_loop
+        self._road, self._curves, self.can_gridlock = road, Curves.of(self.diagram), road.is_loop
         self._worst_feedback = settings.feedback == "worst_section"
         priority = settings.ramp_priority
         self._priority = 1 / (lanes + 1) if priority is None else priority
         self.edges = _cut(_fixed_points(scenario), step * _fastest_wave(scenario))
         self._lanes, self._lengths = lanes, np.diff(self.edges)
+        self._space = lanes * self._lengths
         self._section_lengths = lanes * np.diff(road.edges)
         self._sections = self._nearest(road.edges[:-1])
         self._connect(road)
@@ -50,9 +47,6 @@ class CellTransmissionPlant(Plant):
         if ratios := getattr(settings, f"{group}_capacity_ratios"):
             before = self._nearest(np.array(settings.bottlenecks)) - 1
             self._limit[before] = np.array(ratios) * self.diagram.max_flow
-        self.density, self.queue = self._steady_density(road), np.zeros_like(self._lengths)
-        self._history: list[tuple[np.ndarray, np.ndarray, float]] = []
-        self._count()
 
     @classmethod
     def longest_step(cls, scenario: Scenario) -> float:
@@ -64,54 +58,58 @@ class CellTransmissionPlant(Plant):
     def size(cls, scenario: Scenario, step: float) -> float:
         return _WORK_OF_A_CELL * scenario.corridor.length / (step * _fastest_wave(scenario))
 
-    def advance(self, started: float, span: float, factor: float) -> None:
-        # Flows are per lane and per hour of `span`, before the incident's factor.
-        curves, hours = self._curves, span * factor
-        sending = np.minimum(np.interp(self.density, curves.density, curves.sending), self._limit)
-        room = np.interp(self.density, curves.density, curves.receiving)
+    def start(self, vehicles: float) -> State:
+        """Spread the first vehicles as the sections' flows are, or evenly if that jams one."""
+        mean, road = vehicles / self.tub.lane_length, self._road
+        counts = np.diff([*self._sections, len(self._lengths)])
+        shape = np.repeat(road.flows() * road.edges[-1] / road.mean_trip, counts)
+        free = mean * shape.max() <= self.diagram.critical_density
+        return self.state(mean * (shape if free else np.ones_like(shape)), np.zeros_like(shape))
+
+    def state(self, density: np.ndarray, queue: np.ndarray) -> State:
+        """Return the state with these cell densities and ramp queues."""
+        curves, sections = self._curves, self._sections
+        delayed = np.interp(density, curves.density, curves.delayed)
+        queues = queue[sections]
+        held = np.add.reduceat(density * self._space, sections) + queues
+        delayed = np.add.reduceat(delayed * self._space, sections) + queues
+        vehicles = sum(held.tolist())
+        speed = self._speed(vehicles, sum(delayed.tolist()))
+        return State(vehicles, speed, (density, queue), (held, delayed, sum(queues.tolist())))
+
+    def advance(self, state: State, started: float, span: float, factor: float) -> State:
+        # Flows are per lane, before the incident's factor, which shortens the step instead.
+        (density, queue), curves, hours = state.inner, self._curves, span * factor
+        sending = np.minimum(np.interp(density, curves.density, curves.sending), self._limit)
+        room = np.interp(density, curves.density, curves.receiving)
         arriving = sending[self._upstream]
-        waiting = self.queue + self._entering * started
-        to_flow = 1 / (self._lanes * hours)
+        waiting = (queue + self._entering * started) / (self._lanes * hours)
         offered = np.maximum(self._priority * room, room - arriving * self._staying)
-        joining = np.minimum(waiting * to_flow, offered)
+        joining = np.minimum(waiting, offered)
         passing = np.minimum(arriving, (room - joining) * self._per_stayer + self._unblocked)
         net = passing * self._staying + joining - passing[self._downstream]
-        self.density = self.density + net * hours / self._lengths
-        self.queue = np.maximum(waiting * to_flow - joining, 0) / to_flow
-        self._count()
+        queue = (waiting - joining) * (self._lanes * hours)
+        return self.state(density + net * hours / self._lengths, queue)
 
-    @property
-    def detector_density(self) -> float:
+    def detector_density(self, state: State) -> float:
         if not self._worst_feedback:
-            return super().detector_density
-        worst = float(np.max(self._history[-1][0] / self._section_lengths))
-        return min(worst, _MOST_APPARENT_FLOW * self.diagram.max_flow / self.speed)
+            return super().detector_density(state)
+        worst = float(np.max(state.notes[0] / self._section_lengths))
+        return min(worst, _MOST_APPARENT_FLOW * self.diagram.max_flow / state.speed)
 
-    @property
-    def gridlocked(self) -> bool:
-        return self._is_loop and self._stopped
-
-    def columns(self, time: np.ndarray, speed: np.ndarray) -> dict[str, np.ndarray]:
+    def columns(
+        self, notes: list[Any], time: np.ndarray, speed: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """Return the vehicles on ramps, and the worst of the sections between interchanges."""
-        vehicles, delayed, queue = (np.array(series) for series in zip(*self._history, strict=True))
-        moving = 1 - np.max(delayed / np.maximum(vehicles, 1e-300), axis=1)
-        undisturbed = 1 - delayed.sum(axis=1) / np.maximum(vehicles.sum(axis=1), 1e-300)
+        held, delayed, queue = (np.array(series) for series in zip(*notes, strict=True))
+        held = np.maximum(held, 1e-300)
+        slowest = np.maximum(1 - np.max(delayed / held, axis=1), STANDSTILL)
+        overall = np.maximum(1 - delayed.sum(axis=1) / held.sum(axis=1), STANDSTILL)
         return {
             "queue": queue,
-            "worst_density": np.max(vehicles / self._section_lengths, axis=1),
-            "worst_speed": speed
-            * np.maximum(moving, STANDSTILL)
-            / np.maximum(undisturbed, STANDSTILL),
+            "worst_density": np.max(held / self._section_lengths, axis=1),
+            "worst_speed": speed * slowest / overall,
         }
-
-    def _count(self) -> None:
-        curves, space = self._curves, self._lanes * self._lengths
-        delayed = np.interp(self.density, curves.density, curves.delayed)
-        queues = self.queue[self._sections]
-        vehicles = np.add.reduceat(self.density * space, self._sections) + queues
-        delayed = np.add.reduceat(delayed * space, self._sections) + queues
-        self.vehicles, self.delayed = sum(vehicles.tolist()), sum(delayed.tolist())
-        self._history.append((vehicles, delayed, sum(queues.tolist())))
 
     def _nearest(self, positions: np.ndarray) -> np.ndarray:
         return np.rint(np.interp(positions, self.edges, np.arange(len(self.edges)))).astype(int)
@@ -126,14 +124,6 @@ class CellTransmissionPlant(Plant):
         # Where everybody leaves, the cell beyond holds nobody back.
         self._unblocked = np.where(self._staying > 0, 0.0, np.inf)
         self._per_stayer = 1 / (self._staying + self._unblocked)
-
-    def _steady_density(self, road: Interchanges) -> np.ndarray:
-        """Spread the first vehicles as the sections' flows are, or evenly if that jams one."""
-        mean = self.vehicles / self.tub.lane_length
-        counts = np.diff([*self._sections, len(self._lengths)])
-        shape = np.repeat(road.flows() * road.edges[-1] / road.mean_trip, counts)
-        free = mean * shape.max() <= self.diagram.critical_density
-        return mean * (shape if free else np.ones_like(shape))
 
 
 def _fastest_wave(scenario: Scenario) -> float:

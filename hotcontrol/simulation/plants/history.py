@@ -10,20 +10,18 @@ from hotcontrol.model.ops import Value
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.engine import layout as at
 from hotcontrol.simulation.options import Options
-from hotcontrol.simulation.plants.plant import Plant
+from hotcontrol.simulation.plants.plant import Plant, State
 from hotcontrol.simulation.table import LaneSeries, TollSeries, run_table
 
 _SAME = 1e-9
 
 
 class Moment(NamedTuple):
-    """The state between two steps. Speeds leave out the incident."""
+    """The time between two steps."""
 
     time: Value
-    hot_vehicles: Value
-    gp_vehicles: Value
-    hot_speed: Value
-    gp_speed: Value
+    hot: Value
+    gp: Value
     a: Value
     b: Value
     toll: Value
@@ -34,19 +32,18 @@ class Move(NamedTuple):
 
     hov: Value
     sov: Value
-    share: Value
-    toll: Value
     hot_factor: Value
     gp_factor: Value
+    share: Value
+    toll: Value
 
 
 class _Lanes:
     """One lane group at each moment of a run."""
 
-    def __init__(
-        self, plant: Plant, time: np.ndarray, vehicles: Value, speed: Value, inflow: Value
-    ) -> None:
-        self.plant, self.time, self.speed = plant, time, speed
+    def __init__(self, plant: Plant, time: np.ndarray, states: list[State], inflow: Value) -> None:
+        self.plant, self.time, self.notes = plant, time, [state.notes for state in states]
+        vehicles, self.speed = np.array([state[:2] for state in states]).T
         self.density = vehicles / plant.tub.lane_length
         ended = np.maximum(inflow * np.diff(time) - np.diff(vehicles), 0)
         self.trips, self.outflow = np.append(0, np.cumsum(ended)), ended / np.diff(time)
@@ -55,6 +52,9 @@ class _Lanes:
         flow, free_speed = _mean(self.density * self.speed), self.plant.diagram.free_speed
         rate = self.plant.tub.delay_rate(_mean(self.density), factor * flow, free_speed)
         return float(rate @ np.diff(self.time))
+
+    def columns(self, factor: np.ndarray) -> dict[str, np.ndarray]:
+        return self.plant.columns(self.notes, self.time, factor * self.speed)
 
     def at(self, times: np.ndarray, factor: np.ndarray) -> LaneSeries:
         density, speed, trips = (
@@ -71,17 +71,18 @@ class History:
         self,
         scenario: Scenario,
         options: Options,
-        hot: Plant,
-        gp: Plant,
+        plants: list[Plant],
         moments: list[Moment],
         moves: list[Move],
+        gridlock: bool,
     ) -> None:
-        self._scenario, self._options = scenario, options
-        self._moments = state = Moment(*np.array(moments).T)
+        self._scenario, self._options, self._gridlock = scenario, options, gridlock
+        time, hot, gp, *priced = zip(*moments, strict=True)
+        self._moments = state = Moment(np.array(time), hot, gp, *np.array(priced))
         self._moves = held = Move(*np.array(moves).T)
         hot_inflow, gp_inflow = inflows(held.hov, held.sov, held.share)
-        self._hot = _Lanes(hot, state.time, state.hot_vehicles, state.hot_speed, hot_inflow)
-        self._gp = _Lanes(gp, state.time, state.gp_vehicles, state.gp_speed, gp_inflow)
+        self._hot = _Lanes(plants[0], state.time, state.hot, hot_inflow)
+        self._gp = _Lanes(plants[1], state.time, state.gp, gp_inflow)
 
     def totals(self) -> np.ndarray:
         """Return the one row of results that `outcome_columns` takes."""
@@ -91,9 +92,9 @@ class History:
         peak = spans * _part_positive(excess[:-1], excess[1:])
         slowest = scenario.units.compliant_speed * (1 - _SAME) / held.hot_factor
         compliant = _part_positive(hot.speed[:-1] - slowest, hot.speed[1:] - slowest)
-        tolls = np.append(held.toll, state.toll[-1])
+        tolls = np.concatenate([state.toll[:1], held.toll, state.toll[-1:]])
         totals = {
-            at.STATUS: at.GRIDLOCK if hot.plant.gridlocked or gp.plant.gridlocked else at.OK,
+            at.STATUS: at.GRIDLOCK if self._gridlock else at.OK,
             at.NOW: state.time[-1],
             at.HOT_TRIPS: hot.trips[-1],
             at.GP_TRIPS: gp.trips[-1],
@@ -121,7 +122,7 @@ class History:
         own = {
             f"{group}_{name}": np.interp(times, state.time, column)
             for (group, lanes), factor in zip(groups.items(), factors(state.time), strict=True)
-            for name, column in lanes.plant.columns(state.time, factor * lanes.speed).items()
+            for name, column in lanes.columns(factor).items()
         }
         return run_table(self._scenario, self._options, times, hot, gp, priced).assign(**own)
 

@@ -7,16 +7,19 @@ import pandas as pd
 
 from hotcontrol.errors import InputError
 from hotcontrol.model import plants as settings
-from hotcontrol.model.bathtub import inflows
+from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.model.rules import HovOnly
 from hotcontrol.model.units import span as in_words
-from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.scenario import Scenario, initial_state
+from hotcontrol.scenario.schema import GROUPS
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.plants.cells import CellTransmissionPlant
+from hotcontrol.simulation.plants.drivers import Drivers
 from hotcontrol.simulation.plants.generalized import GeneralizedBathtubPlant
 from hotcontrol.simulation.plants.history import History, Moment, Move
 from hotcontrol.simulation.plants.plant import Plant
 from hotcontrol.simulation.plants.point_queue import PointQueuePlant
-from hotcontrol.simulation.plants.pricing import Traffic, pricing_of
+from hotcontrol.simulation.plants.pricing import Step, Traffic, pricing_of
 
 KINDS: dict[type[settings.PlantSettings], type[Plant]] = {
     settings.GeneralizedBathtub: GeneralizedBathtubPlant,
@@ -36,9 +39,9 @@ def run_plant(
     try:
         _refuse_bathtub_options(options)
         step = _step(scenario, kind)
-        hot, gp = kind(scenario, "hot", step), kind(scenario, "gp", step)
+        plants = [kind(scenario, group, step) for group in GROUPS]
         grid = np.arange(max(math.ceil(scenario.duration / step - 1e-6), 1)) * step
-        history = _run(scenario, options, hot, gp, np.append(grid, scenario.duration))
+        history = _run(scenario, options, plants, np.append(grid, scenario.duration))
     except InputError as error:
         raise InputError(f"{scenario.source}: {error}") from None
     return history.totals(), history.table(times)
@@ -68,47 +71,38 @@ def _step(scenario: Scenario, kind: type[Plant]) -> float:
     return step
 
 
-def _run(scenario: Scenario, options: Options, hot: Plant, gp: Plant, grid: np.ndarray) -> History:
-    disturbance = options.disturbance
-    pricing, moments, moves = pricing_of(scenario, disturbance), [], []
-    factors = np.column_stack(disturbance.speed_factors(grid)).tolist()
-    started, first, earlier_omega = 0.0, hot.vehicles, math.nan
-    for time, (hot_factor, gp_factor), coming in zip(
-        grid.tolist(), factors, [*_step_means(scenario, options, grid), None], strict=True
-    ):
-        hot_speed, gp_speed = hot_factor * hot.speed, gp_factor * gp.speed
-        ended = first + started - hot.vehicles
-        traffic = Traffic(time, hot.detector_density, hot_speed, gp_speed, started, ended)
-        omega = traffic.omega
-        pricing.observe(traffic)
-        moments.append(
-            Moment(
-                *(time, hot.vehicles, gp.vehicles, hot.speed, gp.speed),
-                *(pricing.a, pricing.b, pricing.toll),
-            )
-        )
-        if coming is None or (moves and (hot.gridlocked or gp.gridlocked)):
+def _run(scenario: Scenario, options: Options, plants: list[Plant], grid: np.ndarray) -> History:
+    pricing, moments, moves = pricing_of(scenario, options.disturbance), [], []
+    choice = None if isinstance(scenario.controller, HovOnly) else scenario.choice
+    drivers, (hot_plant, gp_plant) = Drivers(choice, pricing, *plants), plants
+    hot, gp = (
+        plant.start(float(density) * plant.tub.lane_length)
+        for plant, density in zip(plants, initial_state(scenario), strict=False)
+    )
+    factors = np.column_stack(options.disturbance.speed_factors(grid)).tolist()
+    steps = [*_step_means(scenario, options, grid), None]
+    started, first, gridlock = 0.0, hot.vehicles, False
+    for time, (hot_factor, gp_factor), step in zip(grid.tolist(), factors, steps, strict=True):
+        speeds = hot_factor * hot.speed, gp_factor * gp.speed
+        omega, ended = float(time_saving(*speeds)), first + started - hot.vehicles
+        density = hot_plant.detector_density(hot)
+        pricing.observe(Traffic(time, density, *speeds, omega, started, ended))
+        kept = hot._replace(inner=None), gp._replace(inner=None)
+        moments.append(Moment(time, *kept, pricing.a, pricing.b, pricing.toll))
+        if step is None or gridlock:
             break
-        span, hov, sov, hot_factor, gp_factor = coming
-        share, toll = pricing.response(_midway(earlier_omega, omega), hov, sov, span)
-        hot_inflow, gp_inflow = inflows(hov, sov, share)
-        hot.advance(hot_inflow * span, span, hot_factor)
-        gp.advance(gp_inflow * span, span, gp_factor)
-        moves.append(Move(hov, sov, share, toll, hot_factor, gp_factor))
-        started, earlier_omega = started + hot_inflow * span, omega
-    return History(scenario, options, hot, gp, moments, moves)
+        share, toll, (hot, gp, _) = drivers.take(hot, gp, omega, step)
+        moves.append(Move(*step[1:], share, toll))
+        started += inflows(step.hov, step.sov, share)[0] * step.span
+        gridlock = hot_plant.gridlocked(hot) or gp_plant.gridlocked(gp)
+    return History(scenario, options, plants, moments, moves, gridlock)
 
 
-def _midway(earlier: float, now: float) -> float:
-    """Return ω half a step on, unless it is changing too fast for its trend to be trusted."""
-    return now + (now - earlier) / 2 if abs(now - earlier) < abs(now) else now
-
-
-def _step_means(scenario: Scenario, options: Options, grid: np.ndarray) -> list[list[float]]:
+def _step_means(scenario: Scenario, options: Options, grid: np.ndarray) -> list[Step]:
     """Return each step's length, and its exact mean HOV demand, SOV demand and incident factors."""
     corners = np.clip([*scenario.demand.time, *options.disturbance.corners()], 0, grid[-1])
     pieces = np.union1d(grid, corners)
     middles, firsts = (pieces[:-1] + pieces[1:]) / 2, np.searchsorted(pieces, grid[:-1])
     rates = np.array([*scenario.demand.at(middles), *options.disturbance.speed_factors(middles)])
     means = np.add.reduceat(rates * np.diff(pieces), firsts, axis=1) / np.diff(grid)
-    return np.vstack([np.diff(grid), means]).T.tolist()
+    return list(map(Step, np.diff(grid).tolist(), *means.tolist()))

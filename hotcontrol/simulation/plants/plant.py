@@ -1,13 +1,13 @@
 """The interface between the closed loop and a traffic model."""
 
 from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hotcontrol.model.bathtub import Bathtub
 from hotcontrol.model.diagrams import Diagram
-from hotcontrol.scenario.scenario import Scenario, initial_state
-from hotcontrol.scenario.schema import GROUPS
+from hotcontrol.scenario import Scenario
 
 STANDSTILL = 2e-6
 """The least speed, as a share of the free speed. At no speed at all ω would be infinite."""
@@ -15,33 +15,56 @@ _DEFAULT_STEP = 10 / 3600
 _LEAST_STEPS_IN_A_TRIP = 5
 
 
-class Plant(ABC):
-    """The traffic of one lane group, "hot" or "gp". The two meet only through the lane choice.
+class State(NamedTuple):
+    """The traffic of one lane group at one time.
 
     Attributes
     ----------
     vehicles
         Trips under way, those that wait in a queue included.
-    delayed
-        δ·(1 − v/u_f): the vehicle-hours that they lose in each hour, incidents aside.
+    speed
+        The distance they cover over the time they spend, leaving out any incident.
+    inner
+        Whatever else the plant needs for its next step.
+    notes
+        The little that is kept of every step, for `Plant.columns`.
     """
+
+    vehicles: float
+    speed: float
+    inner: Any
+    notes: Any
+
+
+class Plant(ABC):
+    """A model of one lane group, "hot" or "gp". The two meet only through the lane choice.
+
+    No method changes the plant or a state, because the loop may try a step several times.
+    """
+
+    can_gridlock = False
+    """Whether traffic that has stopped can never move again."""
 
     def __init__(self, scenario: Scenario, group: str, step: float) -> None:
         self.tub: Bathtub = getattr(scenario.corridor, group)
         self.diagram: Diagram = getattr(scenario, group)
-        self.vehicles = float(initial_state(scenario)[GROUPS.index(group)]) * self.tub.lane_length
-        self.delayed = 0.0
 
     @abstractmethod
-    def advance(self, started: float, span: float, factor: float) -> None:
-        """Move on by `span` hours, at most one step, over which `started` trips start evenly.
+    def start(self, vehicles: float) -> State:
+        """Return the state at t = 0."""
+
+    @abstractmethod
+    def advance(self, state: State, started: float, span: float, factor: float) -> State:
+        """Return the state after `span` hours, at most a step, in which `started` trips start.
 
         An incident multiplies every speed and capacity by `factor`.
         """
 
     @abstractmethod
-    def columns(self, time: np.ndarray, speed: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the plant's own columns, given the time and speed before and after each step."""
+    def columns(
+        self, notes: list[Any], time: np.ndarray, speed: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Return the plant's own columns, from the notes, time and speed of each state."""
 
     @classmethod
     def longest_step(cls, scenario: Scenario) -> float:
@@ -56,26 +79,14 @@ class Plant(ABC):
         """Return the most numbers that one step works on, so that a huge run can be refused."""
         return 1
 
-    @property
-    def speed(self) -> float:
-        """The distance that all vehicles cover over the time they spend, queues included."""
-        return self._speed(self.vehicles, self.delayed)
+    def detector_density(self, state: State) -> float:
+        """Return the density that the controller is told."""
+        return state.vehicles / self.tub.lane_length
 
-    @property
-    def detector_density(self) -> float:
-        """The density that the controller is told."""
-        return self.vehicles / self.tub.lane_length
-
-    @property
-    def gridlocked(self) -> bool:
-        """Whether traffic has stopped for good."""
-        return False
-
-    @property
-    def _stopped(self) -> bool:
-        return self.speed <= STANDSTILL * self.diagram.free_speed
+    def gridlocked(self, state: State) -> bool:
+        return self.can_gridlock and state.speed <= STANDSTILL * self.diagram.free_speed
 
     def _speed(self, vehicles: float, delayed: float) -> float:
-        # Working from the delayed share makes free flow exact, so round-off cannot give ω a sign.
+        """Return v from δ and δ·(1 − v/u_f). So free flow is exact, and round-off gives no ω."""
         moving = 1 - delayed / vehicles if vehicles > 0 else 1.0
         return self.diagram.free_speed * max(moving, STANDSTILL)

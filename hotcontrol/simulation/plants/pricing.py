@@ -1,20 +1,15 @@
-"""The toll and the drivers' response to it, one step of a plant at a time."""
+"""The toll, one step of a plant at a time."""
 
 import math
 from collections import deque
-from collections.abc import Callable
 from typing import NamedTuple
 
-from scipy.optimize import brentq
-
-from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.model.bathtub import inflows
 from hotcontrol.model.rules import HovOnly
 from hotcontrol.model.toll import TollLaw
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.simulation.controller import TollController
 from hotcontrol.simulation.options import Disturbance
-
-_SHARE_TOLERANCE = 1e-5
 
 
 class Traffic(NamedTuple):
@@ -24,33 +19,43 @@ class Traffic(NamedTuple):
     hot_density: float
     hot_speed: float
     gp_speed: float
+    omega: float
     started: float
     ended: float
 
-    @property
-    def omega(self) -> float:
-        return float(time_saving(self.hot_speed, self.gp_speed))
+
+class Step(NamedTuple):
+    """The length of a step, and its mean demands and incident factors."""
+
+    span: float
+    hov: float
+    sov: float
+    hot_factor: float
+    gp_factor: float
 
 
 class Pricing:
-    """HOV-only operation, and the base of the ways to run a toll.
+    """No toll, as under HOV-only operation, and the base of the ways to run one.
 
     Attributes
     ----------
     toll, a, b
         The posted toll and the controller's states, as of the last `observe`.
+    responds_at_once
+        Whether `price` depends on the paying share.
     """
 
+    responds_at_once = False
+
     def __init__(self, scenario: Scenario) -> None:
-        self._choice = scenario.choice
         self.toll, self.a, self.b = 0.0, scenario.initial.a, scenario.initial.b
 
     def observe(self, traffic: Traffic) -> None:
         """Take in the traffic at the start of a step."""
 
-    def response(self, omega: float, hov: float, sov: float, span: float) -> tuple[float, float]:
-        """Return the paying share over the coming step, and the toll that it pays."""
-        return 0.0, 0.0
+    def price(self, share: float, omega: float, step: Step) -> float:
+        """Return the toll during the coming step."""
+        return self.toll
 
 
 class SampledPricing(Pricing):
@@ -80,9 +85,6 @@ class SampledPricing(Pricing):
         self.toll, self.a, self.b = self._waiting.popleft(), controller.a, controller.b
         self._last, self._due = traffic, (controller.updates - 1e-7) * self._period
 
-    def response(self, omega: float, hov: float, sov: float, span: float) -> tuple[float, float]:
-        return float(self._choice.share(self.toll, omega)), self.toll
-
 
 class ContinuousPricing(Pricing):
     """The paper's continuous law.
@@ -92,13 +94,15 @@ class ContinuousPricing(Pricing):
     which is the backward Euler method and stable at any step.
     """
 
+    responds_at_once = True
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._law = toll_law(scenario)
         self._setpoint = self._law.setpoint(scenario.hot.critical_density)
         self._last: Traffic | None = None
         self._tub = scenario.corridor.hot
-        self._error = self._share = self._outflow = 0.0
+        self._error = self._outflow = 0.0
 
     def observe(self, traffic: Traffic) -> None:
         law, last, omega = self._law, self._last or traffic, traffic.omega
@@ -114,33 +118,11 @@ class ContinuousPricing(Pricing):
         self.a, self.b = law.unwound(self.a, self.b, omega)
         self.toll, self._last = law.within_limits(law.price(self.a, self.b, omega)), traffic
 
-    def response(self, omega: float, hov: float, sov: float, span: float) -> tuple[float, float]:
-        law = self._law
-
-        def toll(share: float) -> float:
-            residual_rate = self._outflow - inflows(hov, sov, share)[0]
-            rate_a, rate_b = law.rates(self._error, residual_rate)
-            return law.within_limits(
-                law.price(self.a + span * rate_a, self.b + span * rate_b, omega)
-            )
-
-        self._share = _fixed_point(lambda x: self._choice.share(toll(x), omega), self._share)
-        return self._share, toll(self._share)
-
-
-def _fixed_point(chosen: Callable[[float], float], guess: float) -> float:
-    """Return the share that equals what drivers then choose, or at which their choice jumps."""
-    known: dict[float, float] = {}
-
-    def gap(share: float) -> float:
-        if share not in known:
-            known[share] = share - float(chosen(share))
-        return known[share]
-
-    other = guess - gap(guess)
-    if abs(other - guess) < _SHARE_TOLERANCE or gap(other) * gap(guess) >= 0:
-        return other
-    return float(brentq(gap, guess, other, xtol=_SHARE_TOLERANCE))
+    def price(self, share: float, omega: float, step: Step) -> float:
+        law, span = self._law, step.span
+        residual_rate = self._outflow - inflows(step.hov, step.sov, share)[0]
+        rate_a, rate_b = law.rates(self._error, residual_rate)
+        return law.within_limits(law.price(self.a + span * rate_a, self.b + span * rate_b, omega))
 
 
 def pricing_of(scenario: Scenario, disturbance: Disturbance) -> Pricing:

@@ -1,6 +1,7 @@
 """Trips of many lengths that all move at one speed, as they do in a bathtub."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,47 +59,44 @@ def require_mean_trip(implied: float, mean_trip: float, keys: str) -> None:
         )
 
 
-class Cohorts:
-    """The trips under way, grouped by where an odometer stood when they started.
+class Cohorts(NamedTuple):
+    """The trips under way, grouped by how far they have come.
 
     With z the distance that a vehicle would have covered since t = 0, and S the share of trips
-    longer than a distance, δ(t) = ∫ e(s)·S(z(t) − z(s)) ds. The trips of one cohort start evenly
-    between two readings of z. Those under way at t = 0 have the lengths of a steady state.
+    longer than a distance, δ(t) = ∫ e(s)·S(z(t) − z(s)) ds. The trips of a cohort started evenly
+    between two values of z.
 
-    Parameters
+    Attributes
     ----------
-    narrowest
-        A cohort takes in new trips until it is this wide, which bounds their number in a jam.
+    covered
+        From 0 up, the distance covered by the trips at each boundary between cohorts.
+    starts_per_length
+        The trips that each cohort began with, over its width.
     """
 
-    def __init__(self, lengths: TripLengths, vehicles: float, narrowest: float) -> None:
-        self._lengths, self._narrowest = lengths, narrowest
-        self.odometer = 0.0
-        self._edges, self._starts_per_length = np.zeros(64), np.zeros(64)
-        self._edges[0] = -lengths.longest
-        self._starts_per_length[0] = vehicles / lengths.limited_mean[-1]
-        self._oldest, self._count = 0, 1
+    lengths: TripLengths
+    covered: np.ndarray
+    starts_per_length: np.ndarray
 
-    def move(self, distance: float, started: float) -> float:
-        """Move all trips on by a positive distance while others start. Return those under way."""
-        self._admit(distance, started)
-        edges, lengths = self._edges, self._lengths
-        while edges[self._oldest + 1] < self.odometer - lengths.longest:
-            self._oldest += 1
-        covered = self.odometer - edges[self._oldest : self._count + 1]
-        limited = np.interp(covered, lengths.distance, lengths.limited_mean)
-        rates = self._starts_per_length[self._oldest : self._count]
-        return float(rates.dot(limited[:-1] - limited[1:]))
+    @classmethod
+    def steady(cls, lengths: TripLengths, vehicles: float) -> "Cohorts":
+        """Return the trips that a constant inflow at a constant speed keeps under way."""
+        rate = vehicles / lengths.limited_mean[-1]
+        return cls(lengths, np.array([0.0, lengths.longest]), np.array([rate]))
 
-    def _admit(self, distance: float, started: float) -> None:
-        begun = self._edges[self._count - 1]
-        if self._count > 1 and self.odometer - begun < self._narrowest:
-            started += self._starts_per_length[self._count - 1] * (self.odometer - begun)
-        else:
-            self._count, begun = self._count + 1, self.odometer
-            if self._count == len(self._edges):
-                self._edges = np.pad(self._edges, (0, self._count))
-                self._starts_per_length = np.pad(self._starts_per_length, (0, self._count))
-        self.odometer += distance
-        self._edges[self._count] = self.odometer
-        self._starts_per_length[self._count - 1] = started / (self.odometer - begun)
+    def moved(self, distance: float, started: float, narrowest: float = 0.0) -> "Cohorts":
+        """Return the trips after all move on by a positive `distance` while others start.
+
+        New trips join the last cohort until it is `narrowest` wide, which bounds the number of
+        cohorts in a jam.
+        """
+        lengths, covered, rates = self
+        live = covered.searchsorted(lengths.longest)
+        joined = int(live > 1 and covered[1] < narrowest)
+        rate = (started + joined * rates[0] * covered[1]) / (distance + covered[joined])
+        covered = np.concatenate(([0.0], covered[joined : live + 1] + distance))
+        return Cohorts(lengths, covered, np.concatenate(([rate], rates[joined:live])))
+
+    def under_way(self) -> float:
+        limited = np.interp(self.covered, self.lengths.distance, self.lengths.limited_mean)
+        return float(self.starts_per_length.dot(limited[1:] - limited[:-1]))
