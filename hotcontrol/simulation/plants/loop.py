@@ -17,7 +17,7 @@ from hotcontrol.simulation.plants.cells import CellTransmissionPlant
 from hotcontrol.simulation.plants.drivers import Drivers
 from hotcontrol.simulation.plants.generalized import GeneralizedBathtubPlant
 from hotcontrol.simulation.plants.history import History, Moment, Move
-from hotcontrol.simulation.plants.plant import Plant
+from hotcontrol.simulation.plants.plant import Plant, wanted_step
 from hotcontrol.simulation.plants.point_queue import PointQueuePlant
 from hotcontrol.simulation.plants.pricing import Step, Traffic, pricing_of
 
@@ -57,16 +57,21 @@ def _refuse_bathtub_options(options: Options) -> None:
 def _step(scenario: Scenario, kind: type[Plant]) -> float:
     """Return the longest step that the plant allows and that lands on every toll update."""
     step, period = kind.longest_step(scenario), scenario.controller.update_period
-    remedy = "Lengthen plant.step, within the limits that corridor.mean_trip and close ramps set"
+    if period is not None and period < step:
+        remedy = "Lengthen controller.update_period"
+    elif step < wanted_step(scenario):
+        remedy = "A step must be short beside a trip and a cell: check corridor.mean_trip and "
+        remedy += "corridor.length, move close ramps and bottlenecks apart"
+    else:
+        remedy = "Lengthen plant.step"
     if period is not None:
-        remedy = "Lengthen controller.update_period" if period < step else remedy
         step = period / max(math.ceil(period / step - 1e-9), 1)
     steps = scenario.duration / step
-    most = min(MAX_STEPS, MAX_WORK / kind.size(scenario, step))
-    if steps > most:
+    if steps > min(MAX_STEPS, MAX_WORK / kind.size(scenario, step)):
+        limit = f"{MAX_STEPS:,}" if steps > MAX_STEPS else "fewer for a plant of this size"
         raise InputError(
-            f"this plant would need {steps:,.0f} steps of {in_words(step)}, and at its size the "
-            f"limit is {most:,.0f}. {remedy}, or shorten run.duration."
+            f"the plant would need {steps:,.0f} steps of {in_words(step)}, and the limit is "
+            f"{limit}. {remedy}, or shorten run.duration."
         )
     return step
 

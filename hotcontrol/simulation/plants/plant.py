@@ -15,6 +15,10 @@ _DEFAULT_STEP = 10 / 3600
 _LEAST_STEPS_IN_A_TRIP = 5
 
 
+def wanted_step(scenario: Scenario) -> float:
+    return getattr(scenario.plant, "step", None) or _DEFAULT_STEP
+
+
 class State(NamedTuple):
     """The traffic of one lane group at one time.
 
@@ -43,7 +47,7 @@ class Plant(ABC):
     """
 
     can_gridlock = False
-    """Whether traffic that has stopped can never move again."""
+    """Whether traffic that has stopped at the jam density can never move again."""
 
     def __init__(self, scenario: Scenario, group: str, step: float) -> None:
         self.tub: Bathtub = getattr(scenario.corridor, group)
@@ -71,8 +75,7 @@ class Plant(ABC):
         """Return the longest step that the plant's settings allow."""
         fastest = max(scenario.hot.free_speed, scenario.gp.free_speed)
         trip_time = scenario.corridor.mean_trip / fastest
-        wanted = getattr(scenario.plant, "step", None) or _DEFAULT_STEP
-        return min(wanted, trip_time / _LEAST_STEPS_IN_A_TRIP)
+        return min(wanted_step(scenario), trip_time / _LEAST_STEPS_IN_A_TRIP)
 
     @classmethod
     def size(cls, scenario: Scenario, step: float) -> float:
@@ -84,7 +87,8 @@ class Plant(ABC):
         return state.vehicles / self.tub.lane_length
 
     def gridlocked(self, state: State) -> bool:
-        return self.can_gridlock and state.speed <= STANDSTILL * self.diagram.free_speed
+        stopped = state.speed <= STANDSTILL * self.diagram.free_speed
+        return stopped and self.can_gridlock and self.diagram.gridlock_density < np.inf
 
     def _speed(self, vehicles: float, delayed: float) -> float:
         """Return v from δ and δ·(1 − v/u_f). So free flow is exact, and round-off gives no ω."""
