@@ -26,5 +26,6 @@ __all__, __getattr__, __dir__ = lazy_names(
         "studies.regions": ["stability_map"],
         "studies.basin": ["basin"],
         "studies.full_loop": ["loop_modes"],
+        "paper.reproduction": ["reproduce"],
     },
 )

@@ -17,5 +17,8 @@ __all__, __getattr__, __dir__ = lazy_names(
         "regions": ["stability_map_plot"],
         "basin": ["basin_plot"],
         "full_loop": ["loop_modes_plot"],
+        "response": ["response_plot"],
+        "calibration": ["diagram_fit_plot", "replay_plot", "demand_plot"],
+        "estimation": ["estimate_plot"],
     },
 )

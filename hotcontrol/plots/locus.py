@@ -18,7 +18,7 @@ _SUBSCRIPTS = str.maketrans("k1234", "K₁₂₃₄")
 def root_locus_plot(locus: RootLocus, ax: Axes | None = None) -> Figure:
     """Draw the result of `root_locus`: both sides of the kink, with the present poles marked.
 
-    The axes are logarithmic away from zero when the poles differ greatly in size.
+    The real axis is logarithmic away from zero when the poles differ greatly in size.
     """
     figure, panel = axes(ax, 6.5, 4.4)
     _draw(locus, panel)
@@ -54,10 +54,9 @@ def _draw(locus: RootLocus, ax: Any) -> None:
     sizes = abs(np.concatenate(list(locus.poles.values())))
     sizes = sizes[sizes > 0]
     if sizes.size and sizes.max() > 100 * sizes.min():
-        linear = 10 ** math.floor(math.log10(max(sizes.min(), 1e-4 * sizes.max())) + 0.5)
+        linear = 10 ** math.floor(math.log10(sizes.min()))
         ax.set_xscale("symlog", linthresh=linear)
-        if max(abs(data.loci.imag).max() for data in locus.loci.values()) > 10 * linear:
-            ax.set_yscale("symlog", linthresh=linear)
+        ax.xaxis.get_major_locator().set_params(numticks=7)
     ax.axvline(0, color=GREY, lw=0.8)
     ax.autoscale_view()
     left, right = ax.get_xlim()

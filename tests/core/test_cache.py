@@ -47,5 +47,7 @@ def test_another_process_needs_no_compiler_whatever_the_parameters():
         "run = hotcontrol.simulate(hotcontrol.load_scenario('commuter').replace(changes))\n"
         "print(run.metrics.status, {'numba', 'sympy', 'matplotlib'} & set(sys.modules))"
     )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
     assert done.stdout == "ok set()\n"

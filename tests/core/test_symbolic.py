@@ -41,7 +41,7 @@ def test_closed_forms_for_the_papers_scenario(paper):
     assert same(found.critical_density, critical)
     trip = sym.mean_trip
     assert same(found.p0, (lane_length * critical * free - sym.hov * trip) / (trip * sym.sov))
-    assert (found.A, found.B) == (-mean * sympy.log(sym.share), 0)
+    assert (-mean * sympy.log(sym.share), 0) == (found.A, found.B)
     assert float(found.H.subs(found.values)) == pytest.approx(0.1875)
     assert [float(j.subs(found.values)) for j in found.J.values()] == pytest.approx([-3.75, 0.75])
     assert r"k_{2} > \frac{J}{L_{1}}" in found._repr_latex_()

@@ -1,0 +1,91 @@
+"""The files of `hotcontrol study`."""
+
+import math
+import shlex
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from hotcontrol.model.plants import VickreyBathtub
+from hotcontrol.plots.block_diagram import block_diagram_plot
+from hotcontrol.plots.locus import root_loci_plot
+from hotcontrol.plots.regions import stability_map_plot
+from hotcontrol.plots.response import response_plot
+from hotcontrol.plots.sampled_region import sampled_region_plot
+from hotcontrol.plots.series import run_plot
+from hotcontrol.report.formats import to_csv, to_json
+from hotcontrol.report.page import page_files
+from hotcontrol.report.stability import stability_rows
+from hotcontrol.studies.overview import Study
+from hotcontrol.studies.response import Response
+
+
+def study_results(study: Study) -> dict[str, Any]:
+    """Return the content of results.json."""
+    return {
+        "name": study.run.scenario.name,
+        "units": study.run.scenario.units.name,
+        "verdict": study.verdict,
+        "stability": study.stability,
+        "peak_stability": study.peak_stability,
+        "metrics": study.run.metrics,
+        "hov_only": study.hov_only,
+        "nonlinear_agrees": all(x.agrees for x in study.responses) if study.responses else None,
+    }
+
+
+def next_step(study: Study) -> str | None:
+    """Return the `design` command, for a controller that is sampled or could do better."""
+    scenario = study.run.scenario
+    if study.verdict.tone == "good" and scenario.controller.update_period is None:
+        return None
+    return f"hotcontrol design {shlex.quote(scenario.source)} --out designed.toml"
+
+
+def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
+    """Return the report, results.json, the figures and the CSV files, by path."""
+    scenario, results = study.run.scenario, list(study.peak_stability)
+    headings = ["Low ω", "Typical ω", "High ω"][: len(results)]
+    if math.isinf(study.stability.omega) or not results:
+        results, headings = [study.stability, *results], ["Paper's limit", *headings]
+    files = page_files(
+        folder / "report.html",
+        "study.html",
+        _figures(study),
+        figure_folder=folder,
+        study=study,
+        scenario=scenario,
+        on_bathtub=isinstance(scenario.plant, VickreyBathtub),
+        busiest=scenario.demand.busiest_time(scenario.duration),
+        next_step=next_step(study),
+        headings=headings,
+        rows=stability_rows(scenario, results),
+    )
+    files[folder / "results.json"] = to_json(study_results(study)) + "\n"
+    files[folder / "run.csv"] = to_csv(study.run.table)
+    if study.region is not None:
+        files[folder / "stability_region.csv"] = to_csv(study.region.dots)
+    for found in study.responses:
+        runs = {f"nonlinear_{size:.0e}": run for size, run in found.nonlinear.items()}
+        columns = {"time": found.time, "linear": found.linear, **runs}
+        files[folder / f"{_name(found)}.csv"] = to_csv(columns)
+    return files
+
+
+def _name(response: Response) -> str:
+    return "sampled_response" if response.sampled else "response"
+
+
+def _figures(study: Study) -> dict[str, Figure]:
+    figures = {
+        "block_diagram": block_diagram_plot(study.run.scenario),
+        "time_series": run_plot(study.run),
+        **{_name(found): response_plot(found) for found in study.responses},
+    }
+    if study.region is not None:
+        figures["stability_region"] = stability_map_plot(study.region)
+        figures["root_locus"] = root_loci_plot(study.loci)
+    if study.sampled_region is not None:
+        figures["sampled_region"] = sampled_region_plot(study.sampled_region)
+    return figures

@@ -1,0 +1,92 @@
+"""The whole study of one scenario."""
+
+import math
+from dataclasses import dataclass
+
+from hotcontrol.linear.locus import GAIN_NAMES, RootLocus, root_locus
+from hotcontrol.linear.sampled_region import SampledRegion, sampled_region
+from hotcontrol.model.regime import Regime
+from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.metrics import Metrics
+from hotcontrol.simulation.single import Run, simulate
+from hotcontrol.studies.findings import Verdict, verdict
+from hotcontrol.studies.peak import peak_omegas
+from hotcontrol.studies.regions import StabilityMap, stability_map
+from hotcontrol.studies.response import Response, continuous_response, response
+from hotcontrol.studies.verdict import Stability, stability
+from hotcontrol.studies.yardstick import full_information
+from hotcontrol.symbolic.derivation import Derivation, derive
+from hotcontrol.symbolic.equilibrium import demand_regime
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Everything in the report of `hotcontrol study`.
+
+    Without an optimal equilibrium, the linear results are None or empty.
+
+    Attributes
+    ----------
+    verdict
+        Its `headline` and the sentences behind it.
+    stability, peak_stability
+        The result of `stability`, and that at a low, a typical and a high ω of the run's peak.
+    run, hov_only, full_information
+        The scenario's run, and the metrics with no solo drivers admitted and with ideal pricing.
+    """
+
+    verdict: Verdict
+    regime: Regime
+    derivation: Derivation
+    stability: Stability
+    peak_stability: tuple[Stability, ...]
+    run: Run
+    hov_only: Metrics
+    full_information: Metrics
+    region: StabilityMap | None
+    sampled_region: SampledRegion | None
+    loci: tuple[RootLocus, ...]
+    responses: tuple[Response, ...]
+
+
+def study(scenario: Scenario) -> Study:
+    """Find whether the controller is stable, for which gains, and whether nonlinear runs agree.
+
+    Examples
+    --------
+    >>> study(load_scenario("paper")).verdict.headline
+    'The controller is stable, and in the nonlinear run the gains work well.'
+    """
+    main, run, omegas = stability(scenario), simulate(scenario), peak_omegas(scenario)
+    hov_only = simulate(scenario.replace({"controller": {"rule": "hov_only"}})).metrics
+    best = simulate(full_information(scenario)).metrics
+    in_peak: tuple[Stability, ...] = ()
+    loci: tuple[RootLocus, ...] = ()
+    responses: tuple[Response, ...] = ()
+    region = sampled = None
+    if main.equilibrium_exists:
+        omega = main.omega
+        in_peak = tuple(stability(scenario, value) for value in omegas[:3])
+        # At a finite ω, K₃ and K₄ shift the K₁-K₂ plane, often until no boundary is left in it.
+        prefix = "controller." if math.isinf(omega) else ""
+        region = stability_map(scenario, f"{prefix}k1", f"{prefix}k2", omega=omega)
+        frozen = (omega, omega, omegas.typical, omegas.typical)
+        loci = tuple(root_locus(scenario, *pair) for pair in zip(GAIN_NAMES, frozen, strict=True))
+        responses = (continuous_response(scenario, omega),)
+        if scenario.controller.update_period is not None:
+            responses += (response(scenario, omega),)
+            sampled = sampled_region(scenario, omega)
+    return Study(
+        verdict=verdict(run, best, hov_only, [main, *in_peak], responses),
+        regime=demand_regime(scenario),
+        derivation=derive(scenario),
+        stability=main,
+        peak_stability=in_peak,
+        run=run,
+        hov_only=hov_only,
+        full_information=best,
+        region=region,
+        sampled_region=sampled,
+        loci=loci,
+        responses=responses,
+    )

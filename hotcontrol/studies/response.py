@@ -1,0 +1,126 @@
+"""The linear and the nonlinear loop, each answering the same small disturbance."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from hotcontrol.linear.point import OperatingPoint, regular_point
+from hotcontrol.linear.sampled import spectral_radius
+from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.local import CONTINUOUS, UNLIMITED, local_changes, local_options
+from hotcontrol.simulation.single import simulate_with
+from hotcontrol.studies.switched import switched
+from hotcontrol.symbolic.equilibrium import SIDES
+
+_LONGEST = 1000.0
+_SOLVER = {"method": "LSODA", "rtol": 1e-10, "atol": 1e-12}
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """λ(t)/λ(0) after a step in the HOT density, with ω frozen and no toll limits.
+
+    `nonlinear` holds one run for each size of step, as a share of the critical density. A run
+    that gridlocks is NaN from then on.
+    """
+
+    sampled: bool
+    stable: bool
+    time: np.ndarray
+    linear: np.ndarray
+    nonlinear: dict[float, np.ndarray]
+
+    @property
+    def gaps(self) -> dict[float, float]:
+        """The largest difference from the linear response, over that response's peak."""
+        peak = abs(self.linear).max()
+        runs = self.nonlinear.items()
+        return {size: float(np.nanmax(abs(run - self.linear)) / peak) for size, run in runs}
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the smallest step's run is within 1 % of the linear response."""
+        return self.gaps[min(self.gaps)] < 0.01
+
+
+def response(scenario: Scenario, omega: float) -> Response:
+    """Compare the two loops, sampled if the scenario's controller is and else continuous."""
+    point = regular_point(scenario, omega)
+    period, delay = scenario.controller.update_period, scenario.controller.delay_updates
+    if period is None:
+        stable, time = point.stable, _continuous_times(point)
+        linear = _continuous(point, time)
+    else:
+        radius = spectral_radius(point, period, delay)
+        updates = np.clip(7 / max(abs(math.log(max(radius, 1e-9))), 1e-9), delay + 2, 200)
+        stable, time = radius < 1, period * np.arange(math.ceil(updates) + 1)
+        time = time[: max(np.searchsorted(time, _LONGEST), 2)]
+        linear = _sampled(point, time, delay)
+    # However much the linear loop amplifies, the largest step should end about 10 % of ρc away.
+    largest = max(0.1 / 10 ** math.floor(math.log10(abs(linear).max())), 1e-8)
+    runs = {
+        size: _nonlinear(scenario, point, time, size) for size in largest / np.array([1, 10, 1e3])
+    }
+    return Response(period is not None, stable, time, linear, runs)
+
+
+def continuous_response(scenario: Scenario, omega: float) -> Response:
+    return response(scenario.replace(CONTINUOUS | UNLIMITED), omega)
+
+
+def _continuous_times(point: OperatingPoint) -> np.ndarray:
+    """Cover four time constants of the slowest mode, but no more than twenty turns."""
+    eigenvalues = np.concatenate([point.eigenvalues(side) for side in SIDES])
+    rate = abs(float(np.nan_to_num(switched(point).decay_rate)))
+    rate = max(rate or abs(eigenvalues).max(), abs(eigenvalues.imag).max() / 30, 4 / _LONGEST)
+    return np.linspace(0, 4 / rate, 401)
+
+
+def _side(excess_density: float) -> str:
+    return SIDES[int(excess_density > 0)]
+
+
+def _continuous(point: OperatingPoint, time: np.ndarray) -> np.ndarray:
+    """Integrate λ and u/ω. Unlike ξ's rate, their rates are continuous across the kink."""
+    plants = {side: point.plant(side) for side in SIDES}
+    k1, k2 = point.combined_gains
+
+    def rates(_: float, state: np.ndarray) -> list[float]:
+        pole, gain = plants[_side(state[0])]
+        change = pole * state[0] + gain * state[1]
+        return [change, k1 * state[0] + k2 * point.lane_length * change]
+
+    start = [1, point.J[SIDES[1]]]
+    return solve_ivp(rates, (0, time[-1]), start, t_eval=time, **_SOLVER).y[0]
+
+
+def _sampled(point: OperatingPoint, time: np.ndarray, delay: int) -> np.ndarray:
+    plants = {side: point.plant(side) for side in SIDES}
+    k1, k2 = point.combined_gains
+
+    def rate(_: float, state: np.ndarray, price: float) -> float:
+        pole, gain = plants[_side(state[0])]
+        return pole * state[0] + gain * price
+
+    densities, prices = [1.0, 1.0], [point.J[SIDES[1]]] * (delay + 1)
+    for start, end in pairwise(time):
+        before, now = densities[-2:]
+        prices.append(
+            prices[-1] + k1 * (end - start) * now + k2 * point.lane_length * (now - before)
+        )
+        held = (prices[-1 - delay],)
+        densities.append(solve_ivp(rate, (start, end), [now], args=held, **_SOLVER).y[0, -1])
+    return np.array(densities[1:])
+
+
+def _nonlinear(
+    scenario: Scenario, point: OperatingPoint, time: np.ndarray, size: float
+) -> np.ndarray:
+    step = size * scenario.hot.critical_density
+    local = scenario.replace(local_changes(point, step, 0.0) | {"run.duration": time[-1]})
+    table = simulate_with(local, local_options(point.omega, 1e-13), time[1]).table
+    excess = (table["hot_density"] - point.equilibrium.density) / step
+    return np.interp(time, table["time"] + 1e-9 * time[1], excess, right=np.nan)
