@@ -11,6 +11,10 @@ from hotcontrol.simulation.options import Options
 _HUGE_OMEGA = 1e9
 CONTINUOUS = {"controller.update_period": None, "controller.delay_updates": None}
 """The scenario changes that take sampling and delay out of the controller."""
+UNLIMITED = dict.fromkeys(
+    f"controller.{key}" for key in ("min_toll", "max_toll", "max_step", "rounding")
+)
+"""The scenario changes that take away the toll's limits."""
 
 
 def local_changes(
@@ -32,9 +36,7 @@ def local_changes(
         "initial.hot_density": rest.density + excess_density,
         "initial.a": point.A + point.H * residual_rate + slope * excess_density,
         "initial.b": point.B,
-        **dict.fromkeys(
-            f"controller.{key}" for key in ("min_toll", "max_toll", "max_step", "rounding")
-        ),
+        **UNLIMITED,
     }
 
 

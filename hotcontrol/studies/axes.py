@@ -11,7 +11,7 @@ import numpy as np
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.point import OperatingPoint, check_omega, regular_point
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.local import CONTINUOUS
+from hotcontrol.simulation.local import CONTINUOUS, UNLIMITED
 
 AxisSpec = str | tuple[str, float, float]
 GAINS = tuple(f"controller.k{number}" for number in (1, 2, 3, 4))
@@ -84,12 +84,12 @@ def changes_for(scenario: Scenario, values: Mapping[str, Any]) -> dict[str, Any]
 def at_peak(scenario: Scenario) -> Scenario:
     """Return the scenario with a continuous, unlimited toll and its highest demand held."""
     own = own_values(scenario, 1.0)
-    limits = dict.fromkeys(
-        f"controller.{key}" for key in ("min_toll", "max_toll", "max_step", "rounding")
-    )
     demand = {key: own[f"demand.{key}"] for key in ("hov", "sov", "scale")}
     return scenario.replace(
-        CONTINUOUS | limits | {"demand": demand, "initial": None, "uncertainty": None}
+        CONTINUOUS
+        | UNLIMITED
+        | {"demand": demand}
+        | dict.fromkeys(["initial", "uncertainty", "plant"])
     )
 
 

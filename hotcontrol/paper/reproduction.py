@@ -1,0 +1,69 @@
+"""Check every claim of the paper."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from hotcontrol.errors import InputError, suggest
+from hotcontrol.paper import (
+    equilibria,
+    examples,
+    linearization,
+    operation,
+    shares,
+    tolls,
+    traffic,
+)
+from hotcontrol.paper.evidence import FAILED, VERDICTS, Claim, Finding
+
+CLAIMS: dict[str, Claim] = {
+    claim.id: claim
+    for module in (traffic, shares, tolls, operation, equilibria, linearization, examples)
+    for claim in module.section.claims
+}
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """The findings, in the paper's order. Each has an `id`, a `verdict` and its `evidence`."""
+
+    claims: tuple[Finding, ...]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of claims with each verdict."""
+        counted = Counter(claim.verdict for claim in self.claims)
+        return {verdict: counted[verdict] for verdict in VERDICTS}
+
+    @property
+    def passed(self) -> bool:
+        return not self.counts[FAILED]
+
+
+def reproduce(
+    claims: str | Iterable[str] | None = None, *, progress: Callable[[str], object] | None = None
+) -> Reproduction:
+    """Check the claims of Martínez and Jin, with sympy and against nonlinear runs.
+
+    Examples
+    --------
+    >>> reproduce("stability-lemma").claims[0].verdict
+    'confirmed'
+
+    Parameters
+    ----------
+    claims : id or list of ids, optional
+        By default all of them, as listed in docs/claims.md.
+    progress : callable, optional
+        Called with each claim's id once it is checked.
+    """
+    names = list(CLAIMS if claims is None else [claims] if isinstance(claims, str) else claims)
+    for name in names:
+        if name not in CLAIMS:
+            raise InputError(f"{name!r} is not the id of a claim. {suggest(str(name), CLAIMS)}")
+    findings = []
+    for name in names:
+        findings.append(CLAIMS[name].judge())
+        if progress:
+            progress(name)
+    return Reproduction(tuple(findings))

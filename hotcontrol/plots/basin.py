@@ -1,0 +1,94 @@
+"""The phase portrait in (λ, ξ), over the basin of attraction."""
+
+import math
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from hotcontrol.plots.regions import AMPLIFYING, NO_EQUILIBRIUM, STABLE, UNSTABLE
+from hotcontrol.plots.style import BLUE, GREY, ORANGE, axes, styled
+from hotcontrol.scenario.scenario import toll_law
+from hotcontrol.studies.basin import GP_GRIDLOCK, HOT_GRIDLOCK, RETURNS, STAYS_AWAY, Basin
+
+_OUTCOMES = {
+    RETURNS: ("Returns to the set-point", STABLE),
+    STAYS_AWAY: ("Stays away, or cycles", AMPLIFYING),
+    HOT_GRIDLOCK: ("HOT lanes gridlock", UNSTABLE),
+    GP_GRIDLOCK: ("GP lanes gridlock", "#e6d3e8"),
+    "failed": ("The run broke down", NO_EQUILIBRIUM),
+}
+
+
+@styled
+def basin_plot(result: Basin, ax: Axes | None = None) -> Figure:
+    """Colour each start by its fate, and draw paths on top.
+
+    The upper edge is where nobody pays, and the lower edge where everybody does.
+
+    Parameters
+    ----------
+    result : Basin
+        The result of `basin`.
+    ax : matplotlib.axes.Axes, optional
+    """
+    figure, panel = axes(ax, 6.6, 5)
+    scenario, starts = result.scenario, result.starts
+    shape = (math.isqrt(len(starts)),) * 2
+    kinds = starts["outcome"].map(list(_OUTCOMES).index)
+    grids = [
+        column.to_numpy().reshape(shape)
+        for column in (starts["excess_density"], starts["residual_service_rate"], kinds)
+    ]
+    colours = ListedColormap([colour for _, colour in _OUTCOMES.values()])
+    panel.grid(False)
+    panel.pcolormesh(*map(_corners, grids[:2]), grids[2], cmap=colours, vmin=-0.5, vmax=4.5).set(
+        rasterized=True
+    )
+    panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim())
+    panel.axvline(0, color=GREY, lw=0.6, ls=":")
+    panel.axhline(0, color=GREY, lw=0.6, ls=":")
+    for path in result.paths:
+        _draw_path(panel, path.to_numpy())
+    critical = scenario.hot.critical_density
+    rest = toll_law(scenario).setpoint(critical) - critical
+    handles: list[Artist] = [
+        *(_entry(result, outcome) for outcome in _OUTCOMES if outcome in set(starts["outcome"])),
+        Line2D([], [], color=BLUE, lw=0.8, marker=".", label="A run and its start"),
+        *panel.plot(rest, 0, "*", color=ORANGE, mec="black", ms=12, label="Equilibrium"),
+    ]
+    units = scenario.units
+    omega = "∞" if math.isinf(result.omega) else f"{result.omega:.3g} {units.omega}"
+    panel.set(
+        title=f"Fate of each start, ω {'frozen at' if result.frozen else 'free from'} {omega}",
+        xlabel=f"Excess density λ ({units.density})",
+        ylabel="Residual service rate ξ (veh/h)",
+    )
+    panel.legend(handles=handles, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.14))
+    return figure
+
+
+def _corners(centres: np.ndarray) -> np.ndarray:
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4
+
+
+def _entry(result: Basin, outcome: str) -> Patch:
+    label, colour = _OUTCOMES[outcome]
+    times = result.starts["gridlock_time"][result.starts["outcome"] == outcome].dropna()
+    return Patch(fc=colour, label=label + (f" within {times.max():.2g} h" if len(times) else ""))
+
+
+def _draw_path(panel: Axes, points: np.ndarray) -> None:
+    """Draw a run, with an arrow a little way along it."""
+    panel.plot(*points.T, color=BLUE, lw=0.7, marker=".", markevery=[0], ms=4)
+    moves = np.diff(panel.transLimits.transform(points), axis=0)
+    travelled = np.cumsum(np.hypot(*moves.T))
+    if len(travelled) and travelled[-1] > 0.05:
+        index = int(np.searchsorted(travelled, min(0.15, travelled[-1] / 2)))
+        arrow = {"arrowstyle": "-|>", "color": BLUE, "lw": 0, "shrinkA": 0, "shrinkB": 0}
+        panel.annotate("", points[index + 1], points[index], arrowprops=arrow)

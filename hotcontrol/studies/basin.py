@@ -1,0 +1,200 @@
+"""How far local stability reaches: the phase plane (λ, ξ), and the fate of each start in it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from hotcontrol.errors import InputError
+from hotcontrol.linear.point import OperatingPoint, regular_point
+from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.model.fields import LARGEST
+from hotcontrol.model.ops import Value
+from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.scenario.schema import MAX_DURATION
+from hotcontrol.simulation.batch import run_batch
+from hotcontrol.simulation.engine import layout as at
+from hotcontrol.simulation.engine.calls import integrate
+from hotcontrol.simulation.local import local_changes, local_options
+from hotcontrol.simulation.options import Options
+from hotcontrol.studies.axes import at_peak
+from hotcontrol.studies.peak import peak_omegas
+from hotcontrol.studies.switched import switched
+from hotcontrol.studies.verdict import stability
+from hotcontrol.symbolic.equilibrium import SIDES
+
+RETURNS, STAYS_AWAY, HOT_GRIDLOCK, GP_GRIDLOCK = OUTCOMES = (
+    *("returns", "stays away"),
+    *("HOT gridlock", "GP gridlock"),
+)
+NEAR = 0.01
+"""A run has returned if it stays this near the set-point, as a share of the critical density."""
+MAX_STEPS = 300
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Basin:
+    """The fate of a grid of starts, and some of their paths.
+
+    Attributes
+    ----------
+    starts
+        One row for each start: `excess_density`, `paying_share`, `residual_service_rate`, and its
+        `outcome` with any `gridlock_time`. The outcome is "returns", "stays away", "HOT gridlock",
+        "GP gridlock" or "failed". The rows run through the densities for each share in turn.
+    paths
+        Tables of `excess_density` and `residual_service_rate` along single runs.
+    horizon
+        A run returns if, from this many hours until twice as many, λ stays within 1 % of ρc of
+        the set-point.
+    """
+
+    scenario: Scenario
+    omega: float
+    frozen: bool
+    starts: pd.DataFrame
+    paths: list[pd.DataFrame]
+    horizon: float
+
+
+def basin(
+    scenario: Scenario, omega: float | None = None, *, frozen: bool = True, steps: int = 60
+) -> Basin:
+    """Simulate the basin of attraction of the continuous, unlimited loop at the highest demand.
+
+    The starts cover every HOT density and every paying share, and so every possible (λ, ξ).
+
+    Examples
+    --------
+    >>> set(basin(load_scenario("paper")).starts["outcome"])
+    {'returns'}
+
+    Parameters
+    ----------
+    scenario : Scenario
+    omega : float, optional
+        The time saving. The default is that of `stability`, or that of the scenario's peak if ω
+        is not frozen.
+    frozen : bool, optional
+        Hold ω, which makes the loop a planar system. If False the GP lanes move too, from the
+        density that gives this ω when the HOT lanes are at their set-point.
+    steps : int, optional
+        The starts along each axis.
+    """
+    toll_law(scenario)
+    if not isinstance(steps, int | np.integer) or not 2 <= steps <= MAX_STEPS:
+        raise InputError(f"steps is {steps!r}. Give a whole number from 2 to {MAX_STEPS}.")
+    if omega is None:
+        omega = stability(scenario).omega if frozen else peak_omegas(scenario).typical
+    held = at_peak(scenario)
+    plane = _Plane(held, regular_point(held, omega), frozen)
+    top = getattr(held.hot, "jam_density", 6 * held.hot.critical_density)
+    cells = (np.arange(steps) + 0.5) / steps
+    density, share = (grid.ravel() for grid in np.meshgrid(top * cells, cells))
+    starts = plane.coordinates(density, share).assign(paying_share=share)
+    paths = [
+        plane.path(top * part, paying)
+        for part in (0.02, 0.12, 0.25, 0.4, 0.55, 0.75)
+        for paying in (0.02, 0.5, 0.98)
+    ]
+    starts = starts.assign(**plane.fates(density, share))
+    return Basin(scenario, omega, frozen, starts, paths, plane.horizon())
+
+
+@dataclass(frozen=True)
+class _Plane:
+    """Runs that start from a HOT density and a paying share."""
+
+    scenario: Scenario
+    point: OperatingPoint
+    frozen: bool
+
+    def options(self) -> Options:
+        return local_options(self.point.omega, _TOLERANCE) if self.frozen else Options(_TOLERANCE)
+
+    def horizon(self) -> float:
+        """Return 30 time constants of the slowest mode."""
+        slowest = min(abs(self.point.eigenvalues(side)).min() for side in SIDES)
+        rate = np.clip(abs(switched(self.point).decay_rate), slowest / 30, slowest)
+        return float(30 / max(rate, 30 / MAX_DURATION))
+
+    def coordinates(self, density: Value, share: Value) -> pd.DataFrame:
+        demand, hot = self.point.equilibrium.regime, self.scenario.hot
+        inflow, _ = inflows(demand.hov, demand.sov, share)
+        residual_rate = self.scenario.corridor.hot.residual_rate(inflow, hot.flow(density))
+        excess = density - hot.critical_density
+        return pd.DataFrame({"excess_density": excess, "residual_service_rate": residual_rate})
+
+    def changes(self, density: np.ndarray, share: np.ndarray) -> dict[str, Any]:
+        """Return the scenario changes that start runs here, with the toll that gives each share."""
+        scenario, point = self.scenario, self.point
+        state = self.coordinates(density, share).to_numpy().T
+        changes = {"initial.hot_density": density, "run.duration": self.horizon()}
+        if self.frozen:
+            omega = self.options().frozen_omega
+            a = (_toll_for(scenario, share, omega, *state) - point.B) / omega
+            return local_changes(point, 0, 0) | changes | {"initial.a": a.clip(-LARGEST, LARGEST)}
+        gp_density = self._gp_density()
+        omega = time_saving(scenario.hot.speed(density), scenario.gp.speed(gp_density))
+        b = (_toll_for(scenario, share, omega, *state) - point.A * omega).clip(-LARGEST, LARGEST)
+        return changes | {"initial.gp_density": gp_density, "initial.a": point.A, "initial.b": b}
+
+    def _gp_density(self) -> float:
+        gp, hot_speed = self.scenario.gp, self.scenario.hot.speed(self.point.equilibrium.density)
+        top = min(0.999 * gp.gridlock_density, 1e4 * gp.critical_density)
+
+        def excess(density: float) -> float:
+            return time_saving(hot_speed, gp.speed(density)) - self.point.omega
+
+        if not excess(0) <= 0 <= excess(top):
+            raise InputError(
+                f"{self.scenario.source}: no GP density gives omega = {self.point.omega:g}. "
+                "Give a time saving that a queue can produce, such as 0.02."
+            )
+        return brentq(excess, 0, top)
+
+    def fates(self, density: np.ndarray, share: np.ndarray) -> dict[str, np.ndarray]:
+        scenario, changes = self.scenario, self.changes(density, share)
+        first = run_batch(scenario, changes, self.options())
+        # A second leg shows whether a run stays near, or only passes by on a cycle.
+        going = first["status"] == "ok"
+        for name in ("hot_density", "gp_density", "a", "b"):
+            changes[f"initial.{name}"] = np.where(going, first[f"final_{name}"], 0).clip(
+                0 if "density" in name else -LARGEST, LARGEST
+            )
+        second = run_batch(scenario, changes, self.options())
+        second["gridlock_time"] += self.horizon()
+        last = {name: np.where(going, second[name], first[name]) for name in first}
+        critical = scenario.hot.critical_density
+        reach = np.array([last["max_excess_density"], last["min_excess_density"]]) + critical
+        near = (abs(reach - self.point.equilibrium.density) < NEAR * critical).all(axis=0)
+        hot_jammed = last["final_hot_density"] > 0.9999 * scenario.hot.gridlock_density
+        outcome = np.select(
+            [last["status"] == "failed", hot_jammed, last["status"] == "gridlock", near],
+            ["failed", HOT_GRIDLOCK, GP_GRIDLOCK, RETURNS],
+            STAYS_AWAY,
+        )
+        return {"outcome": outcome, "gridlock_time": last["gridlock_time"]}
+
+    def path(self, density: float, share: float) -> pd.DataFrame:
+        changes = self.changes(np.array([density]), np.array([share]))
+        single = {k: v[0] if isinstance(v, np.ndarray) else v for k, v in changes.items()}
+        times = np.append(0, np.geomspace(1e-7, 1, 2500)) * self.horizon()
+        rows = integrate(self.scenario.replace(single), self.options(), times=times)[1].T
+        return self.coordinates(rows[at.HOT_DENSITY], rows[at.ROW_SHARE])
+
+
+def _toll_for(
+    scenario: Scenario, share: np.ndarray, omega: Value, excess: Value, residual_rate: Value
+) -> np.ndarray:
+    """Return the toll at which drivers choose each share, by bisection on its inverse sinh."""
+    low, high = np.full((2, len(share)), math.asinh(1e20)) * [[-1], [1]]
+    for _ in range(60):
+        middle = (low + high) / 2
+        dear = scenario.choice.mismatch(share, np.sinh(middle), omega, excess, residual_rate) > 0
+        low, high = np.where(dear, low, middle), np.where(dear, middle, high)
+    return np.sinh(low)
