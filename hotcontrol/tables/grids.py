@@ -28,6 +28,10 @@ class Grid(Protocol):
     def path(self) -> Path: ...
 
     @property
+    def name(self) -> str:
+        """The sheet's name; empty for a text file."""
+
+    @property
     def separator(self) -> str | None: ...
 
     @property
@@ -52,6 +56,7 @@ class _Split:
     separator: str
     head: list[list[str]]
     encoding: str
+    name: str = ""
 
     def body(self, first: int, positions: Sequence[int]) -> pd.DataFrame:
         with source.open_text(self.path, self.encoding) as file:

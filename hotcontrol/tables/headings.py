@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from hotcontrol.errors import InputError, suggest
 
@@ -42,20 +43,23 @@ def match_columns(
     headings: Sequence[str], fields: Fields, chosen: Mapping[str, str]
 ) -> dict[str, list[int]]:
     """Return, for each quantity found, the positions of the headings that fit it best."""
-    found: dict[str, list[int]] = {}
-    for name, heading in chosen.items():
-        same = [i for i, other in enumerate(headings) if _key(other) == _key(heading) != ""]
-        if not same and heading.isdecimal() and 0 < int(heading) <= len(headings):
-            same = [int(heading) - 1]
-        if same and name in fields:
-            found[name] = same
+    found = {name: locate(heading, headings) for name, heading in chosen.items()}
+    found = {name: positions for name, positions in found.items() if positions}
     taken = {i for positions in found.values() for i in positions}
     forms = {i: _forms(heading) for i, heading in enumerate(headings) if i not in taken}
     for name, aliases in fields.items():
-        if name not in chosen and (best := _best(forms, [name, *aliases])):
+        if name not in found and (best := _best(forms, [name, *aliases])):
             found[name] = best
             forms = {i: form for i, form in forms.items() if i not in best}
     return found
+
+
+def locate(heading: str, headings: Sequence[str]) -> list[int]:
+    """Return the positions of a column that the user gave by heading or by number."""
+    same = [i for i, other in enumerate(headings) if _key(other) == _key(heading) != ""]
+    if not same and heading.isdecimal() and 0 < int(heading) <= len(headings):
+        return [int(heading) - 1]
+    return same
 
 
 def check_chosen(chosen: Mapping[str, str], names: Sequence[str]) -> None:
@@ -65,6 +69,7 @@ def check_chosen(chosen: Mapping[str, str], names: Sequence[str]) -> None:
             raise InputError(f"--column: there is no quantity '{name}'. {suggest(name, names)}")
 
 
+@lru_cache(maxsize=4096)
 def _key(heading: str) -> str:
     return "".join(words(heading))
 

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from hotcontrol.errors import InputError
 from hotcontrol.tables.grids import Grid, open_grids
-from hotcontrol.tables.headings import Fields, match_columns
+from hotcontrol.tables.headings import Fields, check_chosen, locate, match_columns
 from hotcontrol.tables.numbers import tidy
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.table import Column, Table
@@ -27,11 +28,12 @@ class Header:
     first_row: int
     headings: Sequence[str]
     found: Mapping[str, Sequence[int]]
+    units: Sequence[str] = ()
 
     def require(self, names: Sequence[str], options: TableOptions) -> None:
         """Refuse a table that lacks one of these quantities, or a column the user named."""
         for name in names:
-            if name in self.found:
+            if name in self.found and name not in self.unmatched(options):
                 continue
             if name in options.columns:
                 raise self.error(f"no column '{options.columns[name]}'", "Correct --column.")
@@ -39,6 +41,10 @@ class Header:
                 f'Name it with --column {name}="HEADING".', f"Head that column '{name}'."
             )
             raise self.error(f"no column for {name}", remedy)
+
+    def unmatched(self, options: TableOptions) -> set[str]:
+        """Return the quantities for which the user named a column that is not here."""
+        return {name for name, given in options.columns.items() if not locate(given, self.headings)}
 
     def error(self, lack: str, remedy: str) -> InputError:
         """Return an error that says what the table lacks, and lists what it has."""
@@ -49,25 +55,43 @@ class Header:
 
 def read_table(path: Path, fields: Fields, required: Sequence[str], options: TableOptions) -> Table:
     """Read the columns that `fields` describes from a CSV, text or Excel file."""
-    header = find_header(open_grids(path, options), fields, options)
-    header.require([*required, *options.columns], options)
-    return read_rows(header, options)
+    return read_rows(only_header(path, fields, required, options), options)
 
 
-def find_header(grids: Sequence[Grid], fields: Fields, options: TableOptions) -> Header:
-    """Return the row, of any sheet or separator, that names the most quantities."""
+def only_header(
+    path: Path, fields: Fields, required: Sequence[str], options: TableOptions
+) -> Header:
+    """Return the header of the one table in a file that has the quantities wanted."""
+    best, *others = find_headers(open_grids(path, options), fields, options)
+    best.require([*options.columns, *required], options)
+    if rivals := [other.grid.name for other in others if set(other.found) == set(best.found)]:
+        remedy = options.remedy("Choose one with --sheet.", "Keep one of them in the workbook.")
+        sheets = ", ".join(map(repr, [best.grid.name, *rivals]))
+        raise InputError(f"{path} has the same columns on the sheets {sheets}. {remedy}")
+    return best
+
+
+def find_headers(grids: Sequence[Grid], fields: Fields, options: TableOptions) -> list[Header]:
+    """Return each sheet's header, best first: the row that names the most quantities."""
+    check_chosen(options.columns, list(fields))
     candidates = [
         Header(grid, index + 1, row, match_columns(row, fields, options.columns))
         for grid in grids
         for index, row in _possible_headers(grid)
     ]
-    best = max(candidates, key=lambda header: (len(header.found), sum(map(bool, header.headings))))
-    below = best.grid.head[best.first_row : best.first_row + 1]
-    if below and not any(_DATA.match(cell) for cell in below[0]):
-        units = [*below[0], *[""] * len(best.headings)]
-        headings = [f"{a} {b}".strip() for a, b in zip(best.headings, units, strict=False)]
-        return Header(best.grid, best.first_row + 1, headings, best.found)
-    return best
+    candidates.sort(key=lambda header: (-len(header.found), -sum(map(bool, header.headings))))
+    best: dict[str, Header] = {}
+    for header in candidates:
+        best.setdefault(header.grid.name, header)
+    return [_with_units(header) for header in best.values()]
+
+
+def _with_units(header: Header) -> Header:
+    """Take a row of words below the header as its units."""
+    below = header.grid.head[header.first_row : header.first_row + 1]
+    if not below or any(_DATA.match(cell) for cell in below[0]):
+        return header
+    return replace(header, first_row=header.first_row + 1, units=below[0])
 
 
 def read_rows(header: Header, options: TableOptions) -> Table:
@@ -86,7 +110,9 @@ def read_rows(header: Header, options: TableOptions) -> Table:
             f"{grid.path}, row {rows[np.argmax(overflow[keep])]} has more cells than the header. "
             f"Put quotation marks round any value that contains {grid.separator!r}."
         )
-    columns = {name: _subset(raw[i], keep, header.headings[i]) for name, i in positions.items()}
+    pairs = zip_longest(header.headings, header.units, fillvalue="")
+    headings = [" ".join(pair).strip() for pair in pairs]
+    columns = {name: _subset(raw[i], keep, headings[i]) for name, i in positions.items()}
     return Table(grid.path, columns, rows, grid.separator, options)
 
 

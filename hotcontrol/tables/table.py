@@ -75,7 +75,7 @@ class Table:
     def fractions(self, name: str) -> np.ndarray:
         """Return a column of shares, written as fractions or as percentages, from 0 to 1."""
         values = self.numbers(name)
-        known = values[~np.isnan(values)]
+        known = values[values > 0]
         if known.size and np.mean(known > 1) > 0.05:
             values = values / 100
         outside = (values < -1e-9) | (values > 1 + 1e-9)

@@ -1,0 +1,111 @@
+"""`hotcontrol calibrate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hotcontrol.cli import common
+from hotcontrol.cli.table_options import choice, say_paragraph, table_options
+from hotcontrol.errors import InputError
+
+if TYPE_CHECKING:
+    from hotcontrol.data.calibration import Calibration
+
+
+def _postmiles(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        start, end = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(f"--postmiles {text}: write it as FROM:TO, as in 2.5:8.") from None
+    return start, end
+
+
+@click.command("calibrate", short_help="Fit a scenario to detector data.")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=common.PATH)
+@click.option(
+    "--mean-trip",
+    type=float,
+    required=True,
+    metavar="D",
+    help="The mean distance driven on the corridor, in the data's unit. No detector measures it.",
+)
+@click.option(
+    "--out", type=common.PATH, required=True, metavar="NEW.toml", help="Write the scenario here."
+)
+@click.option("--report", type=common.PATH, metavar="PAGE.html", help="[default: NEW.html]")
+@click.option(
+    "--hovs-paying",
+    type=float,
+    metavar="SHARE",
+    help="A stricter carpool rule: this share of today's carpools become paying drivers.",
+)
+@click.option("--day", metavar="YYYY-MM-DD", help="The day of demand. [default: a typical weekday]")
+@click.option("--diagram", metavar="KIND", help="Fit this kind. [default: the data choose]")
+@click.option("--mean-vot", type=float, metavar="DOLLARS", help="Value of an hour. [default: 35]")
+@click.option("--freeway", metavar="NAME", help="The freeway to keep, as in 57.")
+@click.option("--direction", metavar="N|S|E|W", help="The direction to keep.")
+@click.option("--postmiles", metavar="FROM:TO", callback=_postmiles, help="The stretch to keep.")
+@click.option("--length", type=float, help="The corridor's. [default: what the stations cover]")
+@click.option("--hot-lanes", type=float, help="Lanes at HOV stations, if the files do not say.")
+@click.option("--gp-lanes", type=float, help="Lanes at GP stations, if the files do not say.")
+@click.option("--hot-type", "hot_types", multiple=True, metavar="LABEL", help="Marks HOV lanes.")
+@click.option("--gp-type", "gp_types", multiple=True, metavar="LABEL", help="Marks GP lanes.")
+@click.option("--units", type=choice("us", "metric"), help="Miles or km. [default: the headings']")
+@click.option("--flow-unit", metavar="UNIT", help="veh/h, count, veh/h/lane or count/lane.")
+@click.option(
+    "--vehicle-length",
+    type=float,
+    help="Effective length in feet or metres, for files with occupancy but no speed.",
+)
+@click.option(
+    "--min-observed",
+    type=float,
+    metavar="SHARE",
+    help="Drop readings less observed than this, as imputed. [default: 0.5]",
+)
+@table_options
+@common.json_option
+def command(
+    files: tuple[Path, ...], out: Path, report: Path | None, as_json: bool, **options: Any
+) -> None:
+    """Fit a scenario to the detectors of a corridor with an HOV lane, and write a report.
+
+    Each FILE is a PeMS workbook, a PeMS Clearinghouse station file, a station list, any CSV or
+    Excel table of time, station, lane type, flow and speed, or a folder of these. A table may hold
+    10 million rows and 1 GB once unpacked; a workbook, 200 MB.
+    """
+    from hotcontrol.data.calibration import calibrate
+    from hotcontrol.data.detectors import table_paths
+    from hotcontrol.report.calibration import calibration_data, calibration_page
+    from hotcontrol.report.calibration_scenario import scenario_toml
+    from hotcontrol.report.files import check_folder, refuse_overwrite, write_files
+
+    report = report or out.parent / f"{out.stem}.html"
+    if report.absolute() == out.absolute():
+        raise InputError(f"{out}: the report would take the scenario's place. End --out in .toml.")
+    for target in (out, report):
+        check_folder(target.parent)
+        refuse_overwrite(target, *table_paths(files))
+    result = calibrate(files, **{key: value for key, value in options.items() if value is not None})
+    write_files({out: scenario_toml(result), **calibration_page(result, report, out)})
+    if as_json:
+        common.print_json(calibration_data(result))
+    else:
+        _describe(result)
+    common.say(f"Wrote {out} and {report}.", err=as_json)
+
+
+def _describe(result: "Calibration") -> None:
+    from hotcontrol.report import calibration as words
+
+    say_paragraph(words.readings_sentence(result), result.detectors.notes)
+    common.print_rows(words.parameter_rows(result))
+    common.say("")
+    say_paragraph("What the data do not determine:", result.assumptions)
+    say_paragraph(words.replay_sentence(result))
+    say_paragraph(words.verdict(result), result.suitability.reasons)
+    if result.hovs_paying or result.suitability.compliance is not None:
+        say_paragraph(words.rule_sentence(result))

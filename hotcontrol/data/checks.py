@@ -1,0 +1,21 @@
+"""Range checks on the numbers that users pass as options."""
+
+from hotcontrol.errors import InputError
+
+
+def require_positive(**values: float | None) -> None:
+    """Refuse any given value that is not a positive number of a sensible size."""
+    for name, value in values.items():
+        if value is not None and not 1e-6 <= value <= 1e6:
+            raise InputError(f"{_flag(name)} is {value:g}. Give a number from 0.000001 to 1000000.")
+
+
+def require_share(**values: float | None) -> None:
+    """Refuse any given value outside 0 to 1."""
+    for name, value in values.items():
+        if value is not None and not 0 <= value <= 1:
+            raise InputError(f"{_flag(name)} is {value:g}. Give a share from 0 to 1, such as 0.5.")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

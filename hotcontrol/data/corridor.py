@@ -1,0 +1,116 @@
+"""Average detector readings over the corridor, and recover the demand behind them."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from hotcontrol.data.detectors import Detectors
+from hotcontrol.data.layouts import GROUPS
+from hotcontrol.errors import InputError
+from hotcontrol.model.bathtub import Bathtub, Corridor
+
+FINEST_STEP = 5 / 60
+SMOOTHING = 15 / 60
+LEAST_COVERAGE = 0.5
+LEAST_READINGS = 12
+
+
+def step_of(detectors: Detectors) -> float:
+    """Return the hours between corridor averages."""
+    return max(detectors.interval, FINEST_STEP)
+
+
+def corridor_series(detectors: Detectors) -> pd.DataFrame:
+    """Return each lane group's flow, density and speed over time, by Edie's definitions.
+
+    Flow is distance driven, and density time spent, per hour and per length of working lane. A
+    time at which under half of that lane reports is left blank.
+    """
+    readings = detectors.readings
+    weight = readings["lanes"] * readings["length"].fillna(1.0)
+    weighted = readings[["flow", "density"]].mul(weight, axis=0).assign(weight=weight)
+    time = readings["time"]
+    if detectors.interval < FINEST_STEP:
+        time = time.dt.floor("5min")
+    columns = {}
+    for group in GROUPS:
+        own = readings["group"] == group
+        sums = weighted[own].groupby(time[own]).sum()
+        sums = sums[sums["weight"] >= LEAST_COVERAGE * sums["weight"].quantile(0.95)]
+        columns[f"{group}_flow"] = sums["flow"] / sums["weight"]
+        columns[f"{group}_density"] = sums["density"] / sums["weight"]
+        columns[f"{group}_speed"] = sums["flow"] / sums["density"].where(sums["density"] > 0)
+    return pd.DataFrame(columns).sort_index()
+
+
+def covered_lengths(detectors: Detectors) -> dict[str, float]:
+    """Return the length of road that each group's stations cover; 0 if it is not known."""
+    return {group: float(_sites(detectors, group)["length"].sum()) for group in GROUPS}
+
+
+def _sites(detectors: Detectors, group: str) -> pd.DataFrame:
+    """Return a group's stations, with the detectors of single lanes put together."""
+    by_station = detectors.stations.loc[group].groupby("station", observed=True)
+    return by_station.agg({"length": "max", "lanes": "sum"})
+
+
+def geometry(detectors: Detectors, mean_trip: float, length: float | None) -> Corridor:
+    """Return the road that the GP stations cover, with each group's mean number of lanes."""
+    covered, lanes = covered_lengths(detectors), {}
+    for group in GROUPS:
+        sites = _sites(detectors, group)
+        lanes[group] = float(np.average(sites["lanes"], weights=sites["length"].fillna(1.0)))
+    length = length or covered["gp"] or covered["hot"]
+    if not length:
+        raise InputError(
+            "The files do not give the length of road that the stations cover. Add the station "
+            "list, or give --length."
+        )
+    return Corridor(
+        float(f"{length:.4g}"), mean_trip, round(lanes["hot"], 2), round(lanes["gp"], 2)
+    )
+
+
+def split_days(series: pd.DataFrame) -> dict[date, pd.DataFrame]:
+    """Return the days with readings of both groups, each indexed by its hour of the clock."""
+    both = series.dropna(subset=[f"{group}_density" for group in GROUPS])
+    days = {}
+    for midnight, day in both.groupby(both.index.normalize()):
+        if len(day) >= LEAST_READINGS:
+            days[midnight.date()] = day.set_axis((day.index - midnight) / pd.Timedelta(hours=1))
+    if not days:
+        raise InputError(
+            f"No day has {LEAST_READINGS} or more times with readings of both lane groups. "
+            "Export the HOV and GP stations for the same, longer period."
+        )
+    return days
+
+
+def is_workday(day: date, dated: bool) -> bool:
+    return not dated or day.weekday() < 5
+
+
+def typical_day(days: dict[date, pd.DataFrame], dated: bool) -> date:
+    """Return the median day by GP time spent, among the complete weekdays if there are any."""
+    most = max(len(table) for table in days.values())
+    complete = [day for day, table in days.items() if len(table) >= 0.9 * most]
+    candidates = [day for day in complete if is_workday(day, dated)] or complete
+    candidates.sort(key=lambda day: days[day]["gp_density"].mean())
+    return candidates[len(candidates) // 2]
+
+
+def inflow(tub: Bathtub, density: pd.Series, flow: pd.Series, step: float) -> np.ndarray:
+    """Return the trips per hour that must have started: those that ended, plus the build-up.
+
+    The series are indexed by hours. The result is smoothed over 15 minutes, and is never negative.
+    """
+    emptying = np.gradient(density, density.index) / tub.density_rate(1.0)
+    started = pd.Series(tub.outflow(flow.to_numpy()) - emptying)
+    window = 2 * int(SMOOTHING / step / 2) + 1
+    return _without_negatives(started.rolling(window, center=True, min_periods=1).mean().to_numpy())
+
+
+def _without_negatives(rates: np.ndarray) -> np.ndarray:
+    """Set negative rates against the next positive ones, so that no vehicles are invented."""
+    return np.diff(np.maximum.accumulate(np.concatenate([[0], np.cumsum(rates)])))

@@ -1,0 +1,102 @@
+"""Judge whether a toll has anything to sell on a corridor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hotcontrol.data.document import with_stricter_rule
+from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.metrics import Metrics
+from hotcontrol.simulation.single import simulate
+from hotcontrol.studies.yardstick import full_information
+
+FEDERAL_COMPLIANCE = 0.9
+LEAST_PEAK_HOURS = 0.25
+CARPOOL_SHARES = (0.0, 0.25, 0.5, 0.75)
+
+
+@dataclass(frozen=True)
+class Suitability:
+    """What the measured peaks say about tolling. The peak is GP density above critical.
+
+    Attributes
+    ----------
+    verdict, reasons
+        ``"poor"`` or ``"promising"``, and why.
+    peak_hours
+        Hours of peak in a day.
+    compliance, hot_slower
+        Shares of the peak with the HOV lanes at 45 mph or more, and slower than the GP lanes.
+    delay_while_full
+        The share of the GP lanes' peak delay that arises while the HOV lanes are full too.
+    """
+
+    verdict: str
+    reasons: tuple[str, ...]
+    peak_hours: float
+    compliance: float | None = None
+    hot_slower: float | None = None
+    delay_while_full: float | None = None
+
+
+def judge(scenario: Scenario, days: list[pd.DataFrame], step: float) -> Suitability:
+    """Look for congested GP lanes beside HOV lanes that are fast and have room."""
+    states = pd.concat(days)
+    peak = states[states["gp_density"] > scenario.gp.critical_density]
+    hours = len(peak) * step / len(days)
+    if hours < LEAST_PEAK_HOURS:
+        reason = "The GP lanes are hardly ever congested, so a toll would buy no time."
+        return Suitability("poor", (reason,), hours)
+    speed = peak["hot_speed"].fillna(scenario.hot.free_speed)
+    compliance = float((speed >= scenario.units.compliant_speed).mean())
+    slower = float((speed < peak["gp_speed"]).mean())
+    delay = scenario.corridor.gp.delay_rate(
+        peak["gp_density"], peak["gp_flow"], scenario.gp.free_speed
+    ).clip(lower=1e-9)
+    full = float(np.average(peak["hot_density"] >= scenario.hot.critical_density, weights=delay))
+    faults = {
+        f"With no paying drivers, the HOV lanes hold 45 mph for only {compliance:.0%} of the "
+        f"peak; the federal standard is {FEDERAL_COMPLIANCE:.0%}, and a toll can only add "
+        "traffic.": compliance < FEDERAL_COMPLIANCE,
+        f"{full:.0%} of the GP lanes' peak delay arises while carpools already fill the HOV "
+        "lanes, so there is no room to sell when it is wanted most.": full > 1 / 3,
+        f"The HOV lanes are slower than the GP lanes for {slower:.0%} of the peak, when nobody "
+        "would pay.": slower > 1 / 3,
+    }
+    reasons = tuple(reason for reason, holds in faults.items() if holds)
+    good = (
+        f"The GP lanes are congested for {hours:.1f} h a day. The HOV lanes hold 45 mph for "
+        f"{compliance:.0%} of that time, and have room during {1 - full:.0%} of the delay."
+    )
+    verdict = "poor" if reasons else "promising"
+    return Suitability(verdict, reasons or (good,), hours, compliance, slower, full)
+
+
+def carpool_rules(scenario: Scenario, asked: float) -> pd.DataFrame:
+    """Simulate the day with more and more of today's carpools having to pay.
+
+    Each row gives the hours for which the remaining carpools fill the HOT lanes, and the delay
+    and speed compliance with no toll (HOV only) and with the best possible one.
+    """
+    rows = []
+    for share in sorted({*CARPOOL_SHARES, asked}):
+        changed = with_stricter_rule(scenario, share)
+        closed = simulate(changed.replace({"controller": {"rule": "hov_only"}}))
+        priced = simulate(full_information(changed)).metrics
+        full = closed.table["excess_density"] > 0
+        rows.append(
+            {
+                "hovs_paying": share,
+                "hours_full": float(full.mean() * closed.table["time"].iloc[-1]),
+                "hov_only_delay": _delay(closed.metrics),
+                "priced_delay": _delay(priced),
+                "priced_compliance": priced.speed_compliance if priced.status == "ok" else None,
+            }
+        )
+    return pd.DataFrame(rows, dtype=float)
+
+
+def _delay(metrics: Metrics) -> float | None:
+    """A run that gridlocks stops counting, so its total would flatter it."""
+    return metrics.total_delay if metrics.status == "ok" else None

@@ -1,0 +1,101 @@
+"""A calibration's diagrams, replay and demand."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hotcontrol.plots.style import GP, GREEN, GREY, HOT, ORANGE, axes, styled
+
+if TYPE_CHECKING:
+    from hotcontrol.data.calibration import Calibration
+
+_GROUPS = {"hot": ("HOV lanes", HOT), "gp": ("GP lanes", GP)}
+_PREDICTORS = {
+    "replay": ("Replay of this day's demand", None, "-"),
+    "forecast": ("Model on the other days' demand", ORANGE, "--"),
+    "average": ("Time-of-day average", GREEN, ":"),
+}
+
+
+@styled
+def diagram_fit_plot(calibration: "Calibration", ax: Any = None) -> Figure:
+    """Draw each lane group's measured flow against density, with its diagram.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        The result of `calibrate`.
+    ax : array of two matplotlib.axes.Axes, optional
+    """
+    figure, panels = axes(ax, 9, 3.8, columns=2, sharey=True)
+    series, units = calibration.series, calibration.scenario.units
+    for panel, (group, (name, colour)) in zip(panels, _GROUPS.items(), strict=True):
+        fit, measured = getattr(calibration, group), series[f"{group}_density"]
+        panel.plot(
+            *(measured, series[f"{group}_flow"], "."),
+            color=colour,
+            alpha=0.35,
+            markersize=3.5,
+            rasterized=True,
+            label="Measured",
+        )
+        seen = np.linspace(0, measured.max(), 300)
+        beyond = np.linspace(seen[-1], 1.3 * max(seen[-1], fit.diagram.critical_density), 100)
+        panel.plot(seen, fit.diagram.flow(seen), "k", label="Fitted")
+        panel.plot(beyond, fit.diagram.flow(beyond), "k--", label="Assumed beyond the data")
+        panel.set(title=f"{name}: {fit.kind} diagram", xlabel=f"Density ({units.density})")
+        panel.set_xlim(left=0)
+        panel.legend(loc="lower center")
+    panels[0].set(ylabel="Flow (veh/h/lane)", ylim=(0, None))
+    return figure
+
+
+@styled
+def replay_plot(calibration: "Calibration", ax: Any = None) -> Figure:
+    """Draw one day's measured speeds beside the model's and the time-of-day average.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        The result of `calibrate`.
+    ax : array of two matplotlib.axes.Axes, optional
+    """
+    figure, panels = axes(ax, 9, 5.6, rows=2, sharex=True)
+    replay, unit = calibration.replay, calibration.scenario.units.speed
+    day = f" on {calibration.day}" if calibration.detectors.dated else ""
+    for panel, (group, (name, colour)) in zip(panels, _GROUPS.items(), strict=True):
+        panel.plot(replay.speeds[f"{group}_measured"], "k.", markersize=3, label="Measured")
+        for key, (label, own_colour, line) in _PREDICTORS.items():
+            if (error := replay.errors[group][key]) is not None:
+                panel.plot(
+                    *(replay.speeds[f"{group}_{key}"], line),
+                    color=own_colour or colour,
+                    label=f"{label}\n(error {error:.1f} {unit})",
+                )
+        fitted = "left out of the fit" if replay.held_out else "the day that was fitted"
+        panel.set(title=f"{name}{day}, {fitted}", ylabel=f"Speed ({unit})")
+        panel.set_ylim(0, 1.08 * np.nanmax(replay.speeds))
+        panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    panels[1].set_xlabel("Time of day (h)")
+    return figure
+
+
+@styled
+def demand_plot(calibration: "Calibration", ax: Axes | None = None) -> Figure:
+    """Draw the recovered demand against the most trips that each lane group can serve."""
+    figure, panel = axes(ax, 9, 3.2)
+    scenario = calibration.scenario
+    start = calibration.replay.speeds.index[0] - scenario.demand.time[0]
+    hours = start + np.array(scenario.demand.time)
+    for group, rates, name in (("gp", "sov", "Lone drivers"), ("hot", "hov", "Carpools")):
+        lanes, colour = _GROUPS[group]
+        most = getattr(scenario.corridor, group).outflow(getattr(scenario, group).max_flow)
+        panel.plot(hours, getattr(scenario.demand, rates), color=colour, label=name)
+        line = "--" if group == "gp" else ":"
+        panel.axhline(most, color=GREY, linestyle=line, label=f"What the {lanes} can serve")
+    panel.set(title="Demand in the scenario", xlabel="Time of day (h)", ylim=(0, None))
+    panel.set_ylabel("Trips started (veh/h)")
+    panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure

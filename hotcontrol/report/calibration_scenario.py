@@ -1,0 +1,94 @@
+"""A calibrated scenario as a commented TOML file."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import tomlkit
+
+from hotcontrol.data.calibration import Calibration
+from hotcontrol.data.diagram_fit import DiagramFit
+from hotcontrol.model.units import Units
+from hotcontrol.report.calibration import readings_sentence, verdict
+from hotcontrol.report.formats import number
+
+_WIDTH = 98
+
+
+def scenario_toml(calibration: Calibration) -> str:
+    """Return the scenario's file, in which each number says where it comes from."""
+    document = calibration.scenario.document
+    comments = _comments(calibration)
+    lines = _paragraph(f"Written by `hotcontrol calibrate`. {readings_sentence(calibration)}")
+    lines += _paragraph(" ".join([verdict(calibration), *calibration.suitability.reasons]))
+    lines += ["#", "# What the data do not determine:"]
+    for sentence in calibration.assumptions:
+        lines += textwrap.wrap(sentence, _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
+    lines += _entries({key: document[key] for key in ("name", "units")}, {})
+    tables = {**document, **{f"diagram.{g}": table for g, table in document["diagram"].items()}}
+    for name, notes in comments.items():
+        lines += ["", *_paragraph(notes.get("", "")), f"[{name}]", *_entries(tables[name], notes)]
+    return "\n".join([*lines, ""])
+
+
+def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
+    """Return the tables in order, each with a comment on itself (key "") and on its keys."""
+    scenario = calibration.scenario
+    units = scenario.units
+    minutes = round(60 * (calibration.replay.speeds.index[0] - scenario.demand.time[0]))
+    start = f"{minutes // 60:02}:{minutes % 60:02}"
+    start += f" on {calibration.day}" if calibration.detectors.dated else ""
+    moved = f" {calibration.hovs_paying:.0%} of the carpools are moved from hov to sov."
+    return {
+        "corridor": {
+            "length": units.length,
+            "mean_trip": f"{units.length}; given, not measured",
+            "gp_lanes": "the mean along the corridor",
+        },
+        "diagram.hot": _diagram_comments(calibration.hot, units),
+        "diagram.gp": _diagram_comments(calibration.gp, units),
+        "choice": {
+            "": "Assumed. `hotcontrol estimate` finds these from toll records.",
+            "mean_vot": "$/h",
+        },
+        "controller": {
+            "": "The paper's gains, which `hotcontrol design` replaces. Set your own limits.",
+            "min_toll": units.toll,
+            "max_toll": units.toll,
+        },
+        "uncertainty": {"": "Assumed: the cases that `design` and `compare` cover."},
+        "initial": {"": f"Measured at {start}, in {units.density}."},
+        "run": {"duration": "h"},
+        "demand": {
+            "": f"Trips started per hour, by conservation of vehicles; hours count from {start}."
+            + moved * bool(calibration.hovs_paying)
+        },
+    }
+
+
+def _diagram_comments(fit: DiagramFit, units: Units) -> dict[str, str]:
+    unit = {"capacity": "veh/h/lane", "jam_density": units.density}
+    unit |= dict.fromkeys(["free_speed", "wave_speed"], units.speed)
+    comments = {}
+    for key in vars(fit.diagram):
+        source = "assumed"
+        if interval := fit.intervals[key]:
+            source = f"fitted, 95 % interval {number(interval[0])} to {number(interval[1])}"
+        comments[key] = f"{unit[key]}; {source}" if key in unit else source
+    return comments
+
+
+def _entries(table: Mapping[str, Any], comments: Mapping[str, str]) -> list[str]:
+    lines = []
+    for key, value in table.items():
+        line = tomlkit.dumps({key: value}).strip()
+        if isinstance(value, list) and len(line) > _WIDTH:
+            items = textwrap.wrap(", ".join(map(str, value)), _WIDTH - 4, break_on_hyphens=False)
+            lines += [f"{key} = [", *(f"    {row}" for row in items), "]"]
+        else:
+            lines.append(f"{line:<27} # {comments[key]}" if key in comments else line)
+    return lines
+
+
+def _paragraph(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, initial_indent="# ", subsequent_indent="# ")
