@@ -79,12 +79,13 @@ class Schedule(_Periodic):
 
 @dataclass(frozen=True, kw_only=True)
 class MnDot(_Periodic):
-    """Minnesota's rule: a trip costs α·k^β dollars, with k in vehicles per mile and lane.
+    """Minnesota's rule: the zone costs α·k^β dollars, with k in vehicles per mile and lane.
 
     k is the mean of the last two readings, which is 6 minutes at MnDOT's 3-minute period. The
-    defaults are those of its IRIS software. The price is spread over a trip of mean length.
+    defaults are those of its IRIS software. The price is spread over `zone_length`.
     """
 
+    zone_length: Positive
     alpha: Positive = 0.045
     beta: Annotated[Positive, Field(le=20)] = 1.10
     price_step: NonNegative = 0.25
@@ -92,13 +93,13 @@ class MnDot(_Periodic):
     max_price: NonNegative = 8.0
 
     def price(self, density_per_mile: Value) -> Value:
-        """Return the dollars for one trip."""
+        """Return the dollars for the whole zone."""
         exact = self.alpha * ops.power(ops.maximum(density_per_mile, 0.0), self.beta)
         return ops.clip(rounded(exact, self.price_step), self.min_price, self.max_price)
 
     def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
         density = (memory.hot_density + reading.hot_density) / 2
-        return memory._replace(toll=self.price(density * site.per_mile) / site.mean_trip)
+        return memory._replace(toll=self.price(density * site.per_mile) / self.zone_length)
 
     def problems(self) -> Iterator[Problem]:
         yield from super().problems()

@@ -12,6 +12,7 @@ from hotcontrol.model.fields import Duration, NonNegative, Parameters, Positive,
 from hotcontrol.model.ops import Value
 
 MAX_DELAY_UPDATES = 100
+NEEDS_SAMPLING = "needs a sampled controller. Set controller.update_period, or remove it"
 
 
 class Site(NamedTuple):
@@ -21,7 +22,7 @@ class Site(NamedTuple):
     mean_trip: Value
     critical_density: Value
     capacity: Value
-    per_mile: Value = 1.0
+    per_mile: Value
     """Units of length in a mile."""
 
 
@@ -36,7 +37,8 @@ class Reading(NamedTuple):
     """Positive when the flows below were measured."""
     hot_inflow: Value = 0.0
     hot_outflow: Value = 0.0
-    gp_inflow: Value = 0.0
+    total_inflow: Value = 0.0
+    """Trips that start in all the lanes; 0 when they were not counted."""
 
     @property
     def omega(self) -> Value:
@@ -44,12 +46,20 @@ class Reading(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """What a sampled rule carries from one update to the next."""
+    """What a sampled rule carries from one update to the next.
+
+    The fields after `hot_density` are last values, from which the extended law takes trends.
+    """
 
     toll: Value
     a: Value
     b: Value
     hot_density: Value
+    step_a: Value = 0.0
+    step_b: Value = 0.0
+    residual_rate: Value = 0.0
+    gp_pace: Value = 0.0
+    total_inflow: Value = 0.0
 
 
 def rounded(value: Value, step: Value, lift: float = 0.5) -> Value:
@@ -106,7 +116,6 @@ class Rule(Parameters):
                 "is below rounding, so the toll could never move. Raise it",
             )
         if self.update_period is None:
-            remedy = "needs a sampled controller. Set controller.update_period, or remove it"
-            yield Problem(self.delay_updates > 0, "delay_updates", remedy)
-            yield Problem(self.max_step is not None, "max_step", remedy)
-            yield Problem(self.rounding > 0, "rounding", remedy)
+            yield Problem(self.delay_updates > 0, "delay_updates", NEEDS_SAMPLING)
+            yield Problem(self.max_step is not None, "max_step", NEEDS_SAMPLING)
+            yield Problem(self.rounding > 0, "rounding", NEEDS_SAMPLING)

@@ -1,29 +1,50 @@
 """The paper's toll law, continuous or sampled."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field
 
 from hotcontrol.model import ops
-from hotcontrol.model.fields import NonNegative
+from hotcontrol.model.bathtub import Bathtub, pace
+from hotcontrol.model.fields import Fraction, NonNegative, Number, Problem
 from hotcontrol.model.ops import Value
-from hotcontrol.model.rule import Memory, Reading, Rule, Site
+from hotcontrol.model.rule import NEEDS_SAMPLING, Memory, Reading, Rule, Site
+
+EXTENSION_KEYS = ("delay_compensation", "residual_lead", "omega_lead", "demand_feedforward")
 
 
 @dataclass(frozen=True, kw_only=True)
 class TollLaw(Rule):
     """u = a·ω + b, with da/dt = K₁λ − K₂ξ and db/dt = K₃λ − K₄ξ.
 
-    With only the four gains given, this is exactly the paper's law.
+    With only the four gains given, this is exactly the paper's law. The last four fields extend
+    the sampled law, to make up for a toll that is always a little late.
+
+    Attributes
+    ----------
+    setpoint_margin
+        The share of the critical density by which the set-point lies below it.
+    delay_compensation
+        The share of the last step in a and b that is taken off the next, because the drivers
+        have not answered it yet.
+    residual_lead, omega_lead
+        The number of updates by which ξ, and the GP lanes' part of ω, are extrapolated.
+    demand_feedforward
+        The rise in b for a relative rise of 1 in the corridor's measured inflow.
     """
 
     k1: NonNegative
     k2: NonNegative
     k3: NonNegative
     k4: NonNegative
-    setpoint_margin: Annotated[NonNegative, Field(lt=1)] = 0.0
+    setpoint_margin: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
     anti_windup: Annotated[bool, Field(strict=True)] = True
+    delay_compensation: Fraction = 0.0
+    residual_lead: NonNegative = 0.0
+    omega_lead: NonNegative = 0.0
+    demand_feedforward: NonNegative = 0.0
 
     def setpoint(self, critical_density: Value) -> Value:
         """Return the HOT density that the controller aims at."""
@@ -78,14 +99,44 @@ class TollLaw(Rule):
 
     def start(self, reading: Reading, site: Site, a: Value, b: Value) -> Memory:
         toll = self.within_limits(self.price(a, b, reading.omega))
-        return Memory(toll, a, b, reading.hot_density)
+        return Memory(toll, a, b, reading.hot_density, gp_pace=pace(reading.gp_speed))
 
     def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
-        period, omega = self.update_period, reading.omega
+        period, omega, gp_pace = self.update_period, reading.omega, pace(reading.gp_speed)
         emptied = site.lane_length * (memory.hot_density - reading.hot_density) / period
         measured = reading.hot_outflow - reading.hot_inflow
         residual_rate = ops.if_positive(reading.has_flows, measured, emptied)
         error = reading.hot_density - self.setpoint(site.critical_density)
-        rate_a, rate_b = self.guarded_rates(error, residual_rate, omega)
-        a, b = self.unwound(memory.a + period * rate_a, memory.b + period * rate_b, omega)
-        return memory._replace(toll=self.price(a, b, omega), a=a, b=b)
+        expected = residual_rate + self.residual_lead * (residual_rate - memory.residual_rate)
+        rate_a, rate_b = self.guarded_rates(error, expected, omega)
+        step_a = period * rate_a - self.delay_compensation * memory.step_a
+        step_b = period * rate_b - self.delay_compensation * memory.step_b
+        step_b += self.demand_feedforward * _demand_growth(memory, reading, site)
+        a, b = self.unwound(memory.a + step_a, memory.b + step_b, omega)
+        return memory._replace(
+            toll=self.price(a, b, omega + self.omega_lead * (gp_pace - memory.gp_pace)),
+            a=a,
+            b=b,
+            step_a=a - memory.a,
+            step_b=b - memory.b,
+            residual_rate=residual_rate,
+            gp_pace=gp_pace,
+            total_inflow=reading.total_inflow,
+        )
+
+    def problems(self) -> Iterator[Problem]:
+        yield from super().problems()
+        if self.update_period is None:
+            for key in EXTENSION_KEYS:
+                yield Problem(getattr(self, key) > 0, key, NEEDS_SAMPLING)
+
+
+def _demand_growth(memory: Memory, reading: Reading, site: Site) -> Value:
+    """Return the relative change in the corridor's inflow, or 0 if a count is missing.
+
+    Inflow that would not half fill the HOT lanes needs no price, and its ratios are mostly noise.
+    """
+    least = Bathtub(site.lane_length, site.mean_trip).outflow(site.capacity) / 2
+    now, before = (ops.maximum(x.total_inflow, least) for x in (reading, memory))
+    counted = ops.minimum(reading.total_inflow, memory.total_inflow)
+    return ops.if_positive(counted, 2 * (now - before) / (now + before), 0.0)

@@ -85,6 +85,7 @@ class TollController:
         *,
         hot_inflow: float | None = None,
         hot_outflow: float | None = None,
+        gp_inflow: float | None = None,
         time: float | None = None,
     ) -> float:
         """Return the toll for this reading. Posting it late is the caller's delay.
@@ -98,20 +99,19 @@ class TollController:
         hot_inflow, hot_outflow : float, optional
             Trips per hour that started and ended in the HOT lanes over the last period. Unless
             both are given, ξ comes from the change in density.
+        gp_inflow : float, optional
+            Trips per hour that started in the GP lanes. Only `demand_feedforward` uses it.
         time : float, optional
             Hours since midnight, for a schedule. The default counts update periods from 0.
         """
-        offered = {"hot_inflow": hot_inflow, "hot_outflow": hot_outflow, "time": time}
+        flows = {"hot_inflow": hot_inflow, "hot_outflow": hot_outflow, "gp_inflow": gp_inflow}
         given = {"hot_density": hot_density, "hot_speed": hot_speed, "gp_speed": gp_speed}
-        given |= {name: value for name, value in offered.items() if value is not None}
+        given |= {name: value for name, value in (flows | {"time": time}).items() if value is not None}
         values = {name: _number(value) for name, value in given.items()}
-        # Flows cover one period. After a gap only the density knows what happened in between.
         unbroken = self._memory is not None and self.flag is None
-        has_flows = unbroken and hot_inflow is not None and hot_outflow is not None
         self.flag = self._objection(values)
         if self.flag is None:
-            values.setdefault("time", self.updates * (self._rule.update_period or 0.0))
-            self._advance(Reading(**values, has_flows=float(has_flows)))
+            self._advance(self._reading(values, unbroken), unbroken)
         self.updates += 1
         return self.toll
 
@@ -151,8 +151,20 @@ class TollController:
     def _start(self, reading: Reading) -> Memory:
         return self._rule.start(reading, self._site, self._initial.a, self._initial.b)
 
-    def _advance(self, reading: Reading) -> None:
-        memory = self._rule.update(self._memory or self._start(reading), reading, self._site)
+    def _reading(self, values: dict[str, float], unbroken: bool) -> Reading:
+        values = {"time": self.updates * (self._rule.update_period or 0.0), **values}
+        gp_inflow = values.pop("gp_inflow", None)
+        # Flows cover one period. After a gap only the density knows what happened in between.
+        if unbroken and "hot_inflow" in values:
+            values["has_flows"] = float("hot_outflow" in values)
+            values["total_inflow"] = 0.0 if gp_inflow is None else gp_inflow + values["hot_inflow"]
+        return Reading(**values)
+
+    def _advance(self, reading: Reading, unbroken: bool) -> None:
+        memory = self._memory or self._start(reading)
+        if not unbroken:  # A change over a gap is not one period's trend.
+            memory = memory._replace(gp_pace=self._start(reading).gp_pace)
+        memory = self._rule.update(memory, reading, self._site)
         if all(map(math.isfinite, memory)):
             self._memory = Memory(*map(float, memory))
         else:
@@ -193,7 +205,8 @@ def _plausible_ranges(scenario: Scenario) -> dict[str, tuple[float, float]]:
         "hot_density": (round_off, densest),
         "hot_speed": (slowest * hot.free_speed, fastest * hot.free_speed),
         "gp_speed": (slowest * gp.free_speed, fastest * gp.free_speed),
-        "hot_inflow": (round_off * most_trips, most_trips),
-        "hot_outflow": (round_off * most_trips, most_trips),
+        **dict.fromkeys(
+            ("hot_inflow", "hot_outflow", "gp_inflow"), (round_off * most_trips, most_trips)
+        ),
         "time": (0.0, 1e9),
     }

@@ -4,7 +4,7 @@ import math
 
 from hotcontrol.simulation.engine import layout as at
 from hotcontrol.simulation.engine.equations import rule_start, rule_update
-from hotcontrol.simulation.engine.stage import Buffer, lane_pace
+from hotcontrol.simulation.engine.stage import Buffer, lane_pace, take_tangent
 from hotcontrol.simulation.engine.step import END, NODES, branch_limits, density_at
 
 
@@ -22,6 +22,7 @@ def enter_interval(p: Buffer, s: Buffer, timetable: Buffer, index: int) -> bool:
         factor = timetable[row + at.HOT_FACTOR + lane]
         jumped = jumped or factor != s[at.FACTOR + lane]
         s[at.FACTOR + lane], s[at.SLOWDOWN + lane] = factor, 1 / factor
+        take_tangent(p, s, lane, s[at.STATE + lane])
     return jumped
 
 
@@ -41,6 +42,7 @@ def choose_branches(p: Buffer, s: Buffer) -> None:
             if not (above or below):
                 break
             s[at.BRANCH + lane] += 1 if above else -1
+            take_tangent(p, s, lane, s[at.STATE + lane])
     if not math.isfinite(s[at.STATE] + s[at.STATE + 1] + s[at.STATE + at.A] + s[at.STATE + at.B]):
         s[at.STATUS] = at.FAILED
 
@@ -78,7 +80,7 @@ def update_toll(p: Buffer, s: Buffer, noise: Buffer, noise_rows: int, update: in
         1.0 if update else 0.0,
         by_inflow * hot_inflow,
         hot_outflow,
-        by_inflow * mean_flows(p, s, 1)[0],
+        by_inflow * (hot_inflow + mean_flows(p, s, 1)[0]),
     )
     rule, queue = int(p[at.RULE]), int(p[at.DELAY]) + 1
     if update == 0:
