@@ -9,7 +9,7 @@ from hotcontrol.model.ops import Value
 from hotcontrol.scenario import Scenario
 
 SINGLE_RUN_TOLERANCE = 1e-10
-SWEEP_TOLERANCE = 1e-5
+SWEEP_TOLERANCE = 2e-6
 MAX_EULER_STEPS = 50_000_000
 
 

@@ -55,7 +55,9 @@ MODE, PERIOD, DELAY, RULE, CHOICE = (_run.take() for _ in range(5))
 PER_MILE, INITIAL = _run.take(), _run.take(4)
 CHOICE_FIELDS = _run.take(_widest(CHOICE_KINDS))
 RULE_FIELDS = _run.take(_widest(RULE_KINDS))
-PARAMETERS = _run.size
+RECIPROCALS = _run.size
+"""The parameters are followed by their reciprocals, since multiplying is quicker than dividing."""
+PARAMETERS = 2 * RECIPROCALS
 
 # Values of MODE: the continuous law without and with limits, a sampled rule, HOV only.
 UNLIMITED, LIMITED, SAMPLED, CLOSED = range(4)
@@ -81,6 +83,7 @@ RESULTS = _work.size
 SHARE, SHARE_RATE, TOLL, OMEGA, NEXT_STEP, HELD_TOLL, LAST_TOLL = (_work.take() for _ in range(7))
 NEW_SHARE, NEW_SHARE_RATE, NEW_TOLL, NEW_OMEGA = (_work.take() for _ in range(4))
 BRANCH, FACTOR, SLOWDOWN = _work.take(2), _work.take(2), _work.take(2)
+INTERCEPT, SLOPE, CURVED, TOUCHING = (_work.take(2) for _ in range(4))
 HOV_NOW, HOV_RATE, SOV_NOW, SOV_RATE, DEMAND_SINCE = (_work.take() for _ in range(5))
 STAGES = 6
 RATES, STAGE_STATES = _work.take(STAGES * STATES), _work.take(STAGES * STATES)

@@ -22,6 +22,8 @@ _MAX_STEPS = 1_000_000
 def begin(p: Buffer, s: Buffer) -> None:
     for index in range(at.QUEUE):
         s[index] = 0.0
+    for index in range(at.RECIPROCALS):
+        p[at.RECIPROCALS + index] = 1 / p[index]
     for j in range(4):
         s[at.STATE + j] = s[at.LAST_UPDATE + j] = p[at.INITIAL + j]
     s[at.MAX_TOLL] = s[at.MAX_OMEGA] = s[at.MAX_DENSITY] = -math.inf

@@ -30,6 +30,8 @@ EMBEDDED = np.array(
      -3700637 / 11593932, 61727 / 225920]
 )  # fmt: skip
 NODES = TABLEAU.sum(axis=1)
+# The share's trend is taken from the step's start at first, and then from the stage before.
+_PER_NODE = np.append(0, 1 / np.append(NODES[1:3], np.diff(NODES[2:])))
 _ERROR = TABLEAU[-1] - EMBEDDED
 END = at.STAGE_STATES + (at.STAGES - 1) * at.STATES
 END_RATES = at.RATES + (at.STAGES - 1) * at.STATES
@@ -63,7 +65,7 @@ def attempt(p: Buffer, s: Buffer, length: float) -> float:
         node = NODES[stage]
         guess = share + trend * (node - before)
         solved = solve_stage(p, s, stage, s[at.NOW] + node * length, GAMMA * length, guess)
-        trend = (solved - s[at.SHARE]) / node if stage < 3 else (solved - share) / (node - before)
+        trend = (solved - (s[at.SHARE] if stage < 3 else share)) * _PER_NODE[stage]
         share, before = solved, node
     for j in range(4, at.STATES):
         total = 0.0
@@ -173,7 +175,7 @@ def adaptive_step(p: Buffer, s: Buffer, longest: float) -> float:
         if math.isnan(error):
             length = s[at.NEXT_STEP] = length / 4
             continue
-        factor = min(max(0.9 / math.sqrt(math.sqrt(error)), 0.1), 5.0)
+        factor = 5.0 if error < 1e-3 else max(0.9 / math.sqrt(math.sqrt(error)), 0.1)
         part = min(part_on_branch(p, s, 0, length), part_on_branch(p, s, 1, length))
         part = min(part, part_before_corner(p, s))
         if part < 1 and (error <= 1 or part < factor):

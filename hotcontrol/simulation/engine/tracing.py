@@ -8,7 +8,7 @@ import sympy
 from sympy.printing.pycode import PythonCodePrinter
 
 from hotcontrol.errors import InputError
-from hotcontrol.simulation.engine.layout import slots
+from hotcontrol.simulation.engine.layout import RECIPROCALS, slots
 
 CANNOT_COMPILE = (
     "choice: A and B cannot be compiled. Write them with arithmetic, powers, exp, log, erf and "
@@ -51,6 +51,10 @@ def change(expression: Any, changes: Mapping[Any, Any]) -> Any:
     return sum(sympy.diff(expression, symbol) * rate for symbol, rate in changes.items())
 
 
+class Reciprocal(sympy.Function):
+    """1/x, in a form that sympy does not merge into a product's denominator."""
+
+
 class _Printer(PythonCodePrinter):
     def _print_IfPositive(self, expression: sympy.Expr) -> str:
         test, positive, otherwise = (self._print(part) for part in expression.args)
@@ -59,11 +63,11 @@ class _Printer(PythonCodePrinter):
     def _print_floor(self, expression: sympy.Expr) -> str:
         return f"numpy.floor({self._print(expression.args[0])})"
 
-    def _print_Pow(self, expression: sympy.Pow, rational: bool = False) -> str:
-        base, exponent = expression.args
-        if exponent.is_Integer and exponent < 0:  # numba raises an error for 0.0 ** -2.
-            return f"(1.0/({self._print(base**-exponent)}))"
-        return str(super()._print_Pow(expression, rational))
+    def _print_Reciprocal(self, expression: sympy.Expr) -> str:
+        text = self._print(expression.args[0])
+        if expression.args[0].is_Symbol and text.startswith("p["):
+            return f"p[{RECIPROCALS} + {text[2:]}"
+        return f"(1.0/({text}))"
 
     def _print_Float(self, number: sympy.Float) -> str:
         return repr(float(number))
@@ -89,7 +93,14 @@ def source(tracer: Callable[..., Any], **context: Any) -> str:
 
 
 def _body(expressions: Sequence[Any]) -> list[str]:
-    expressions = [sympy.sympify(expression) for expression in expressions]
+    # Each divisor is inverted once, which also avoids the error that numba raises for 0.0 ** -2.
+    expressions = [
+        sympy.sympify(expression).replace(
+            lambda x: x.is_Pow and x.exp.is_Integer and x.exp < 0,
+            lambda x: Reciprocal(x.base) ** -x.exp,
+        )
+        for expression in expressions
+    ]
     shared: list[tuple[sympy.Symbol, sympy.Expr]] = []
     # Naming a shared part computes it even when its alternative is not taken. That is cheap for
     # arithmetic but not for exp or log, which are left for LLVM to share.
