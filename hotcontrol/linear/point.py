@@ -30,6 +30,8 @@ class OperatingPoint:
     J: dict[str, float]
     gains: tuple[float, ...]
     equilibrium: Equilibrium
+    compensation: tuple[float, float] = (0.0, 0.0)
+    """The `delay_compensation` and `residual_lead` of a sampled law."""
 
     @property
     def combined_gains(self) -> tuple[float, float]:
@@ -123,6 +125,7 @@ def operating_point(
         J={side: evaluate(found.J, values) + 0.0 for side, found in rest.relations.items()},
         gains=(law.k1, law.k2, law.k3, law.k4),
         equilibrium=rest,
+        compensation=(getattr(law, "delay_compensation", 0.0), getattr(law, "residual_lead", 0.0)),
     )
     if not (0 < point.H < math.inf or (point.H == 0 and math.isinf(omega))):
         raise InputError(

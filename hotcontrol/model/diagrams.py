@@ -53,10 +53,11 @@ class Diagram(Parameters):
         index = np.where(at_capacity, 1, np.where(density < self.critical_density, 0, 2))
         return np.array(PHASES)[index]
 
-    def branch_above_critical(self) -> int:
-        """Return the index of the branch just above ρc, passing over branches of no width."""
-        edge = self.critical_density * (1 + 1e-12)
-        return sum(branch.start <= edge for branch in self.branches()) - 1
+    def branches_beside(self, density: float) -> tuple[int, int]:
+        """Return the index of the branch just below `density`, and of the one just above."""
+        starts = [branch.start for branch in self.branches()[1:]]
+        below, above = (sum(x <= density * (1 + side) for x in starts) for side in (-1e-12, 1e-12))
+        return below, above
 
     def free_flow_density(self, flow: Value) -> Value:
         """Return the under-critical density that carries `flow`, or ρc if none does."""

@@ -34,7 +34,7 @@ class Units:
         endings = {
             ("density",): self.density,
             ("speed",): self.speed,
-            ("toll", ".b", "final_b", "max_step", "rounding"): self.toll,
+            ("toll", ".b", "final_b", "max_step", "rounding", "feedforward"): self.toll,
             ("omega",): self.omega,
             ("length", "mean_trip"): length,
             ("hov", "sov", "capacity", "service_rate"): "veh/h",

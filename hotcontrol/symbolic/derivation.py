@@ -7,7 +7,7 @@ import sympy
 
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
-from hotcontrol.symbolic.drivers import Relation, relation, share_of_state
+from hotcontrol.symbolic.drivers import Relation, relation
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
 from hotcontrol.symbolic.loop import LinearLoop, linear_loop
 
@@ -142,7 +142,7 @@ def derive(scenario: Scenario) -> Derivation:
         parameters as symbols.
     """
     rest, kind = equilibrium(scenario), type(scenario.hot)
-    branches = 0, scenario.hot.branch_above_critical()
+    branches = scenario.hot.branches_beside(rest.density)
     relations = rest.relations or {
         side: relation(scenario, branch, 0.5) for side, branch in zip(SIDES, branches, strict=True)
     }
@@ -169,7 +169,7 @@ def derive(scenario: Scenario) -> Derivation:
     return Derivation(
         critical_density=sympy.factor(diagram.critical_density),
         capacity=sympy.factor(diagram.max_flow),
-        p0=share_of_state(kind, 0).subs(at_rest),
+        p0=first.share.subs(at_rest),
         share={name: side.share for name, side in relations.items()},
         A=in_share(first.A, first, sym.share),
         B=in_share(first.B, first, sym.share),

@@ -54,11 +54,10 @@ def equilibrium(scenario: Scenario, time: float | None = None) -> Equilibrium:
     values = scenario_values(scenario, regime.hov, regime.sov)
     values |= {sym.residual_rate: 0.0, sym.excess_density: excess}
     room = float(scenario.corridor.hot.outflow(diagram.flow(density)))
-    share = evaluate(share_of_state(type(diagram), 0), values) if regime.sov else None
+    branches = diagram.branches_beside(density)  # A set-point margin moves it off the kink.
+    share = evaluate(share_of_state(type(diagram), branches[0]), values) if regime.sov else None
     if share is None or not 1e-12 < share < 1 - 1e-12:
         return Equilibrium(regime, density, share, _obstacle(regime, room), {}, values)
-    # A set-point margin moves the equilibrium off the kink, onto the free-flow branch.
-    branches = 0, 0 if excess < 0 else diagram.branch_above_critical()
     relations = {
         side: relation(scenario, branch, share)
         for side, branch in zip(SIDES, branches, strict=True)
