@@ -136,17 +136,20 @@ def run(scenario: Scenario, seed: int = 0) -> pd.DataFrame:
     period = scenario.controller.update_period or scenario.duration
     # Tolls wait here, so that each is posted `delay_updates` periods after it is computed.
     unposted = deque([controller.opening_toll()] * scenario.controller.delay_updates)
-    rows = []
+    rows, hot_started, gp_started = [], 0.0, 0.0
     for time in np.arange(round(scenario.duration / road.step)) * road.step:
         hot, gp = road.read("hot"), road.read("gp")
         if time + road.step / 2 > controller.updates * period:
-            unposted.append(
-                controller.update(hot_density=hot.density, hot_speed=hot.speed, gp_speed=gp.speed)
-            )
-            toll = unposted.popleft()
+            # The counts are optional. Only a rule with demand_feedforward needs them.
+            counts = {"hot_inflow": hot_started / period, "gp_inflow": gp_started / period}
+            unposted.append(controller.update(hot.density, hot.speed, gp.speed, **counts))
+            toll, hot_started, gp_started = unposted.popleft(), 0.0, 0.0
         share = 0.0 if closed else float(scenario.choice.share(toll, 1 / gp.speed - 1 / hot.speed))
         hov, sov = scenario.demand.at(time + road.step / 2)
-        road.advance({"hot": hov + share * sov, "gp": (1 - share) * sov})
+        inflows = {"hot": hov + share * sov, "gp": (1 - share) * sov}
+        road.advance(inflows)
+        hot_started += inflows["hot"] * road.step
+        gp_started += inflows["gp"] * road.step
         rows.append((time, *hot, *gp, toll, share))
     readings = [f"{group}_{name}" for group in road.lanes for name in Reading._fields]
     return pd.DataFrame(rows, columns=["time", *readings, "toll", "paying_share"])

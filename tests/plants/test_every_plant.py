@@ -142,6 +142,7 @@ def test_an_incident_cuts_the_speed_and_the_capacity(road, kind):
 
 
 def test_disturbances_act_as_they_do_on_the_bathtub(rush, numbers):
+    rush = rush.replace({"controller.demand_feedforward": 0.2, "controller.omega_lead": 1})
     noisy = Options(disturbance=Disturbance(0.11, 0.26, 0.8, 0.9, detector_noise=0.1, seed=3))
     expected = simulate_with(rush, noisy).metrics
     found = simulate_with(rush.replace({"plant.kind": "generalized_bathtub"}), noisy).metrics

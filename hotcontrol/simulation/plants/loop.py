@@ -86,19 +86,20 @@ def _run(scenario: Scenario, options: Options, plants: list[Plant], grid: np.nda
     )
     factors = np.column_stack(options.disturbance.speed_factors(grid)).tolist()
     steps = [*_step_means(scenario, options, grid), None]
-    started, first, gridlock = 0.0, hot.vehicles, False
+    started, gp_started, first, gridlock = 0.0, 0.0, hot.vehicles, False
     for time, (hot_factor, gp_factor), step in zip(grid.tolist(), factors, steps, strict=True):
         speeds = hot_factor * hot.speed, gp_factor * gp.speed
         omega, ended = float(time_saving(*speeds)), first + started - hot.vehicles
         density = hot_plant.detector_density(hot)
-        pricing.observe(Traffic(time, density, *speeds, omega, started, ended))
+        pricing.observe(Traffic(time, density, *speeds, omega, started, ended, gp_started))
         kept = hot._replace(inner=None), gp._replace(inner=None)
         moments.append(Moment(time, *kept, pricing.a, pricing.b, pricing.toll))
         if step is None or gridlock:
             break
         share, toll, (hot, gp, _) = drivers.take(hot, gp, omega, step)
         moves.append(Move(*step[1:], share, toll))
-        started += inflows(step.hov, step.sov, share)[0] * step.span
+        hot_trips, gp_trips = inflows(step.hov * step.span, step.sov * step.span, share)
+        started, gp_started = started + hot_trips, gp_started + gp_trips
         gridlock = hot_plant.gridlocked(hot) or gp_plant.gridlocked(gp)
     return History(scenario, options, plants, moments, moves, gridlock)
 

@@ -13,7 +13,7 @@ from hotcontrol.simulation.options import Disturbance
 
 
 class Traffic(NamedTuple):
-    """What the plants show at one time. The two counts of HOT trips run from t = 0."""
+    """What the plants show at one time. The HOT trips started and ended count from t = 0."""
 
     time: float
     hot_density: float
@@ -22,6 +22,7 @@ class Traffic(NamedTuple):
     omega: float
     started: float
     ended: float
+    gp_started: float
 
 
 class Step(NamedTuple):
@@ -80,6 +81,7 @@ class SampledPricing(Pricing):
             self._waiting.extend([controller.opening_toll(*speeds)] * self._delay)
         else:
             flows["hot_inflow"] = by_inflow * (traffic.started - last.started) / self._period
+            flows["gp_inflow"] = by_inflow * (traffic.gp_started - last.gp_started) / self._period
             flows["hot_outflow"] = (traffic.ended - last.ended) / self._period
         self._waiting.append(controller.update(by_density * traffic.hot_density, *speeds, **flows))
         self.toll, self.a, self.b = self._waiting.popleft(), controller.a, controller.b
