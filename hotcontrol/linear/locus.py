@@ -64,7 +64,7 @@ def _locus(point: OperatingPoint, side: str, index: int) -> control.PoleZeroData
     meetings = [float(gain.real) for gain in zeros if not gain.imag and gain.real > 0]
     # Go far enough to matter beside the other gain that acts on the same coefficient.
     scale = point.combined_gains[index % 2] * (point.omega if index > 1 else 1)
-    top = 4 * max([scale, *meetings]) or 1.0
+    top = 2 * max([scale, *meetings]) or 1.0
     near = np.outer(meetings, 1 + np.linspace(-1, 1, 201) ** 3).ravel()
     gains = np.unique([0, point.gains[index], *np.geomspace(top * 1e-6, top, 300), *near])
     return control.root_locus_map(loop, gains)
