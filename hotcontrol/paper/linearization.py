@@ -137,8 +137,8 @@ def stability_lemma(found: Evidence) -> None:
 @section.corrects(
     "The proof of Lemma 5.3, read as a condition on the loop, which switches between two sides.",
     paper="The condition is only satisfied for K₂ > J/L₁.",
-    right="That is sufficient. The loop is stable exactly when K₁ > 0 and "
-    "K₂ > max(H·w/D − 2·√(K₁·H/L₁), H·(w − u_f)/(2D)).",
+    right="That is exact for the over-critical side alone, and sufficient for the loop. The loop "
+    "is stable exactly when K₁ > 0 and K₂ > max(H·w/D − 2·√(K₁·H/L₁), H·(w − u_f)/(2D)).",
 )
 def exact_stability_bound(found: Evidence) -> None:
     region = stability_map(corridor(), ("controller.k1", 0.02, 8), ("controller.k2", 0.01, 1))

@@ -33,5 +33,16 @@ def loop_modes_plot(modes: LoopModes, ax: Any = None) -> Figure:
     gaps.set(title="Gap between the two models", xlabel="Time (h)", ylabel="Relative gap (%)")
     gaps.set(ylim=(1e-2, 1e3), xlim=(0, time.iloc[-1]))
     for panel in (rates, gaps):
+        if (missing := table["gap"].isna()).any():
+            label = "No time saving,\nor no equilibrium" if panel is gaps else None
+            panel.fill_between(
+                time,
+                0,
+                1,
+                missing,
+                fc="#eeeeee",
+                label=label,
+                transform=panel.get_xaxis_transform(),
+            )
         panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -104,7 +104,7 @@ def stability_map(
         needs_finite = set(keys) & set(GAINS[2:])
         omega = peak_omegas(scenario).typical if needs_finite else stability(scenario).omega
     check_omega(omega)
-    if math.isinf(omega) and set(keys) & set(GAINS[2:]) and "omega" not in keys:
+    if math.isinf(omega) and set(keys) & set(GAINS[2:]):
         raise InputError("K₃ and K₄ have no effect when omega is inf. Give a finite omega.")
     held = at_peak(scenario)
     axes = make_axis(held, omega, x), make_axis(held, omega, y)

@@ -8,6 +8,7 @@ import numpy as np
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.ops import Value
 from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.schema import MAX_DURATION
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.local import CONTINUOUS, local_changes, local_options
 from hotcontrol.studies.switched import Switched, switched
@@ -55,7 +56,7 @@ def ring_verdict(scenario: Scenario, point: OperatingPoint) -> RingVerdict:
     angle = np.tile(np.arange(_STARTS) * 2 * np.pi / _STARTS, 2)
     size = np.repeat(_SIZES, _STARTS) * critical
     start = size * np.cos(angle), size * np.sin(angle) * frequency * point.lane_length
-    duration = np.repeat(_RADIANS, _STARTS) / frequency
+    duration = np.repeat(_RADIANS, _STARTS) / max(frequency, _RADIANS[1] / MAX_DURATION)
     changes = local_changes(point, *start) | CONTINUOUS | {"run.duration": duration}
     runs = run_batch(scenario, changes, local_options(point.omega, 1e-13))
     rest = point.equilibrium.density - critical
