@@ -30,8 +30,6 @@ def local_changes(
     return {
         "demand": {"hov": rest.regime.hov, "sov": rest.regime.sov},
         "plant": None,
-        # With ω frozen the GP lanes play no part. Wide and empty, they cannot upset a long step.
-        "corridor.gp_lanes": 1e9,
         "initial.gp_density": 0,
         "initial.hot_density": rest.density + excess_density,
         "initial.a": point.A + point.H * residual_rate + slope * excess_density,
