@@ -1,6 +1,7 @@
 """How closely does `calibrate` recover a known diagram from noisy detectors?"""
 
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -28,14 +29,14 @@ def congested(diagram: dict[str, object], overload: float) -> hotcontrol.Scenari
 
 
 def main(file: Path) -> None:
-    print("diagram        right kind   worst error   intervals that cover")
-    for diagram, overload in CASES:
+    print("diagram        stations   right kind   worst error   intervals that cover")
+    for (diagram, overload), stations in product(CASES, (3, 12)):
         truth = congested(diagram, overload)
         wanted = {**vars(truth.gp), "capacity": truth.gp.max_flow}
         right, errors, covered = 0, [], []
         for seed in range(SEEDS):
-            readings = detector_readings(truth, [0.98, 1, 1.01], np.random.default_rng(seed))
-            readings.to_csv(file, index=False)
+            random = np.random.default_rng(seed)
+            detector_readings(truth, [0.98, 1, 1.01], random, stations).to_csv(file, index=False)
             result = hotcontrol.calibrate(file, mean_trip=truth.corridor.mean_trip)
             for fit in (result.hot, result.gp):
                 right += fit.kind == diagram["kind"]
@@ -44,8 +45,8 @@ def main(file: Path) -> None:
                     low, high = fit.intervals.get(name) or (0, 0)
                     covered.append(low <= value <= high)
         print(
-            f"{diagram['kind']:<14} {right:>4} of {2 * SEEDS}   {max(errors):>11.1%}"
-            f"   {sum(covered):>14} of {len(covered)}"
+            f"{diagram['kind']:<14} {stations:>8}   {right:>4} of {2 * SEEDS}   "
+            f"{max(errors):>11.1%}   {sum(covered):>14} of {len(covered)}"
         )
 
 

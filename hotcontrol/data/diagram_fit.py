@@ -1,6 +1,6 @@
 """Fit the fundamental diagrams to corridor averages, and choose one that the data support."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 
 import numpy as np
@@ -63,9 +63,7 @@ def fit_diagram(points: Points, kind: str | None = None) -> DiagramFit:
     the Bayesian information criterion, with the sample size cut for serial correlation. The
     ramp stands in for a `kind` that is not supported.
     """
-    points = points.weighted_for(best_fit("triangular", points))
-    fitted = {name: best_fit(name, points) for name in DIAGRAMS if _can_start(name, points)}
-    candidates = _scored(fitted, points)
+    candidates = _candidates(points)
     ramp = next(candidate for candidate in candidates if candidate.kind == "ramp")
     options = [one for one in candidates if _is_eligible(one, ramp, kind)]
     for candidate in sorted(options, key=lambda one: one.kind != kind):
@@ -89,11 +87,19 @@ def summary(diagram: Diagram) -> dict[str, float]:
     return {**asdict(diagram), "capacity": float(diagram.max_flow)}
 
 
-def best_fit(kind: str, points: Points) -> Diagram:
-    """Fit one kind from a steep and from a shallow falling branch, and keep the closer."""
+def best_fit(kind: str, points: Points) -> tuple[Diagram, bool]:
+    """Fit one kind, and tell whether the data support it.
+
+    The fit at right angles comes second, and only for a fall that the plain fit has shown: left
+    to itself, it would stand a steep branch against the edge of any cloud of points.
+    """
     steepness = (0.25, 0.08) if kind != "ramp" else (0.25,)
-    tries = [_fit(kind, points, _start(points, ratio)) for ratio in steepness]
-    return min(tries, key=lambda diagram: _loss(points.errors(diagram)))
+    tries = [_fit(kind, points.errors, _start(points, ratio)) for ratio in steepness]
+    diagram = min(tries, key=lambda diagram: _loss(points.errors(diagram)))
+    if kind == "ramp" or not _fall_is_seen(diagram, points):
+        return diagram, kind == "ramp"
+    diagram = _fit(kind, points.distances, summary(diagram))
+    return diagram, _fall_is_seen(diagram, points)
 
 
 def build(kind: str, values: Mapping[str, float]) -> Diagram:
@@ -121,7 +127,7 @@ def _can_start(kind: str, points: Points) -> bool:
     return {field.name for field in fields(DIAGRAMS[kind])} <= set(_start(points, 1.0))
 
 
-def _fit(kind: str, points: Points, start: Mapping[str, float]) -> Diagram:
+def _fit(kind: str, misses: Callable[[Diagram], np.ndarray], start: Mapping[str, float]) -> Diagram:
     names = [field.name for field in fields(DIAGRAMS[kind])]
     first = np.log([start[name] for name in names])
     high = np.where([name.endswith("ratio") for name in names], 1e-9, first + 5)
@@ -130,7 +136,7 @@ def _fit(kind: str, points: Points, start: Mapping[str, float]) -> Diagram:
         return build(kind, dict(zip(names, np.exp(logs).tolist(), strict=True)))
 
     found = least_squares(
-        lambda logs: points.errors(made(logs)),
+        lambda logs: misses(made(logs)),
         np.minimum(first, high - 1e-3),
         bounds=(first - 5, high),
         loss="soft_l1",
@@ -146,22 +152,23 @@ def _loss(errors: np.ndarray) -> float:
     return float(np.mean(2 * _OUTLIER * (np.hypot(errors, _OUTLIER) - _OUTLIER)))
 
 
-def _scored(fitted: Mapping[str, Diagram], points: Points) -> list[Candidate]:
-    errors = {kind: points.errors(diagram) for kind, diagram in fitted.items()}
+def _candidates(points: Points) -> list[Candidate]:
+    fitted = {kind: best_fit(kind, points) for kind in DIAGRAMS if _can_start(kind, points)}
+    errors = {kind: points.distances(diagram) for kind, (diagram, _) in fitted.items()}
     closest = min(errors.values(), key=_loss)
     size = len(closest) / persistence(closest)
     candidates = []
-    for kind, diagram in fitted.items():
+    for kind, (diagram, supported) in fitted.items():
         loss = _loss(errors[kind])
         score = size * np.log(loss + _EXACT**2) + len(fields(diagram)) * np.log(size)
-        supported = kind == "ramp" or _fall_is_seen(diagram, points, errors[kind])
-        candidates.append(Candidate(kind, diagram, loss**0.5, float(score), supported))
+        error = _loss(points.errors(diagram)) ** 0.5
+        candidates.append(Candidate(kind, diagram, error, float(score), supported))
     return sorted(candidates, key=lambda candidate: candidate.score)
 
 
-def _fall_is_seen(diagram: Diagram, points: Points, errors: np.ndarray) -> bool:
+def _fall_is_seen(diagram: Diagram, points: Points) -> bool:
     """Tell whether the last branch is reached, and flow drops by more than it scatters."""
-    congested = errors[points.density > diagram.critical_density]
+    congested = points.distances(diagram)[points.density > diagram.critical_density]
     if len(congested) < points.evidence:
         return False
     # Noise alone carries the densest readings some way past the true ones.
@@ -188,9 +195,12 @@ def _bootstrap(candidate: Candidate, points: Points) -> dict[str, Interval]:
     stretches = int(count / (2 * persistence(points.errors(candidate.diagram))))
     blocks = np.array_split(np.arange(count), max(stretches, 6))
     start, refits = summary(candidate.diagram), []
+    falls = candidate.supported and candidate.kind != "ramp"
     for _ in range(RESAMPLES):
         drawn = np.concatenate([blocks[i] for i in random.integers(len(blocks), size=len(blocks))])
-        refits.append(summary(_fit(candidate.kind, points.take(drawn), start)))
+        sample = points.take(drawn)
+        misses = sample.distances if falls else sample.errors
+        refits.append(summary(_fit(candidate.kind, misses, start)))
     spread = np.exp(stats.t.ppf(0.975, len(blocks) - 1) * np.log(pd.DataFrame(refits)).std())
     return {
         name: (value / float(spread[name]), value * float(spread[name]))

@@ -17,7 +17,6 @@ class Points:
 
     density: np.ndarray
     speed: np.ndarray
-    weight: np.ndarray
 
     @classmethod
     def of(cls, series: pd.DataFrame, group: str) -> "Points":
@@ -26,12 +25,12 @@ class Points:
         spike = own > _SPIKE * np.maximum(own.shift(1), own.shift(-1))
         moving = series[(own > 0) & ~spike]
         density, speed = (moving[f"{group}_{name}"].to_numpy() for name in ("density", "speed"))
-        points = cls(density, speed, np.ones(len(moving)))
+        points = cls(density, speed)
         kept = np.random.default_rng(0).permutation(len(moving))[:MOST_POINTS]
         return points.take(np.sort(kept))
 
     def take(self, index: np.ndarray) -> "Points":
-        return Points(self.density[index], self.speed[index], self.weight[index])
+        return Points(self.density[index], self.speed[index])
 
     @property
     def evidence(self) -> int:
@@ -49,18 +48,18 @@ class Points:
         return float(np.median((self.density * self.speed)[self.density >= self.far_density]))
 
     def errors(self, diagram: Diagram) -> np.ndarray:
-        """Return the weighted relative errors in speed."""
-        return self.weight * (self._log(self.speed) - self._log(diagram.speed(self.density)))
+        """Return the relative errors in speed at the measured densities."""
+        return self._log(self.speed) - self._log(diagram.speed(self.density))
 
-    def weighted_for(self, diagram: Diagram) -> "Points":
-        """Give less weight where the diagram is steep, and an error in density counts for more.
+    def distances(self, diagram: Diagram) -> np.ndarray:
+        """Return the distances from the diagram in the plane of ln flow and ln speed.
 
-        Density is flow over speed. With like errors in those two, and a slope s of ln speed
-        against ln density, the error in speed at a given density grows as √(s² + (1 + s)²).
+        Density is flow over speed, so it carries the noise of both. That flattens a falling
+        branch fitted by `errors`, and not one fitted by these.
         """
         below, above = (self._log(diagram.speed(self.density * np.exp(h))) for h in (-0.1, 0.1))
         slope = (above - below) / 0.2
-        return Points(self.density, self.speed, 1 / np.hypot(slope, 1 + slope).clip(min=1))
+        return self.errors(diagram) / np.hypot(slope, 1 + slope)
 
     def _log(self, speed: np.ndarray) -> np.ndarray:
         """The logarithm, tempered near a standstill."""

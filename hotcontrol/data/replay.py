@@ -47,7 +47,7 @@ def refitted(fit: DiagramFit, points: Points) -> DiagramFit:
     if len(points.speed) < LEAST_READINGS:
         return fit
     assumed = {key: value for key, value in vars(fit.diagram).items() if fit.values[key] is None}
-    return replace(fit, diagram=build(fit.kind, vars(best_fit(fit.kind, points)) | assumed))
+    return replace(fit, diagram=build(fit.kind, vars(best_fit(fit.kind, points)[0]) | assumed))
 
 
 def replay(
