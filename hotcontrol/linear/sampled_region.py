@@ -1,13 +1,15 @@
 """The combined gains k₁ and k₂ for which the sampled loop is stable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from hotcontrol.errors import InputError
-from hotcontrol.linear.point import OperatingPoint, regular_point
-from hotcontrol.linear.sampled import held_plant, stable_sampled
+from hotcontrol.linear.point import regular_point
+from hotcontrol.linear.sampled import stable_sampled
+from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic.equilibrium import SIDES
 
@@ -47,33 +49,43 @@ def sampled_region(scenario: Scenario, omega: float) -> SampledRegion:
             'update_period = "3 min".'
         )
     point = regular_point(scenario, omega)
-    boundaries = {side: boundary(point, side, period, delay) for side in SIDES}
+    boundaries = {side: boundary(SideLoop.at(point, side, period, delay)) for side in SIDES}
     stable = stable_sampled(point, period, delay)
     return SampledRegion(scenario, omega, boundaries, point.combined_gains, stable)
 
 
-def boundary(point: OperatingPoint, side: str, period: float, delay: int) -> np.ndarray:
-    """Return the (k₁, k₂) that put a pole at z = exp(iθ), as θ rises from 0 until k₁ is 0 again.
+def boundary(loop: SideLoop) -> np.ndarray:
+    """Return the polygon of gains on which a pole crosses the unit circle.
 
-    The poles solve k₂·L₁ + k₁·T·z/(z − 1) = z^delay·(z − φ)/γ, which is linear in the gains.
+    The characteristic equation is linear in k₁ and k₂, so each z = exp(iθ) gives one pair. The
+    curve runs from θ = 0 until k₁ is 0 again, or until it meets the line of a pole at z = −1.
     """
-    decay, response = held_plant(point, side, period)
 
-    def gains(angle: np.ndarray) -> np.ndarray:
-        z = np.exp(1j * angle)
-        wanted, integrator = z**delay * (z - decay) / response, z / (z - 1)
-        integral = wanted.imag / integrator.imag
-        proportional = wanted.real - integral * integrator.real
-        return np.column_stack([integral / period, proportional / point.lane_length])
+    def terms(z: Any) -> tuple[Any, Any, Any]:
+        by_k1, rest = replace(loop, k1=1.0, k2=0.0).fraction(z)
+        return by_k1, replace(loop, k1=0.0, k2=1.0).fraction(z)[0], rest
 
-    first, last = 1e-6 / (delay + 1), np.pi / (delay + 1)
-    if gains(np.array([first]))[0, 0] <= 0:
-        return np.empty((0, 2))
-    if delay:
-        last = brentq(lambda angle: gains(np.array([angle]))[0, 0], first, np.pi / (delay + 0.5))
+    def gains(angle: Any) -> np.ndarray:
+        by_k1, by_k2, rest = terms(np.exp(1j * angle))
+        k1 = -(rest / by_k2).imag / (by_k1 / by_k2).imag
+        return np.stack([k1, -((rest + k1 * by_k1) / by_k2).real], axis=-1)
+
+    by_k1, by_k2, rest = terms(-1.0)
+
+    def slack(angle: Any) -> Any:
+        k1, k2 = gains(angle).T
+        return np.minimum(k1, 1 + (k1 * by_k1 + k2 * by_k2) / rest if rest else np.inf)
+
     crowded_at_ends = (1 - np.cos(np.linspace(0, np.pi, _POINTS))) / 2
-    curve = gains(first + (last * (1 - 1e-7) - first) * crowded_at_ends)
-    if not delay:  # The curve ends at z = −1, and a real pole stays there along a straight line.
-        top = [0, -(1 + decay) / (response * point.lane_length)]
+    first, last = 1e-5 / (loop.delay + 1), np.pi * min(1 - 1e-4, 2 / (loop.delay + 1))
+    angles = first + (last - first) * crowded_at_ends
+    outside = np.flatnonzero(slack(angles) <= 0)
+    if outside.size and outside[0] == 0:
+        return np.empty((0, 2))
+    if outside.size:
+        last = brentq(slack, angles[outside[0] - 1], angles[outside[0]])
+    curve = gains(first + (last - first) * crowded_at_ends)
+    if curve[-1, 0] > 1e-6 * curve[:, 0].max():
+        top = [0, -rest / by_k2]
         curve = np.vstack([curve, curve[-1] + np.outer(crowded_at_ends, top - curve[-1])])
     return np.vstack([curve, curve[:1]])

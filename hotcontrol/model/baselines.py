@@ -86,7 +86,7 @@ class MnDot(_Periodic):
     """
 
     zone_length: Positive
-    alpha: Positive = 0.045
+    alpha: NonNegative = 0.045
     beta: Annotated[Positive, Field(le=20)] = 1.10
     price_step: NonNegative = 0.25
     min_price: NonNegative = 0.25

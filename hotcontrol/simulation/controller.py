@@ -106,7 +106,9 @@ class TollController:
         """
         flows = {"hot_inflow": hot_inflow, "hot_outflow": hot_outflow, "gp_inflow": gp_inflow}
         given = {"hot_density": hot_density, "hot_speed": hot_speed, "gp_speed": gp_speed}
-        given |= {name: value for name, value in (flows | {"time": time}).items() if value is not None}
+        given |= {
+            name: value for name, value in (flows | {"time": time}).items() if value is not None
+        }
         values = {name: _number(value) for name, value in given.items()}
         unbroken = self._memory is not None and self.flag is None
         self.flag = self._objection(values)

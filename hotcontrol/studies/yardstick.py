@@ -6,7 +6,7 @@ _STIFFNESS = 1e5
 """The toll, in dollars for a mean trip, at a density of twice the critical density."""
 
 
-def full_information(scenario: Scenario) -> Scenario:
+def full_information(scenario: Scenario, margin: float = 0.0) -> Scenario:
     """Return `scenario` on the bathtub, with just enough payers admitted to hold λ at 0.
 
     Below the critical density everybody who would pay the minimum toll is admitted. There is no
@@ -14,6 +14,7 @@ def full_information(scenario: Scenario) -> Scenario:
     continuous law with K₄ alone. When carpools overfill the lanes the toll only stands for
     "closed", so the highest toll and its volatility mean nothing.
 
+    `margin` lowers the density that is held, as `setpoint_margin` does.
     The starting toll depends on the starting density, so change demand before calling this.
     """
     critical = scenario.hot.critical_density
@@ -24,5 +25,5 @@ def full_information(scenario: Scenario) -> Scenario:
         "min_toll": scenario.controller.min_toll or 0,
         "anti_windup": False,
     }
-    start = float(slope * (initial_state(scenario)[0] - critical))
+    start = float(slope * (initial_state(scenario)[0] - critical * (1 - margin)))
     return scenario.replace({"controller": law, "initial.a": 0, "initial.b": start, "plant": None})

@@ -1,0 +1,55 @@
+"""`hotcontrol compare`."""
+
+from pathlib import Path
+
+import click
+
+from hotcontrol.cli import common
+from hotcontrol.cli.design import announce, compliance_option, effort_option
+
+
+@click.command("compare", short_help="Tune and score rival pricing rules side by side.")
+@click.argument("source", metavar="SCENARIO")
+@click.option("--out", type=common.PATH, metavar="DIR", help="Write a report, a plot and tables.")
+@compliance_option
+@effort_option
+@click.option("--seed", default=0, show_default=True, help="Picks the unseen days and their noise.")
+@common.set_option
+@common.json_option
+def command(
+    source: str,
+    out: Path | None,
+    compliance: float,
+    effort: float,
+    seed: int,
+    settings: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Compare pricing rules on SCENARIO, from HOV only to full information.
+
+    Each tunable rule is tuned on the uncertainty cases. All are then scored on those, on unseen
+    days with noisy demand and detectors, and on the same days with an incident.
+    """
+    from hotcontrol.design.comparison import compare_rules
+    from hotcontrol.report import comparison as shown
+    from hotcontrol.report.files import check_folder, refuse_overwrite, write_files
+    from hotcontrol.scenario.files import scenario_files
+
+    scenario = common.open_scenario(source, settings)
+    if out:
+        check_folder(out)
+    comparison = compare_rules(scenario, compliance, effort=effort, seed=seed, progress=announce)
+    if out:
+        files = shown.comparison_files(comparison, out)
+        for path in files:
+            refuse_overwrite(path, *scenario_files(source))
+        write_files(files)
+    if as_json:
+        common.print_json(shown.comparison_data(comparison))
+        return
+    common.say(shown.headline(comparison))
+    for title, rows in shown.comparison_tables(comparison).items():
+        common.say(f"\n{title}")
+        common.print_rows(rows)
+    ending = f"Wrote {out / 'report.html'}." if out else "Add --out DIR for a report with a plot."
+    common.say("\n".join(["", *comparison.notes, ending]))

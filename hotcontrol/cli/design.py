@@ -1,0 +1,105 @@
+"""`hotcontrol design`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from hotcontrol.cli import common
+from hotcontrol.errors import InputError
+
+compliance_option = click.option(
+    "--compliance",
+    default=0.95,
+    show_default=True,
+    help="The least share of the peak at 45 mph or more, in the worst case.",
+)
+effort_option = click.option(
+    "--effort", default=1.0, show_default=True, help="Scale the number of runs in each search."
+)
+
+
+def announce(step: str) -> None:
+    common.say(f"{step}...", err=True)
+
+
+@click.command("design", short_help="Tune the toll controller over the uncertainty cases.")
+@click.argument("source", metavar="SCENARIO")
+@click.option("--out", type=common.PATH, metavar="NEW.toml", help="Write the new scenario here.")
+@click.option(
+    "--report",
+    type=common.PATH,
+    metavar="PAGE.html",
+    help="Write the before-and-after report here. The default is NEW.html, beside NEW.toml.",
+)
+@compliance_option
+@click.option(
+    "--extended",
+    is_flag=True,
+    help="Also tune delay compensation and feed-forward, and report them beside the paper's law.",
+)
+@effort_option
+@common.set_option
+@common.json_option
+def command(
+    source: str,
+    out: Path | None,
+    report: Path | None,
+    compliance: float,
+    extended: bool,
+    effort: float,
+    settings: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Find the gains with the least mean delay that meet the speed standard in every case.
+
+    The update period, the delay and the toll limits of SCENARIO are kept. If the requirement
+    cannot be met, the nearest design is written, the cause is given and the exit status is 1.
+    """
+    from hotcontrol.design.controller import design_controller
+    from hotcontrol.report import design as shown
+    from hotcontrol.report.designed_scenario import designed_text
+    from hotcontrol.report.files import write_files
+
+    scenario = common.open_scenario(source, settings)
+    if report is None and out is not None and out.name and (out.is_file() or not out.exists()):
+        report = out.with_suffix(".html")
+    _check_outputs(source, [path for path in (out, report) if path])
+    design = design_controller(
+        scenario, compliance, extended=extended, effort=effort, progress=announce
+    )
+    files = shown.design_page(design, report) if report else {}
+    if out:
+        changed = [setting.partition("=")[0].strip() for setting in settings]
+        files = {out: designed_text(source, design.scenario, out, changed), **files}
+    write_files(files)
+    miss = " ".join(filter(None, [design.cause, design.advice]))
+    if as_json:
+        common.print_json(shown.design_data(design))
+        if miss:
+            common.say(miss, err=True)
+    else:
+        common.say("\n".join(filter(None, [shown.headline(design), miss])) + "\n")
+        common.print_rows(shown.summary_rows(design))
+        if design.after.margins:
+            common.say("\nMargins of the designed loop (a side in brackets is off the set-point):")
+            common.print_rows(shown.margin_rows(design.after.margins, scenario.units))
+        written = " and ".join(map(str, files))
+        ending = f"Wrote {written}." if out else "Add --out NEW.toml to save the design."
+        common.say("\n".join(["", *design.notes, ending]))
+    if not design.met:
+        sys.exit(1)
+
+
+def _check_outputs(source: str, paths: list[Path]) -> None:
+    from hotcontrol.report.files import check_folder, refuse_overwrite
+    from hotcontrol.scenario.files import scenario_files
+
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"{paths[0]}: the report would go here too. End --out with .toml.")
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
+        refuse_overwrite(path, *scenario_files(source))
+        if not path.exists():
+            check_folder(path.parent)

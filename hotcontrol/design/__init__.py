@@ -1,0 +1,1 @@
+"""Choosing gains: pole placement, margins, tuning on the nonlinear loop and comparing rules."""

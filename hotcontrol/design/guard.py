@@ -1,0 +1,66 @@
+"""The stability requirement, checked on a whole population of gains at once."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hotcontrol.design.operating import busiest_equilibrium
+from hotcontrol.linear.point import operating_point
+from hotcontrol.linear.side_loop import SideLoop
+from hotcontrol.scenario import Scenario
+from hotcontrol.symbolic.equilibrium import SIDES
+
+GAIN_MARGIN = 1.1
+"""Tuned gains stay stable when multiplied or divided by this."""
+LEAST_MARGIN = 0.005
+"""A set-point nearer than this to the critical density must be stable on both sides of it."""
+_MARGINS = (0.0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+
+
+class Guard:
+    """Says how far the sampled linear loop is from stable, at each of some values of ω.
+
+    The plant depends on the set-point margin, so it is tabulated and interpolated. A set-point
+    above the critical density is judged at the kink, on both sides. With `both_sides`, so is every
+    other set-point.
+    """
+
+    def __init__(self, scenario: Scenario, omegas: Sequence[float], both_sides: bool) -> None:
+        self._both_sides = both_sides
+        self._rule, self._omegas = scenario.controller, np.array(omegas)[:, None]
+        self._lane_length = scenario.corridor.hot.lane_length
+        self._margins: list[float] = []
+        plants = []
+        for margin in _MARGINS:
+            moved = scenario.replace({"controller.setpoint_margin": margin})
+            if (rest := busiest_equilibrium(moved)).obstacle is None:
+                points = [operating_point(moved, omega, rest) for omega in omegas]
+                self._margins.append(margin)
+                plants.append([[point.plant(side) for point in points] for side in SIDES])
+        self._plants = np.array(plants)  # By margin, side, ω, and then pole or gain.
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        """Return by how much the largest pole lies outside the unit circle, or 0."""
+        if not self._margins:
+            return 0.0
+        margin = values["setpoint_margin"]
+        below = np.apply_along_axis(
+            lambda column: np.interp(margin, self._margins, column), 0, self._plants[:, 0]
+        )
+        crosses = (margin < LEAST_MARGIN) | self._both_sides
+        above = np.where(crosses[:, None, None], self._plants[0, 1], below)
+        pole, gain = np.stack([below, above]).transpose(3, 0, 2, 1)
+        loop = SideLoop(
+            pole,
+            gain,
+            self._lane_length,
+            values["k1"] + values["k3"] / self._omegas,
+            values["k2"] + values["k4"] / self._omegas,
+            self._rule.update_period,
+            self._rule.delay_updates,
+            values.get("delay_compensation", 0.0),
+            values.get("residual_lead", 0.0),
+        )
+        factors = np.reshape([1 / GAIN_MARGIN, GAIN_MARGIN], (2, 1, 1, 1))
+        return np.log(np.maximum(loop.scaled(factors).radius().max(axis=(0, 1, 2)), 1))

@@ -1,0 +1,125 @@
+"""The rules in use today, tuned with the same cases, limits, objective and effort as the law."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hotcontrol.design.search import Knob, Settings, Task, search
+from hotcontrol.design.seeds import compliant_margin
+from hotcontrol.design.stand_in import shared_keys, stand_in, tuning_timing
+from hotcontrol.model.baselines import DAY, SCHEDULE_SLOTS
+from hotcontrol.model.fields import LARGEST
+from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.single import simulate_with
+from hotcontrol.studies.yardstick import full_information
+
+_PRICED_SLOTS = 16
+Table = dict[str, Any]
+
+
+class Rivals:
+    """Builds the `[controller]` table of each rival rule.
+
+    Searches start from the tolls that the full-information yardstick charges in the busiest case.
+    """
+
+    def __init__(self, scenario: Scenario, compliance: float, effort: float) -> None:
+        self._scenario, self._compliance, self._effort = scenario, compliance, effort
+        self._shared = shared_keys(scenario)
+        self._shared.setdefault("update_period", tuning_timing(scenario)[0])
+        self._period = tuning_timing(scenario)[0]
+        self._times, tolls, congested = _ideal_tolls(stand_in(scenario), self._period)
+        floor, cap = scenario.controller.min_toll or 0.0, scenario.controller.max_toll
+        self._tolls = np.clip(tolls, floor, cap)
+        self._priced = congested | (self._tolls > floor + 1e-6)
+        self._floor, self._cap = floor, LARGEST if cap is None else cap
+        dollar_a_trip = 1 / scenario.corridor.mean_trip
+        typical = np.quantile(self._tolls[self._priced], 0.75) if self._priced.any() else 0
+        self._toll = float(typical) or dollar_a_trip
+        self._target = scenario.hot.critical_density * (1 - compliant_margin(scenario))
+
+    def fixed(self) -> Table:
+        return self._tuned({"rule": "fixed"}, {"toll": Knob(self._toll, 1.0, high=self._cap)})
+
+    def schedule(self) -> Table:
+        """A schedule is known beforehand, so it is posted with no delay."""
+        starts, priced = self._slots()
+        slot = np.searchsorted(starts, self._times % DAY + 1e-9) - 1
+        knobs = {
+            str(index): Knob(
+                max(self._tolls[slot == index].max(), self._toll / 20), 0.5, high=self._cap
+            )
+            for index in np.flatnonzero(priced)
+        } or {"0": Knob(self._toll, 0.5)}
+
+        def settings(values: Settings) -> Settings:
+            return {"tolls": tuple(values.get(str(i), self._floor) for i in range(len(starts)))}
+
+        table = {"rule": "schedule", "times": starts.tolist(), "delay_updates": 0}
+        return self._tuned(table, knobs, settings)
+
+    def mndot(self) -> Table:
+        """The published α, β and rounding, with the scenario's limits in place of MnDOT's."""
+        zone = {"zone_length": self._scenario.corridor.length, "max_price": LARGEST}
+        if self._scenario.controller.min_toll is not None:
+            zone["min_price"] = 0
+        return {"rule": "mndot", **self._shared, **zone}
+
+    def tuned_mndot(self) -> Table:
+        """α and β trade off closely, so the knobs are β and the toll at the critical density."""
+        table, pivot = self.mndot(), self._target * self._scenario.units.per_mile
+
+        def settings(values: Settings) -> Settings:
+            alpha = values["toll"] * table["zone_length"] / pivot ** values["beta"]
+            return {"alpha": np.minimum(alpha, LARGEST), "beta": values["beta"]}
+
+        knobs = {"toll": Knob(self._toll, 1.0), "beta": Knob(3.0, 0.7, low=0.01, high=20.0)}
+        return self._tuned(table, knobs, settings)
+
+    def density_feedback(self) -> Table:
+        knobs = {
+            "gain": Knob(self._toll / self._target / 2, 1.5),
+            "target_density": Knob(self._target, 0.1),
+        }
+        return self._tuned({"rule": "density_feedback"}, knobs)
+
+    def _tuned(
+        self,
+        table: Table,
+        knobs: Mapping[str, Knob],
+        settings: Callable[[Settings], Settings] = dict,
+    ) -> Table:
+        def filled(values: Settings) -> Table:
+            chosen = {key: np.asarray(value).tolist() for key, value in settings(values).items()}
+            return {"rule": table["rule"], **self._shared, **table, **chosen}
+
+        start = filled({name: knob.start for name, knob in knobs.items()})
+        blank = stand_in(self._scenario.replace({"controller": start}))
+        task = Task(blank.cases(), blank.controller, self._compliance, settings)
+        return filled(search(task, knobs, self._effort).values)
+
+    def _slots(self) -> tuple[np.ndarray, np.ndarray]:
+        """Split the day's priced time into equal slots, with slots at the floor in between."""
+        clock, index = np.unique(np.round(self._times % DAY, 9) % DAY, return_inverse=True)
+        priced = np.bincount(index, self._priced) > 0
+        priced[:-2] |= priced[2:]  # A toll must be up a little before it is needed.
+        parts = np.array_split(np.flatnonzero(priced), _PRICED_SLOTS)
+        edges = np.flatnonzero(np.diff(priced)) + 1
+        firsts = [0, *(part[0] for part in parts if part.size), *edges]
+        starts = np.unique(list(dict.fromkeys(firsts))[:SCHEDULE_SLOTS])
+        return clock[starts], np.logical_or.reduceat(priced, starts)
+
+
+def _ideal_tolls(scenario: Scenario, period: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return times, the yardstick's highest toll at each, and whether any case is congested."""
+    times = np.arange(0, scenario.duration, period)
+    tolls, congested = np.zeros(len(times)), np.zeros(len(times), dtype=bool)
+    for case in scenario.cases():
+        run = simulate_with(full_information(case), Options(), period).table
+        # With carpools filling the lanes its toll only means "closed", so a modest one stands in.
+        toll = run["toll"].where(run["paying_share"] > 1e-3, case.controller.min_toll or 0)
+        tolls = np.maximum(tolls, np.interp(times, run["time"], toll))
+        congested |= np.interp(times, run["time"], run["gp_density"]) > case.gp.critical_density
+    return times, tolls, congested

@@ -1,0 +1,118 @@
+"""Score many settings of a rule at once, over all the cases, on the bathtub."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hotcontrol.model.rule import Rule
+from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.engine import layout as at
+from hotcontrol.simulation.engine.calls import integrate
+from hotcontrol.simulation.metrics import Metrics, outcome_columns
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.single import simulate_with
+from hotcontrol.studies.yardstick import full_information
+
+_SEARCH = Options(tolerance=1e-4)
+FINAL_TOLERANCE = 1e-8
+
+
+class Scores(NamedTuple):
+    """One entry for each setting.
+
+    `compliance` is the worst case's, and 1 if no case has a peak. `lost` is 0 if every run
+    finished, and grows with the number that did not and with how early they stopped.
+    """
+
+    delay: np.ndarray
+    compliance: np.ndarray
+    lost: np.ndarray
+    steps: np.ndarray
+
+
+def score_settings(
+    cases: Sequence[Scenario],
+    rule: Rule,
+    settings: Mapping[str, Any],
+    count: int,
+    pool: Executor | None,
+) -> Scores:
+    """Run `rule` on each case, with its fields set to each of `count` entries of `settings`."""
+    varied, everyone = replace(rule, **settings), np.ones(count, dtype=bool)
+
+    def run(case: Scenario) -> list[np.ndarray]:
+        results = integrate(replace(case, controller=varied), _SEARCH, everyone)[0]
+        got, unrun = outcome_columns(case, results), 1 - results[:, at.NOW] / case.duration
+        lost = np.where(got["status"] == "ok", 0, 1 + unrun)
+        return [got["total_delay"], got["speed_compliance"], lost, results[:, at.STEPS]]
+
+    runs = pool.map(run, cases) if pool else map(run, cases)
+    delay, compliance, lost, steps = np.moveaxis(np.array(list(runs)), 1, 0)
+    worst = np.nan_to_num(compliance, nan=1.0).min(axis=0)
+    return Scores(np.nan_to_num(delay).mean(axis=0), worst, lost.mean(axis=0), steps.sum(axis=0))
+
+
+def run_metrics(case: Scenario, options: Options | None = None) -> Metrics:
+    """Return the metrics of one run, on the case's own plant."""
+    options = replace(options or Options(), tolerance=FINAL_TOLERANCE)
+    return simulate_with(case, options, output_step=case.duration).metrics
+
+
+def case_label(scenario: Scenario, case: Scenario) -> dict[str, Any]:
+    """Return the values that tell a case from the others."""
+    return {
+        "mean_vot": getattr(case.choice, "mean_vot", None),
+        "demand_scale": round(case.demand.scale / scenario.demand.scale, 12),
+        "logit_scale": getattr(case.choice, "scale", None),
+    }
+
+
+def case_table(scenario: Scenario) -> pd.DataFrame:
+    """Return a row of metrics for each uncertainty case, on the bathtub."""
+    cases = scenario.replace({"plant": None}).cases()
+    return pd.DataFrame(case_label(scenario, case) | asdict(run_metrics(case)) for case in cases)
+
+
+def ideal_metrics(case: Scenario, options: Options | None = None) -> Metrics:
+    """Return the metrics under full information. Its toll only stands in for admission."""
+    return replace(
+        run_metrics(full_information(case), options), max_toll=None, toll_volatility=None
+    )
+
+
+def ideal_table(scenario: Scenario) -> pd.DataFrame:
+    return pd.DataFrame(asdict(ideal_metrics(case)) for case in scenario.cases())
+
+
+class Summary(NamedTuple):
+    """A rule over a set of cases: the worst speed compliance, and the means of the rest.
+
+    A run that gridlocks stops early, so its totals are too small. If any of the runs is
+    `unfinished`, there are no figures at all. None also stands for what does not apply.
+    """
+
+    speed_compliance: float | None
+    total_delay: float | None
+    utilisation: float | None
+    revenue: float | None
+    toll_volatility: float | None
+    unfinished: int
+
+    @classmethod
+    def of(cls, runs: pd.DataFrame) -> "Summary":
+        unfinished = int((runs["status"] != "ok").sum())
+        values = runs[list(cls._fields[:-1])].astype(float)
+        found = {**values.mean(), "speed_compliance": values["speed_compliance"].min()}
+        known: dict[str, Any] = {
+            name: None if unfinished or np.isnan(value) else float(value)
+            for name, value in found.items()
+        }
+        return cls(**known, unfinished=unfinished)
+
+    def meets(self, compliance: float) -> bool:
+        worst = self.speed_compliance
+        return not self.unfinished and (worst is None or worst >= compliance - 1e-9)

@@ -1,0 +1,133 @@
+"""The one optimizer that tunes every rule: CMA-ES, seeded, with a fixed amount of work."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from cmaes import CMA
+
+from hotcontrol.design.scoring import score_settings
+from hotcontrol.model.rule import Rule
+from hotcontrol.scenario import Scenario
+
+POPULATION = 24
+_TRIALS = 4800
+_STEPS = 20_000_000
+"""At effort 1 a search ends after this many settings or steps of the simulator, not seconds, so
+that every machine finds the same answer."""
+_CUSHION = 0.005
+"""Compliance asked for beyond the requirement, since the search integrates coarsely."""
+_PRICES = (2.0, 200.0)
+"""The range of the price of a miss, in logarithms of delay for each unit of compliance."""
+_REACH = 12.0
+"""A knob stays within this many spreads of its start."""
+
+Settings = dict[str, Any]
+
+
+class Knob(NamedTuple):
+    """A number to tune. It moves by `spread`, or by factors of exp(`spread`) if `relative`."""
+
+    start: float
+    spread: float
+    relative: bool = True
+    low: float = 0.0
+    high: float = 1e9
+
+    def value(self, position: np.ndarray) -> np.ndarray:
+        """Return values to three digits, so that what is written down is what was scored."""
+        step = self.spread * np.clip(position, -_REACH, _REACH)
+        exact = self.start * np.exp(step) if self.relative else self.start + step
+        short = np.array([float(f"{x:.3g}") for x in exact])
+        return np.clip(short, self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A rule to tune on some cases.
+
+    `settings` turns arrays of the knobs' values into the rule's fields. `instability` is 0 for
+    settings that are stable enough, and grows with the distance from them.
+    """
+
+    cases: Sequence[Scenario]
+    rule: Rule
+    compliance: float
+    settings: Callable[[Settings], Settings] = dict
+    instability: Callable[[Settings], Any] = lambda values: 0.0
+
+
+class Trial(NamedTuple):
+    """Values of the knobs, and how they did. `shortfall` is the compliance still lacking."""
+
+    values: dict[str, float]
+    delay: float
+    shortfall: float
+    instability: float
+    lost: float
+    steps: float
+
+    @property
+    def misses(self) -> float:
+        return self.shortfall + 3 * self.instability
+
+    def cost(self, price: float = 10.0) -> float:
+        """Return the logarithm of delay, plus `price` times the misses."""
+        return math.log(self.delay + 1e-3) + price * self.misses + 1e4 * self.lost
+
+    def rank(self) -> tuple[float, ...]:
+        """Order trials from best to worst. No saving in delay makes up for a miss."""
+        misses = self.instability > 0, self.shortfall > _CUSHION, self.shortfall > 0
+        return self.lost > 0, *misses, self.cost()
+
+
+def try_values(task: Task, values: Settings, pool: Executor | None = None) -> list[Trial]:
+    """Score each entry of the arrays in `values`."""
+    count = len(next(iter(values.values())))
+    scores = score_settings(task.cases, task.rule, task.settings(values), count, pool)
+    shortfall = np.maximum(min(task.compliance + _CUSHION, 1) - scores.compliance - 1e-9, 0)
+    instability = np.broadcast_to(task.instability(values), count)
+    columns = np.column_stack([scores.delay, shortfall, instability, scores.lost, scores.steps])
+    return [
+        Trial({name: float(array[index]) for name, array in values.items()}, *row)
+        for index, row in enumerate(columns.tolist())
+    ]
+
+
+def search(task: Task, knobs: Mapping[str, Knob], effort: float) -> Trial:
+    """Return the least delay found that meets the requirement, or else the nearest miss.
+
+    A search that converges on a miss starts again, more widely and with misses at a high price.
+    """
+
+    def score(positions: np.ndarray) -> list[Trial]:
+        moved = zip(knobs.items(), positions.T, strict=False)
+        return try_values(task, {name: knob.value(x) for (name, knob), x in moved}, pool)
+
+    origin = np.zeros(max(len(knobs), 2))  # CMA-ES needs two dimensions.
+    optimizer = CMA(origin, 1.0, seed=0, population_size=POPULATION)
+    price, steps, restarts = _PRICES[0], 0.0, 0
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, len(task.cases))) as pool:
+        (best,) = score(origin[None])
+        for _ in range(math.ceil(effort * _TRIALS / POPULATION)):
+            positions = np.array([optimizer.ask() for _ in range(POPULATION)])
+            trials = score(positions)
+            best = min([best, *trials], key=Trial.rank)
+            costs = np.array([trial.cost(price) for trial in trials])
+            outside = np.maximum(abs(positions) - _REACH, 0).sum(axis=1)
+            optimizer.tell(list(zip(positions, costs + outside, strict=True)))
+            steps += sum(trial.steps for trial in trials)
+            # The price of a miss rises for as long as the cheapest trial is one.
+            change = 1.2 if trials[int(np.argmin(costs))].misses else 1 / 1.2
+            converged = np.ptp(costs) < 1e-4 * price / _PRICES[0] or optimizer.should_stop()
+            price = float(np.clip(price * change, *_PRICES))
+            if steps > effort * _STEPS or (converged and (not best.misses or restarts == 2)):
+                break
+            if converged:
+                restarts, price = restarts + 1, _PRICES[1]
+                optimizer = CMA(origin, 2.0, seed=restarts, population_size=POPULATION)
+    return best

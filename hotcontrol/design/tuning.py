@@ -1,0 +1,132 @@
+"""Tune the toll law on the nonlinear loop, starting from the root-locus solution."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hotcontrol.design.guard import Guard
+from hotcontrol.design.operating import operating_range
+from hotcontrol.design.search import Knob, Task, Trial, search, try_values
+from hotcontrol.design.seeds import root_locus_seeds, toll_scale
+from hotcontrol.design.stand_in import shared_keys, stand_in
+from hotcontrol.linear.locus import GAIN_NAMES
+from hotcontrol.model.toll import EXTENSION_KEYS
+from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.studies.peak import OmegaRange
+from hotcontrol.studies.yardstick import full_information
+
+PLAIN_KEYS = (*GAIN_NAMES, "setpoint_margin")
+_SLACK = 1.15
+"""The range of ω is widened by this factor, because it moves as the gains do."""
+_MOST_COMPENSATION = 0.95
+"""At 1 the law itself would ring for ever."""
+Values = dict[str, float]
+
+
+def with_law(scenario: Scenario, values: Values | None = None) -> Scenario:
+    """Return `scenario` under the toll law with these settings, and its own timing and limits.
+
+    Anti-windup needs a floor, so a scenario without one gets 0.
+    """
+    settings = {key: value for key, value in (values or {}).items() if value}
+    table = dict.fromkeys(GAIN_NAMES, 0) | shared_keys(scenario) | settings
+    table.setdefault("min_toll", 0)
+    return scenario.replace({"controller": table})
+
+
+def tune_law(scenario: Scenario, compliance: float, effort: float) -> Scenario:
+    """Return `scenario` with the paper's four gains and a set-point margin tuned.
+
+    Three short searches start from the best root-locus seeds, and a long one from their winner.
+    """
+    tuner = _Tuner(stand_in(with_law(scenario)), compliance, effort)
+    ideal = operating_range(full_information(tuner.blank))
+    task, seeds = tuner.task(ideal), list(root_locus_seeds(tuner.blank, ideal.typical))
+    seeds += _own_gains(scenario)
+    trials = try_values(task, {key: np.array([x[key] for x in seeds]) for key in PLAIN_KEYS})
+    starts = sorted(trials, key=Trial.cost)[:3]
+    found = [search(task, _knobs(start.values, 1.0), effort / 8) for start in starts]
+    values = min(found, key=Trial.cost).values
+    best = search(tuner.task(tuner.omegas(values)), _knobs(values, 0.5), effort * 5 / 8)
+    return with_law(scenario, tuner.mended(best).values)
+
+
+def tune_extension(plain: Scenario, compliance: float, effort: float) -> Scenario:
+    """Return the result of `tune_law` with the extension's keys tuned too.
+
+    The extension can also make the over-critical side stable, so that is required of it. If it
+    then does no better, the plain law is returned.
+    """
+    tuner, law = _Tuner(stand_in(with_law(plain)), compliance, effort), toll_law(plain)
+    values = {key: getattr(law, key) for key in PLAIN_KEYS}
+    before = tuner.checked(values)
+    ideal, own = operating_range(full_information(tuner.blank)), tuner.omegas(values)
+    # A better controller keeps the queue short for longer, so the low end is widened again.
+    omegas = own._replace(low=min(own.low, ideal.low) / _SLACK)
+    values |= {
+        "k2": 0.7 * law.k2,
+        "k4": max(law.k4, law.k2 * own.typical / 4),
+        "setpoint_margin": max(law.setpoint_margin - 0.02, 0),
+        "delay_compensation": 0.6 * bool(law.delay_updates),
+        "residual_lead": 0.5,
+        "omega_lead": 2 * (law.delay_updates + 1.0),
+        "demand_feedforward": toll_scale(tuner.blank, own.typical),
+    }
+    tuner = replace(tuner, both_sides=True)
+    best = tuner.mended(search(tuner.task(omegas), _knobs(values, 0.5), effort))
+    return with_law(plain, min(before, best, key=Trial.rank).values)
+
+
+@dataclass(frozen=True)
+class _Tuner:
+    blank: Scenario
+    compliance: float
+    effort: float
+    both_sides: bool = False
+
+    def omegas(self, values: Values) -> OmegaRange:
+        return operating_range(with_law(self.blank, values))
+
+    def task(self, omegas: OmegaRange, slack: float = _SLACK) -> Task:
+        points = [omegas.low / slack, omegas.typical, omegas.high * slack]
+        guard = Guard(self.blank, points, self.both_sides)
+        return Task(self.blank.cases(), self.blank.controller, self.compliance, instability=guard)
+
+    def checked(self, values: Values) -> Trial:
+        """Score `values`, with stability judged over the range of ω that they produce."""
+        arrays = {key: np.array([value]) for key, value in values.items()}
+        return try_values(self.task(self.omegas(values), slack=1), arrays)[0]
+
+    def mended(self, best: Trial) -> Trial:
+        """Search again nearby if `best` has moved ω out of the range it was tuned for."""
+        best = self.checked(best.values)
+        for _ in range(2):
+            if best.instability:
+                task = self.task(self.omegas(best.values))
+                found = search(task, _knobs(best.values, 0.15), self.effort / 4)
+                best = min(best, self.checked(found.values), key=Trial.rank)
+        return best
+
+
+def _own_gains(scenario: Scenario) -> list[Values]:
+    """Return the scenario's settings as a seed. A gain of 0 could never be scaled up."""
+    values = {key: getattr(scenario.controller, key, 0.0) for key in PLAIN_KEYS}
+    return [values] if all(values[key] for key in GAIN_NAMES) else []
+
+
+def _knobs(values: Values, spread: float) -> dict[str, Knob]:
+    margin, extended = values["setpoint_margin"], EXTENSION_KEYS[0] in values
+    knobs = {key: Knob(values[key], spread) for key in GAIN_NAMES}
+    knobs["setpoint_margin"] = Knob(
+        margin, spread * (0.02 + abs(margin) / 2), False, -0.3 if extended else 0.0, 0.9
+    )
+    if extended:
+        knobs |= {
+            "delay_compensation": Knob(
+                values["delay_compensation"], spread / 3, False, high=_MOST_COMPENSATION
+            ),
+            "residual_lead": Knob(values["residual_lead"], spread / 2, False),
+            "omega_lead": Knob(values["omega_lead"], spread),
+            "demand_feedforward": Knob(values["demand_feedforward"], spread),
+        }
+    return knobs

@@ -1,0 +1,88 @@
+"""Gain, phase, delay and disk margins of one linear loop.
+
+python-control's `margin` misreads a sampled loop with an integrator and overlooks z = −1, and its
+`disk_margins` gives margins for unstable loops. Here the poles decide stability, and each
+crossing is solved for.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from hotcontrol.linear.side_loop import SideLoop
+
+
+class LoopMargins(NamedTuple):
+    """The margins of a loop; see `hotcontrol.margins`. What does not apply is NaN."""
+
+    stable: bool
+    gain_low: float
+    gain_high: float
+    phase_margin: float = math.nan
+    delay_margin: float = math.nan
+    disk_margin: float = math.nan
+
+
+def loop_margins(loop: SideLoop) -> LoopMargins:
+    """Return the margins of `loop`."""
+    if loop.k1 <= 0:
+        return LoopMargins(False, math.nan, math.nan)
+    grid = _frequencies(loop)
+    interval = _gain_interval(loop, grid)
+    if not loop.stable:
+        return LoopMargins(False, *interval)
+    crossings = _roots(lambda w: np.log(abs(loop.response(w))), grid)
+    lags = np.angle(-loop.response(crossings))
+    return LoopMargins(
+        True,
+        *interval,
+        phase_margin=math.degrees(min(abs(lags), default=math.inf)),
+        delay_margin=float(min(lags % (2 * np.pi) / crossings, default=math.inf)),
+        disk_margin=_disk_margin(loop, grid),
+    )
+
+
+def _frequencies(loop: SideLoop) -> np.ndarray:
+    speeds = abs(np.append(loop.rates(), loop.pole))
+    speeds = speeds[speeds > 0]
+    if loop.period is None:
+        return np.geomspace(speeds.min() / 1e3, speeds.max() * 1e3, 2000)
+    nyquist = np.pi / loop.period * (1 - 1e-9)
+    even = np.linspace(0, nyquist, 100 * (loop.delay + 2))[1:]
+    return np.union1d(np.geomspace(min(speeds.min(), nyquist) / 1e3, nyquist, 2000), even)
+
+
+def _roots(function: Callable[[Any], Any], grid: np.ndarray) -> np.ndarray:
+    changes = np.flatnonzero(np.diff(function(grid) > 0))
+    return np.array([brentq(function, grid[i], grid[i + 1], xtol=1e-13 * grid[i]) for i in changes])
+
+
+def _gain_interval(loop: SideLoop, grid: np.ndarray) -> tuple[float, float]:
+    """Return the stable interval of factors on all the gains that is nearest to 1."""
+    real = _roots(lambda w: loop.response(w).imag, grid)
+    if loop.period is not None:
+        real = np.append(real, grid[-1])
+    values = loop.response(real).real
+    edges = [0.0, *np.unique(-1 / values[values < 0]).tolist(), math.inf]
+    stable = [
+        (low, high)
+        for low, high in pairwise(edges)
+        if loop.scaled(2 * low + 1 if math.isinf(high) else (low + high) / 2).stable
+    ]
+    return min(stable, key=lambda ends: max(ends[0], 1 / ends[1]), default=(math.nan, math.nan))
+
+
+def _disk_margin(loop: SideLoop, grid: np.ndarray) -> float:
+    """Return 1/max|S − ½|, the size of the balanced disk of gain and phase changes."""
+
+    def size(frequency: Any) -> Any:
+        return 1 / abs(1 / (1 + loop.response(frequency)) - 0.5)
+
+    worst = int(np.argmin(size(grid)))
+    bounds = grid[max(worst - 1, 0)], grid[min(worst + 1, len(grid) - 1)]
+    refined = minimize_scalar(size, bounds=bounds, method="bounded")
+    return float(min(refined.fun, size(grid[worst])))

@@ -1,0 +1,106 @@
+"""A design before and after, and pricing rules side by side."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hotcontrol.design.comparison import CASE_SETS, RULE_NAMES, Comparison
+from hotcontrol.design.controller import Design
+from hotcontrol.plots.style import BLUE, GREY, ORANGE, RED, axes, plain, styled
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.single import simulate_with
+
+_MOST_CASES = 36
+
+
+@styled
+def design_plot(design: Design, ax: Any = None) -> Figure:
+    """Draw the HOT speed, the GP speed and the toll in each case, before and after a design.
+
+    Parameters
+    ----------
+    design : Design
+        The result of `design_controller`.
+    ax : 3 × 2 array of axes, optional
+    """
+    figure, grid = axes(ax, 9.5, 6.4, 3, 2, sharex=True, sharey="row")
+    units = design.scenario.units
+    columns = (design.before, "Before", RED), (design.after, "After", BLUE)
+    for panels, (outcome, title, colour) in zip(grid.T, columns, strict=True):
+        cases = outcome.scenario.replace({"plant": None}).cases()
+        cases = cases[:: -(-len(cases) // _MOST_CASES)]
+        for case in cases:
+            table = simulate_with(case, Options()).table
+            for panel, name in zip(panels, ("hot_speed", "gp_speed", "toll"), strict=True):
+                alpha = 0.5 if len(cases) > 2 else 1
+                panel.plot(table["time"], table[name], color=colour, lw=0.9, alpha=alpha)
+        panels[0].axhline(units.compliant_speed, color="black", ls=":", lw=1, label="45 mph")
+        panels[0].set_title(f"{title}: one line for each case" if len(cases) > 1 else title)
+        panels[-1].set(xlabel="Time (h)", xlim=(0, design.scenario.duration))
+    labels = f"HOT speed ({units.speed})", f"GP speed ({units.speed})", f"Toll ({units.toll})"
+    for panel, label in zip(grid[:, 0], labels, strict=True):
+        panel.set_ylabel(plain(label))
+    for panel in grid[:2, 0]:
+        panel.set_ylim(bottom=0)
+    grid[0, 1].legend(loc="lower right")
+    return figure
+
+
+@styled
+def comparison_plot(comparison: Comparison, ax: Any = None) -> Figure:
+    """Draw each rule's compliance, delay, utilisation, revenue and toll volatility.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        The result of `compare_rules`.
+    ax : array of 5 axes, optional
+    """
+    table, units = comparison.table, comparison.scenario.units
+    rules = list(table["rule"].unique())
+    figure, panels = axes(ax, 11.5, 1.4 + 0.38 * len(rules), 1, 5, sharey=True)
+    labels = {
+        "speed_compliance": ("Worst speed compliance", "Share of the peak"),
+        "total_delay": ("Mean delay", "Vehicle-hours"),
+        "utilisation": ("Utilisation", "Share of HOT capacity"),
+        "revenue": ("Revenue", "$ thousands"),
+        "toll_volatility": ("Toll volatility", f"{units.toll} per hour"),
+    }
+    looks = zip(CASE_SETS, (BLUE, ORANGE, RED), "osD", (-0.24, 0, 0.24), strict=True)
+    for cases, colour, marker, offset in looks:
+        rows = table[table["cases"] == cases].set_index("rule").loc[rules]
+        height = np.arange(len(rules)) + offset
+        for panel, name in zip(panels, labels, strict=True):
+            values = rows[name] / (1000 if name == "revenue" else 1)
+            panel.plot(values, height, marker, color=colour, ms=4.5, label=CASE_SETS[cases])
+        for y in height[rows["unfinished"] > 0]:
+            panels[0].text(0.02, y, "gridlock", color=colour, fontsize=7, va="center")
+    for panel, (name, (title, label)) in zip(panels, labels.items(), strict=True):
+        panel.set(title=title, xlabel=plain(label))
+        panel.grid(axis="y", visible=False)
+        for index in range(0, len(rules), 2):
+            panel.axhspan(index - 0.5, index + 0.5, color=GREY, alpha=0.07, lw=0)
+        if name in ("speed_compliance", "utilisation"):
+            panel.set_xlim(-0.05, 1.05)
+        elif name != "revenue":
+            _spread_out(panel, table[name].dropna().to_numpy())
+    panels[0].axvline(comparison.compliance, color="black", ls=":", lw=1, label="Required")
+    panels[0].set_yticks(range(len(rules)), [RULE_NAMES[rule] for rule in rules])
+    panels[0].set_ylim(len(rules) - 0.5, -0.5)
+    if ax is None:
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+def _spread_out(ax: Any, values: np.ndarray) -> None:
+    """Use a logarithmic axis, linear near 0 if need be, for values of very different sizes."""
+    positive = values[values > 0]
+    if positive.size and positive.max() > 20 * positive.min():
+        if len(positive) == len(values):
+            ax.set_xscale("log")
+        else:
+            linear = 10 ** np.ceil(np.log10(max(positive.min(), 1e-4 * positive.max())))
+            ax.set_xscale("symlog", linthresh=linear)
+            ax.set_xlim(-linear / 5, 2 * positive.max())
+        ax.xaxis.set_major_formatter("{x:,g}")
