@@ -1,5 +1,6 @@
 """Design a controller for a scenario, and say how it compares with the one it had."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -121,6 +122,9 @@ def design_controller(
         region=_region(after.scenario),
         notes=tuple(_notes(scenario, after, extended)),
     )
+    if not extended and extensible(scenario) and _far_from(design.ideal, after.summary):
+        hint = "Delay is far above full information's. The extended law (--extended) may cut it."
+        design = replace(design, notes=(*design.notes, hint))
     if design.met:
         return design
     progress("Looking for the cause of the miss")
@@ -138,6 +142,10 @@ def check_request(compliance: float, effort: float) -> None:
 def extensible(scenario: Scenario) -> bool:
     """Say whether the extension can be tuned. Its keys count updates, so no stand-in will do."""
     return tuning_timing(scenario)[0] == scenario.controller.update_period
+
+
+def _far_from(ideal: Summary, found: Summary) -> bool:
+    return (found.total_delay or 0) > 1.3 * (ideal.total_delay or math.inf) + 1
 
 
 def _root_locus(plain: Scenario) -> Placement | None:

@@ -8,7 +8,7 @@ import control
 import numpy as np
 
 from hotcontrol.design.operating import operating_range, setpoint_sides, side_points
-from hotcontrol.design.poles import gains_for, least_gains, settling_and_damping, split_gains
+from hotcontrol.design.poles import gain_solver, least_gains, settling_and_damping, split_gains
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario.arguments import duration_argument
@@ -70,7 +70,8 @@ def place_poles(
         The time in which the slowest mode shrinks to 2 %, taken as 4/σ. The result has the least
         gains that achieve it, and `damping`, on both sides of the kink.
     damping : float
-        The least damping ratio, above 0 and up to 1.
+        The least damping ratio, above 0 and up to 1. Poles that decay five times faster than the
+        slowest are exempt.
     poles : two numbers
         In place of those: two real poles or a conjugate pair, in 1/h. A sampled loop gets them
         at z = exp(s·T).
@@ -140,7 +141,7 @@ def _gains_for_wanted(loop: SideLoop, poles: Sequence[complex]) -> tuple[float, 
             f"poles oscillate faster than updates can follow. Keep the imaginary part below "
             f"{np.pi / loop.period:.3g} per hour, or shorten controller.update_period."
         )
-    k1, k2 = gains_for(loop, pair)
+    k1, k2 = gain_solver(loop)(pair)
     if k1 <= 0 or k2 < 0:
         raise InputError(
             f"poles {poles!r} need k₁ = {k1:.3g} and k₂ = {k2:.3g}, but gains cannot be negative. "
@@ -158,9 +159,13 @@ def _open_loop(loop: SideLoop) -> control.TransferFunction:
 def _locus(loop: SideLoop) -> control.PoleZeroData:
     # The default grid cuts the corners where two poles meet, so solve for those gains.
     top, bottom = loop.polynomials()
-    slope = np.polysub(np.polymul(np.polyder(top), bottom), np.polymul(top, np.polyder(bottom)))
+    slope: np.ndarray = np.polysub(
+        np.polymul(np.polyder(top), bottom), np.polymul(top, np.polyder(bottom))
+    )
     meetings = np.array([x.real for x in np.roots(slope) if not x.imag and np.polyval(top, x)])
     gains = -np.polyval(bottom, meetings) / np.polyval(top, meetings)
     near = np.outer(gains[gains > 0], 1 + np.linspace(-1, 1, 81) ** 3).ravel()
-    grid = np.unique([0, 1, *np.geomspace(1e-3, 30, 250), *near[near < 30]])
+    grid = np.unique(
+        [0, 1, *np.geomspace(1e-3, 30, 200), *np.linspace(0.2, 2, 150), *near[near < 30]]
+    )
     return control.root_locus_map(_open_loop(loop), grid)

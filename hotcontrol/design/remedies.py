@@ -18,7 +18,7 @@ from hotcontrol.scenario import Scenario
 from hotcontrol.studies.yardstick import full_information
 
 _TRIAL_EFFORT = 0.1
-_MOST_TRIES = 4
+_SHORT_PERIOD = 30 / 3600
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,12 @@ def explain(best: Outcome, compliance: float, effort: float) -> tuple[str, str, 
         for check in (_slow_road, _carpools, _low_cap, _overload, _sluggish)
         if (finding := check(scenario, best, compliance))
     )
-    for remedy in remedies[:_MOST_TRIES]:
+    remedies = _escalated(scenario, remedies)
+    for remedy in remedies:
         changed = tune_law(scenario.replace(remedy.changes), compliance, effort * _TRIAL_EFFORT)
         if Outcome.of(changed).meets(compliance):
-            return cause, f"{remedy.advice}: a trial design then meets the requirement.", remedy
-    tried = "; ".join(remedy.advice for remedy in remedies[:_MOST_TRIES])
-    advice = f"Short trial designs also missed it after these changes: {tried}." if tried else ""
+            return cause, f"To meet it, {remedy.advice}. A trial design confirms this.", remedy
+    advice = f"It is not enough to {remedies[-1].advice}." if remedies else ""
     reached = best.summary.speed_compliance
     if reached and reached >= 0.01 and best.stable is not False:
         advice += f" This design meets a requirement of {math.floor(100 * reached) / 100:g}."
@@ -97,7 +97,7 @@ def _carpools(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
 
     def stricter(share: float) -> Remedy:
         demand = {"time": scenario.demand.time, "hov": hov * (1 - share), "sov": sov + hov * share}
-        advice = f"Tighten the carpool rule so that {share:.0%} of today's carpools must pay"
+        advice = f"tighten the carpool rule so that {share:.0%} of today's carpools must pay"
         return Remedy(advice, {"demand": {k: np.asarray(v).tolist() for k, v in demand.items()}})
 
     shares = np.arange(1, 20) / 20
@@ -107,8 +107,8 @@ def _carpools(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
         f"Carpools alone fill the HOT lanes: up to {scale * hov.max():,.0f} veh/h against a "
         f"capacity of {room:,.0f}. With no solo driver admitted, compliance is {reached:.2f}.",
         [
-            *(stricter(share) for share in shares[least : least + 4 : 3]),
-            Remedy(f"Raise corridor.hot_lanes to {lanes:g}", {"corridor.hot_lanes": lanes}),
+            stricter(shares[min(least + 1, len(shares) - 1)]),
+            Remedy(f"raise corridor.hot_lanes to {lanes:g}", {"corridor.hot_lanes": lanes}),
         ],
     )
 
@@ -135,12 +135,12 @@ def _low_cap(scenario: Scenario, best: Outcome, compliance: float) -> Finding | 
     return (
         f"The cap of {cap:g} {unit} is too low. Under it even an operator with full information "
         f"{result}, and would need {caps[least]:g} {unit}.",
-        [_higher_cap(scenario, toll) for toll in caps[least + 1 :: 3]],
+        [_higher_cap(scenario, toll) for toll in caps[least + 1 : least + 5 : 3]],
     )
 
 
 def _higher_cap(scenario: Scenario, toll: float) -> Remedy:
-    advice = f"Raise controller.max_toll to {toll:g} {scenario.units.toll}"
+    advice = f"raise controller.max_toll to {toll:g} {scenario.units.toll}"
     return Remedy(advice, {"controller.max_toll": float(toll)})
 
 
@@ -159,8 +159,8 @@ def _overload(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
         f"The road gridlocks in {count} of {len(best.cases)} cases under the best gains found. A "
         "toll only moves vehicles between the lanes, and this diagram has no flow at jam density.",
         [
-            Remedy(f"Cut demand by {1 - x:.0%}", {"demand.scale": float(scale * x)})
-            for x in np.unique(np.round([(1 + safe) / 2, safe, 0.9 * safe], 2))[::-1]
+            Remedy(f"cut demand by {1 - x:.0%}", {"demand.scale": float(scale * x)})
+            for x in np.unique(np.round([(1 + safe) / 2, safe], 2))[::-1]
         ],
     )
 
@@ -168,37 +168,37 @@ def _overload(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
 def _sluggish(scenario: Scenario, best: Outcome, compliance: float) -> Finding:
     rule = scenario.controller
     missed = "keep the linear loop stable" if best.stable is False else "reach that compliance"
+    cause = f"The search found no gains that {missed}."
+    if rule.update_period is not None:
+        lag = span(rule.update_period * (rule.delay_updates + 1))
+        held = ", and max_step holds it back" if rule.max_step else ""
+        cause = f"The toll reacts too slowly: a change takes up to {lag} to answer{held}. {cause}"
     failing = best.cases[best.cases["speed_compliance"].astype(float) < compliance]
-    capped = rule.max_toll is not None and (failing["max_toll"] >= rule.max_toll).any()
-    raised = [_higher_cap(scenario, 3 * rule.max_toll)] if capped and rule.max_toll else []
-    ending = f"The search found no gains that {missed}."
-    ending += " The toll reaches the cap in a case that fails." * len(raised)
-    if rule.update_period is None:
-        return ending, raised
-    limits = [key for key in ("max_step", "rounding") if getattr(rule, key)]
-    lag = span(rule.update_period * (rule.delay_updates + 1))
-    return (
-        f"The toll reacts too slowly: a reading takes up to {lag} to act"
-        + "".join(f", and controller.{key} holds it back" for key in limits)
-        + f". {ending}",
-        [*raised, *_quicker(scenario, limits)],
-    )
+    if rule.max_toll and (failing["max_toll"] >= rule.max_toll).any():
+        cause += " The toll also reaches the cap in a case that fails."
+        return cause, [_higher_cap(scenario, 3 * rule.max_toll)]
+    return cause, list(_freer(scenario))[:1]
 
 
-def _quicker(scenario: Scenario, limits: Sequence[str]) -> Iterator[Remedy]:
-    """Yield ever stronger remedies, each of which includes those before it."""
-    rule, steps = scenario.controller, []
-    period = rule.update_period or 0.0
-    if limits:
-        keys = [f"controller.{key}" for key in limits]
-        steps.append((f"remove {' and '.join(keys)}", dict.fromkeys(keys)))
+def _freer(scenario: Scenario) -> Iterator[Remedy]:
+    """Yield the ways to let the toll act sooner or harder, the least drastic first."""
+    rule = scenario.controller
+    if keys := [f"controller.{key}" for key in ("max_step", "rounding") if getattr(rule, key)]:
+        yield Remedy(f"remove {' and '.join(keys)}", dict.fromkeys(keys))
     if rule.delay_updates:
-        steps.append(("set controller.delay_updates to 0", {"controller.delay_updates": 0}))
-    words: list[str] = []
-    changes: dict[str, Any] = {}
-    for text, change in steps:
-        words, changes = [*words, text], changes | change
-        yield Remedy(" and ".join(words).capitalize(), changes)
-    for shorter in (period / 3, period / 10):
-        text = " and ".join([*words, f"update every {span(shorter)}"]).capitalize()
-        yield Remedy(text, changes | {"controller.update_period": shorter})
+        yield Remedy("set controller.delay_updates to 0", {"controller.delay_updates": 0})
+    if rule.update_period is not None and rule.update_period > _SHORT_PERIOD:
+        shorter = max(rule.update_period / 5, _SHORT_PERIOD)
+        yield Remedy(f"update every {span(shorter)}", {"controller.update_period": shorter})
+    if rule.max_toll is not None:
+        yield Remedy("remove controller.max_toll", {"controller.max_toll": None})
+
+
+def _escalated(scenario: Scenario, remedies: Sequence[Remedy]) -> list[Remedy]:
+    """Return the remedies for the cause, and then the last of them with more added."""
+    found = list(remedies)
+    for extra in _freer(scenario) if found else ():
+        if not extra.changes.keys() & found[-1].changes.keys():
+            last = found[-1]
+            found.append(Remedy(f"{last.advice}, and {extra.advice}", last.changes | extra.changes))
+    return found

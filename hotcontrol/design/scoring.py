@@ -17,7 +17,7 @@ from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with
 from hotcontrol.studies.yardstick import full_information
 
-_SEARCH = Options(tolerance=1e-4)
+SEARCH_TOLERANCE = 1e-4
 FINAL_TOLERANCE = 1e-8
 
 
@@ -39,13 +39,14 @@ def score_settings(
     rule: Rule,
     settings: Mapping[str, Any],
     count: int,
+    tolerance: float,
     pool: Executor | None,
 ) -> Scores:
     """Run `rule` on each case, with its fields set to each of `count` entries of `settings`."""
     varied, everyone = replace(rule, **settings), np.ones(count, dtype=bool)
 
     def run(case: Scenario) -> list[np.ndarray]:
-        results = integrate(replace(case, controller=varied), _SEARCH, everyone)[0]
+        results = integrate(replace(case, controller=varied), Options(tolerance), everyone)[0]
         got, unrun = outcome_columns(case, results), 1 - results[:, at.NOW] / case.duration
         lost = np.where(got["status"] == "ok", 0, 1 + unrun)
         return [got["total_delay"], got["speed_compliance"], lost, results[:, at.STEPS]]

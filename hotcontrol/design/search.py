@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from cmaes import CMA
 
-from hotcontrol.design.scoring import score_settings
+from hotcontrol.design.scoring import SEARCH_TOLERANCE, score_settings
 from hotcontrol.model.rule import Rule
 from hotcontrol.scenario import Scenario
 
 POPULATION = 24
 _TRIALS = 4800
-_STEPS = 20_000_000
+_STEPS = 14_000_000
 """At effort 1 a search ends after this many settings or steps of the simulator, not seconds, so
 that every machine finds the same answer."""
 _CUSHION = 0.005
@@ -59,6 +59,7 @@ class Task:
     compliance: float
     settings: Callable[[Settings], Settings] = dict
     instability: Callable[[Settings], Any] = lambda values: 0.0
+    tolerance: float = SEARCH_TOLERANCE
 
 
 class Trial(NamedTuple):
@@ -75,6 +76,11 @@ class Trial(NamedTuple):
     def misses(self) -> float:
         return self.shortfall + 3 * self.instability
 
+    @property
+    def fails(self) -> bool:
+        """Whether it misses the requirement itself, and not just the cushion."""
+        return self.lost > 0 or self.instability > 0 or self.shortfall > _CUSHION
+
     def cost(self, price: float = 10.0) -> float:
         """Return the logarithm of delay, plus `price` times the misses."""
         return math.log(self.delay + 1e-3) + price * self.misses + 1e4 * self.lost
@@ -88,7 +94,9 @@ class Trial(NamedTuple):
 def try_values(task: Task, values: Settings, pool: Executor | None = None) -> list[Trial]:
     """Score each entry of the arrays in `values`."""
     count = len(next(iter(values.values())))
-    scores = score_settings(task.cases, task.rule, task.settings(values), count, pool)
+    scores = score_settings(
+        task.cases, task.rule, task.settings(values), count, task.tolerance, pool
+    )
     shortfall = np.maximum(min(task.compliance + _CUSHION, 1) - scores.compliance - 1e-9, 0)
     instability = np.broadcast_to(task.instability(values), count)
     columns = np.column_stack([scores.delay, shortfall, instability, scores.lost, scores.steps])

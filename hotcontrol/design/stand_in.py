@@ -24,15 +24,15 @@ def tuning_timing(scenario: Scenario) -> tuple[float, int]:
     """
     rule = scenario.controller
     period, delay = rule.update_period or 0.0, rule.delay_updates
-    lag = period * (delay + 0.5)
     shortest = max(
         scenario.corridor.mean_trip / scenario.hot.free_speed / 10,
-        lag / (_LONGEST_DELAY + 0.5),
+        period * delay / _LONGEST_DELAY,
         scenario.duration / 20_000,
     )
     if period >= shortest * (1 - 1e-9):
         return period, delay
-    return shortest, max(math.ceil(lag / shortest - 0.5 - 1e-9), 0)
+    # With no delay, a sampled integral would add damping that the real timing does not have.
+    return shortest, max(math.ceil(period * delay / shortest - 1e-9), 1)
 
 
 def stand_in(scenario: Scenario) -> Scenario:

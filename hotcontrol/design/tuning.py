@@ -6,8 +6,9 @@ import numpy as np
 
 from hotcontrol.design.guard import Guard
 from hotcontrol.design.operating import operating_range
+from hotcontrol.design.scoring import FINAL_TOLERANCE, ideal_table
 from hotcontrol.design.search import Knob, Task, Trial, search, try_values
-from hotcontrol.design.seeds import root_locus_seeds, toll_scale
+from hotcontrol.design.seeds import compliant_margin, root_locus_seeds, toll_scale
 from hotcontrol.design.stand_in import shared_keys, stand_in
 from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.model.toll import EXTENSION_KEYS
@@ -18,6 +19,7 @@ from hotcontrol.studies.yardstick import full_information
 PLAIN_KEYS = (*GAIN_NAMES, "setpoint_margin")
 _SLACK = 1.15
 """The range of ω is widened by this factor, because it moves as the gains do."""
+_NEAR_IDEAL = 1.2
 _MOST_COMPENSATION = 0.95
 """At 1 the law itself would ring for ever."""
 Values = dict[str, float]
@@ -39,7 +41,7 @@ def tune_law(scenario: Scenario, compliance: float, effort: float) -> Scenario:
 
     Three short searches start from the best root-locus seeds, and a long one from their winner.
     """
-    tuner = _Tuner(stand_in(with_law(scenario)), compliance, effort)
+    tuner = _Tuner.of(scenario, compliance, effort)
     ideal = operating_range(full_information(tuner.blank))
     task, seeds = tuner.task(ideal), list(root_locus_seeds(tuner.blank, ideal.typical))
     seeds += _own_gains(scenario)
@@ -54,10 +56,10 @@ def tune_law(scenario: Scenario, compliance: float, effort: float) -> Scenario:
 def tune_extension(plain: Scenario, compliance: float, effort: float) -> Scenario:
     """Return the result of `tune_law` with the extension's keys tuned too.
 
-    The extension can also make the over-critical side stable, so that is required of it. If it
-    then does no better, the plain law is returned.
+    The extension can also make the over-critical side stable, so that is asked of it first, and
+    given up if it costs much delay. If nothing does better, the plain law is returned.
     """
-    tuner, law = _Tuner(stand_in(with_law(plain)), compliance, effort), toll_law(plain)
+    tuner, law = _Tuner.of(plain, compliance, effort), toll_law(plain)
     values = {key: getattr(law, key) for key in PLAIN_KEYS}
     before = tuner.checked(values)
     ideal, own = operating_range(full_information(tuner.blank)), tuner.omegas(values)
@@ -72,17 +74,34 @@ def tune_extension(plain: Scenario, compliance: float, effort: float) -> Scenari
         "omega_lead": 2 * (law.delay_updates + 1.0),
         "demand_feedforward": toll_scale(tuner.blank, own.typical),
     }
-    tuner = replace(tuner, both_sides=True)
-    best = tuner.mended(search(tuner.task(omegas), _knobs(values, 0.5), effort))
-    return with_law(plain, min(before, best, key=Trial.rank).values)
+    strict = replace(tuner, both_sides=True)
+    best = min(
+        before,
+        strict.mended(search(strict.task(omegas), _knobs(values, 0.5), effort)),
+        key=Trial.rank,
+    )
+    if best.fails or best.delay > _NEAR_IDEAL * ideal_table(tuner.blank)["total_delay"].mean():
+        values["setpoint_margin"] = compliant_margin(plain) + 0.03
+        found = search(tuner.task(omegas), _knobs(values, 0.7), effort / 2)
+        best = min(best, tuner.mended(found), key=Trial.rank)
+    return with_law(plain, best.values)
 
 
 @dataclass(frozen=True)
 class _Tuner:
+    """Searches run coarsely on a stand-in. Their results are checked finely, on every case."""
+
     blank: Scenario
+    every_case: list[Scenario]
     compliance: float
     effort: float
     both_sides: bool = False
+
+    @classmethod
+    def of(cls, scenario: Scenario, compliance: float, effort: float) -> "_Tuner":
+        blank = stand_in(with_law(scenario))
+        cases = blank.replace({"uncertainty": scenario.document.get("uncertainty")}).cases()
+        return cls(blank, cases, compliance, effort)
 
     def omegas(self, values: Values) -> OmegaRange:
         return operating_range(with_law(self.blank, values))
@@ -92,19 +111,23 @@ class _Tuner:
         guard = Guard(self.blank, points, self.both_sides)
         return Task(self.blank.cases(), self.blank.controller, self.compliance, instability=guard)
 
+    def fine_task(self, values: Values, slack: float) -> Task:
+        task = self.task(self.omegas(values), slack)
+        return replace(task, cases=self.every_case, tolerance=FINAL_TOLERANCE)
+
     def checked(self, values: Values) -> Trial:
         """Score `values`, with stability judged over the range of ω that they produce."""
         arrays = {key: np.array([value]) for key, value in values.items()}
-        return try_values(self.task(self.omegas(values), slack=1), arrays)[0]
+        return try_values(self.fine_task(values, slack=1), arrays)[0]
 
-    def mended(self, best: Trial) -> Trial:
-        """Search again nearby if `best` has moved ω out of the range it was tuned for."""
-        best = self.checked(best.values)
-        for _ in range(2):
-            if best.instability:
-                task = self.task(self.omegas(best.values))
-                found = search(task, _knobs(best.values, 0.15), self.effort / 4)
-                best = min(best, self.checked(found.values), key=Trial.rank)
+    def mended(self, found: Trial) -> Trial:
+        """Search again nearby if a trial that passed its search fails the check."""
+        best = self.checked(found.values)
+        for spread in (0.05, 0.2):
+            if best.instability or (best.fails and not found.fails):
+                task = self.fine_task(best.values, _SLACK)
+                nearby = search(task, _knobs(best.values, spread), self.effort / 5)
+                best = min(best, self.checked(nearby.values), key=Trial.rank)
         return best
 
 

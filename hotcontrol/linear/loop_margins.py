@@ -37,11 +37,14 @@ def loop_margins(loop: SideLoop) -> LoopMargins:
         return LoopMargins(False, *interval)
     crossings = _roots(lambda w: np.log(abs(loop.response(w))), grid)
     lags = np.angle(-loop.response(crossings))
+    delays = list(lags % (2 * np.pi) / crossings)
+    if loop.period is not None and abs(loop.response(grid[-1])) >= 1:
+        delays.append(loop.period * (1 - 1e-9))  # One more update flips the loop's sign at z = −1.
     return LoopMargins(
         True,
         *interval,
         phase_margin=math.degrees(min(abs(lags), default=math.inf)),
-        delay_margin=float(min(lags % (2 * np.pi) / crossings, default=math.inf)),
+        delay_margin=float(min(delays, default=math.inf)),
         disk_margin=_disk_margin(loop, grid),
     )
 

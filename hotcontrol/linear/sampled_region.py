@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from hotcontrol.errors import InputError
 from hotcontrol.linear.point import regular_point
@@ -13,7 +12,7 @@ from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic.equilibrium import SIDES
 
-_POINTS = 400
+_RAYS = 721
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,37 +54,56 @@ def sampled_region(scenario: Scenario, omega: float) -> SampledRegion:
 
 
 def boundary(loop: SideLoop) -> np.ndarray:
-    """Return the polygon of gains on which a pole crosses the unit circle.
+    """Return the polygon of gains on which the first pole reaches the unit circle.
 
-    The characteristic equation is linear in k₁ and k₂, so each z = exp(iθ) gives one pair. The
-    curve runs from θ = 0 until k₁ is 0 again, or until it meets the line of a pole at z = −1.
+    The characteristic equation is linear in k₁ and k₂. So each pair of poles at exp(±iθ) gives one
+    point of a curve, a pole at −1 gives a line, and a pole at 1 gives the line k₁ = 0. The region
+    is what can be seen of these from a stable point.
     """
+    slow = np.pi / (loop.delay + 1) * np.linspace(1e-3, 1, 600) ** 2
+    angles = np.union1d(slow, np.linspace(slow[-1], np.pi, 600 + 20 * loop.delay))
+    by_k1, by_k2, rest = _terms(loop, np.exp(1j * angles[angles < 0.9999 * np.pi]))
+    k1 = -(rest / by_k2).imag / (by_k1 / by_k2).imag
+    curve = np.column_stack([k1, -((rest + k1 * by_k1) / by_k2).real])
+    lines = np.array([_terms(loop, -1.0), [1, 0, 0]])
 
-    def terms(z: Any) -> tuple[Any, Any, Any]:
-        by_k1, rest = replace(loop, k1=1.0, k2=0.0).fraction(z)
-        return by_k1, replace(loop, k1=0.0, k2=1.0).fraction(z)[0], rest
-
-    def gains(angle: Any) -> np.ndarray:
-        by_k1, by_k2, rest = terms(np.exp(1j * angle))
-        k1 = -(rest / by_k2).imag / (by_k1 / by_k2).imag
-        return np.stack([k1, -((rest + k1 * by_k1) / by_k2).real], axis=-1)
-
-    by_k1, by_k2, rest = terms(-1.0)
-
-    def slack(angle: Any) -> Any:
-        k1, k2 = gains(angle).T
-        return np.minimum(k1, 1 + (k1 * by_k1 + k2 * by_k2) / rest if rest else np.inf)
-
-    crowded_at_ends = (1 - np.cos(np.linspace(0, np.pi, _POINTS))) / 2
-    first, last = 1e-5 / (loop.delay + 1), np.pi * min(1 - 1e-4, 2 / (loop.delay + 1))
-    angles = first + (last - first) * crowded_at_ends
-    outside = np.flatnonzero(slack(angles) <= 0)
-    if outside.size and outside[0] == 0:
+    # Look for a stable point within the curve's first arch, or between it and the line.
+    arch = curve[: np.argmax(np.append(k1, 0) <= 0)]
+    if not len(arch):
         return np.empty((0, 2))
-    if outside.size:
-        last = brentq(slack, angles[outside[0] - 1], angles[outside[0]])
-    curve = gains(first + (last - first) * crowded_at_ends)
-    if curve[-1, 0] > 1e-6 * curve[:, 0].max():
-        top = [0, -rest / by_k2]
-        curve = np.vstack([curve, curve[-1] + np.outer(crowded_at_ends, top - curve[-1])])
-    return np.vstack([curve, curve[:1]])
+    tops = np.array([arch[:, 1].max(), -lines[0, 2] / lines[0, 1]])
+    heights = np.linspace(arch[0, 1], tops, 14)[1:-1].ravel()
+    tried = np.reshape(np.meshgrid(arch[:, 0].max() * np.geomspace(0.3, 1e-4, 4), heights), (2, -1))
+    radii = replace(loop, k1=tried[0], k2=tried[1]).radius()
+    if radii.min() >= 1:
+        return np.empty((0, 2))
+    centre = tried[:, np.argmin(radii)]
+    size = np.array([centre[0], abs(centre[1] - arch[0, 1])])
+    for _ in range(3):  # Each view gives a better place and scale for the next.
+        polygon = _seen_from(centre, size, curve, lines)
+        centre, size = polygon.mean(axis=0), np.ptp(polygon, axis=0)
+    return polygon
+
+
+def _terms(loop: SideLoop, z: Any) -> tuple[Any, Any, Any]:
+    """Return the characteristic polynomial's parts in k₁, in k₂ and in neither."""
+    by_k1, rest = replace(loop, k1=1.0, k2=0.0).fraction(z)
+    return by_k1, replace(loop, k1=0.0, k2=1.0).fraction(z)[0], rest
+
+
+def _seen_from(
+    centre: np.ndarray, size: np.ndarray, curve: np.ndarray, lines: np.ndarray
+) -> np.ndarray:
+    """Return the nearest point in each direction of a curve and of lines a·k₁ + b·k₂ + c = 0."""
+    rays = np.exp(1j * np.linspace(0, 2 * np.pi, _RAYS))
+    steps = np.column_stack([rays.real, rays.imag]) * size
+    turned = (((curve - centre) / size) @ [1, 1j])[:, None] / rays  # Each ray becomes the x axis.
+    start, end = turned[:-1], turned[1:]
+    segment, ray = np.nonzero((start.imag > 0) != (end.imag > 0))
+    start, end = start[segment, ray], end[segment, ray]
+    crossing = start.real - start.imag * (end - start).real / (end - start).imag
+    with np.errstate(divide="ignore"):
+        to_lines = -(lines @ [*centre, 1]) / (steps @ lines[:, :2].T)
+    reach = np.where(to_lines > 0, to_lines, np.inf).min(axis=1)
+    np.minimum.at(reach, ray[crossing > 0], crossing[crossing > 0])
+    return centre + reach[:, None] * steps

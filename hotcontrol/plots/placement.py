@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hotcontrol.design.placement import Placement
-from hotcontrol.design.poles import SETTLING
+from hotcontrol.design.poles import DOMINANCE, SETTLING
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import span
+from hotcontrol.plots.sampled_region import omega_label
 from hotcontrol.plots.style import GREY, SIDE_COLOURS, SKY, axes, styled
 
 
@@ -48,9 +49,9 @@ def placement_plot(
     chosen = shown(np.concatenate(list(placement.poles.values())))
     (_z_plane if plane == "z" else _s_plane)(panel, placement, chosen)
     settling, damping = placement.wanted
+    omega = omega_label(placement.omega, placement.scenario.units)
     panel.set_title(
-        f"Root locus in the {plane}-plane at ω = {placement.omega:.3g} "
-        f"{placement.scenario.units.omega}\nSettling in {span(settling)} with damping "
+        f"Root locus in the {plane}-plane at {omega}\nSettling in {span(settling)} with damping "
         f"{damping:.2g}{'' if placement.met else ' cannot be met'}"
     )
     if ax is None:
@@ -70,7 +71,8 @@ def _edge(placement: Placement, height: np.ndarray) -> np.ndarray:
     """Return the requirement region's right-hand edge in the s-plane at these imaginary parts."""
     settling, damping = placement.wanted
     slope = damping / np.sqrt(max(1 - damping**2, 1e-6))
-    return -np.maximum(SETTLING / settling, slope * abs(height)) + 1j * height
+    decay = SETTLING / settling
+    return -np.clip(slope * abs(height), decay, DOMINANCE * decay) + 1j * height
 
 
 def _region(ax: Any, outline: np.ndarray) -> None:
@@ -89,7 +91,8 @@ def _s_plane(ax: Any, placement: Placement, chosen: np.ndarray) -> None:
 
 
 def _z_plane(ax: Any, placement: Placement, chosen: np.ndarray) -> None:
-    period, angles = placement.scenario.controller.update_period, np.linspace(-np.pi, np.pi, 721)
+    period = placement.scenario.controller.update_period or 1.0
+    angles = np.linspace(-np.pi, np.pi, 721)
     _region(ax, np.exp(_edge(placement, angles / period) * period))
     ax.plot(np.cos(angles), np.sin(angles), color=GREY, lw=0.8, label="Unit circle")
     ax.set(xlim=(-1.15, 1.35), ylim=(-1.15, 1.15), aspect="equal")

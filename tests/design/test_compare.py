@@ -1,0 +1,99 @@
+"""The comparison of pricing rules."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hotcontrol
+from hotcontrol.design import trials
+from hotcontrol.design.rivals import Rivals
+from hotcontrol.report.comparison import comparison_tables, headline
+from hotcontrol.studies.yardstick import full_information
+
+
+@pytest.fixture(scope="module")
+def comparison(commuter):
+    return hotcontrol.compare_rules(commuter, effort=0.04)
+
+
+def test_the_untuned_rules_give_their_known_figures(comparison):
+    table = comparison.table.query("cases == 'tuning'").set_index("rule")
+    known = {"hov_only": (1, 15_571), "mndot": (0.40, 1049), "full_information": (1, 506)}
+    for rule, (compliance, delay) in known.items():
+        assert table.loc[rule, "speed_compliance"] == pytest.approx(compliance, abs=0.015)
+        assert table.loc[rule, "total_delay"] == pytest.approx(delay, rel=0.03)
+    assert table.loc["no_toll", "revenue"] == 0
+    assert table.loc["designed", "total_delay"] < table.loc["density_feedback", "total_delay"]
+
+
+def test_each_row_can_be_rerun_from_its_controller_with_the_same_limits(commuter, comparison):
+    case = commuter.cases()[7]
+    runs = comparison.runs.query("cases == 'tuning' and case == 7").set_index("rule")
+    for rule, table in comparison.controllers.items():
+        metrics = hotcontrol.simulate(case.replace({"controller": table})).metrics
+        assert metrics.total_delay == pytest.approx(runs.loc[rule, "total_delay"], rel=1e-3)
+        if rule not in ("hov_only", "no_toll"):
+            assert (table["min_toll"], table["max_toll"]) == (0.02, 4)
+
+
+def test_the_best_fixed_toll_is_as_good_as_a_fine_grid(commuter):
+    scenario = commuter.replace({"uncertainty": None, "demand.scale": 0.97})
+    fixed = scenario.replace({"controller": Rivals(scenario, 0.9, 0.3).fixed()})
+    grid = hotcontrol.sweep(fixed, {"controller.toll": np.geomspace(0.02, 4, 300)})
+    best = grid.loc[grid["speed_compliance"] >= 0.905, "total_delay"].min()
+    found = hotcontrol.simulate(fixed).metrics
+    assert found.speed_compliance >= 0.9
+    assert found.total_delay <= 1.005 * best
+
+
+def test_full_information_admits_exactly_the_room_there_is(commuter):
+    rows = hotcontrol.simulate(full_information(commuter)).table
+    held = rows["toll"] > 0.021
+    assert held.sum() > 100
+    np.testing.assert_allclose(rows["excess_density"][held], 0, atol=0.005)
+    np.testing.assert_allclose(rows["hot_inflow"][held].quantile([0.05, 0.95]), 4032, rtol=1e-3)
+    assert (rows["excess_density"][~held] < 1e-3).all()
+
+
+def test_unseen_days_are_seeded_and_new(commuter, comparison):
+    days = trials.noisy_days(commuter, 6, seed=1)
+    assert days == trials.noisy_days(commuter, 6, seed=1) != trials.noisy_days(commuter, 6, seed=2)
+    values = {day.choice.mean_vot for day, _ in days}
+    assert len(values) == 6
+    assert 20 < min(values) < max(values) < 50
+    times = np.linspace(0, 8, 33)
+    ratios = np.array([day.demand.at(times)[1] / commuter.demand.at(times)[1] for day, _ in days])
+    assert np.log(ratios).std(axis=1).mean() == pytest.approx(0.05, rel=0.2)
+    delay = comparison.table.pivot(index="rule", columns="cases", values="total_delay")
+    assert (delay["incident"] > delay["noisy"]).all()
+
+
+def test_a_gridlocked_rule_never_looks_good(commuter):
+    jams = {"diagram.kind": "triangular", "diagram.residual_flow_ratio": None, "uncertainty": None}
+    result = hotcontrol.compare_rules(commuter.replace(jams), effort=0.005)
+    closed = result.table.query("cases == 'tuning'").set_index("rule").loc["hov_only"]
+    assert closed["unfinished"] == 1
+    assert closed[["speed_compliance", "total_delay", "revenue"]].isna().all()
+    assert "HOV only" not in headline(result)
+    assert next(iter(comparison_tables(result).values()))[1][1] == "gridlock in 1"
+    labels = hotcontrol.plots.comparison_plot(result).axes[0].texts
+    assert len(labels) == (result.table["unfinished"] > 0).sum()
+
+
+def test_the_command_tunes_on_the_bathtub_and_scores_on_the_plant(
+    cli, commuter, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("hotcontrol.design.comparison._DAYS_ON_SLOW_PLANTS", 1)
+    changes = {"uncertainty": "", "plant.kind": "point_queue", "run.duration": 3}
+    settings = [word for key, value in changes.items() for word in ("--set", f"{key}={value}")]
+    result = cli("compare", "commuter", "--effort", 0.005, "--json", "--out", tmp_path, *settings)
+    printed = json.loads(result.stdout)
+    designed = printed["rules"]["designed"]
+    queue = commuter.replace(changes | {"uncertainty": None, "controller": designed["controller"]})
+    delay = hotcontrol.simulate(queue).metrics.total_delay
+    assert designed["total_delay"] == pytest.approx(delay, rel=1e-2)
+    assert "tuned on the bathtub" in printed["notes"][-1]
+    assert len(pd.read_csv(tmp_path / "comparison.csv")) == 3 * len(printed["rules"]) == 33
+    assert "<img" in (tmp_path / "report.html").read_text("utf-8")

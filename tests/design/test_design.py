@@ -1,0 +1,172 @@
+"""Tuning on the nonlinear loop. Most searches here are short; the targets get full ones."""
+
+import json
+import tomllib
+
+import numpy as np
+import pytest
+
+import hotcontrol
+from hotcontrol import InputError, design_controller
+from hotcontrol.design.tuning import tune_extension, tune_law
+from hotcontrol.scenario import scenario_text
+
+QUICK = 0.05
+
+
+@pytest.fixture(scope="module")
+def one_case(commuter):
+    return commuter.replace({"uncertainty": None})
+
+
+def score(scenario):
+    """Return the worst compliance and the mean delay from separate, accurate runs."""
+    runs = [hotcontrol.simulate(case, output_step=1).metrics for case in scenario.cases()]
+    assert {run.status for run in runs} == {"ok"}
+    worst = min(1 if run.speed_compliance is None else run.speed_compliance for run in runs)
+    return worst, np.mean([run.total_delay for run in runs])
+
+
+def test_the_commuter_targets(commuter):
+    design = design_controller(commuter)
+    compliance, delay = score(design.scenario)
+    assert design.met
+    assert compliance >= 0.95
+    assert delay <= 610
+    assert design.after.summary[:2] == pytest.approx((compliance, delay), rel=1e-4)
+    assert design.ideal[:2] == pytest.approx((1, 506), abs=0.6)
+    for omega in (None, 0.005, 0.02, 0.05):
+        assert hotcontrol.stability(design.scenario, omega).stable_sampled
+
+    extended = tune_extension(design.scenario, 0.95, 1)
+    compliance, delay = score(extended)
+    assert compliance >= 0.95
+    assert delay <= 530
+    assert hotcontrol.margins(extended).stable
+
+
+def test_clipping_alone_gives_the_known_poor_result(commuter):
+    compliance, delay = score(commuter.replace({"controller.anti_windup": False}))
+    assert compliance == pytest.approx(0.75, abs=0.01)
+    assert delay == pytest.approx(10_265, rel=1e-3)
+
+
+def test_size_and_units_need_no_help(one_case):
+    mile = 1.609344
+    big = {"corridor.length": 160 / mile, "corridor.hot_lanes": 2, "corridor.gp_lanes": 6}
+    in_miles = {
+        "units": "us",
+        "corridor.mean_trip": 8 / mile,
+        "diagram.free_speed": 105 / mile,
+        "diagram.wave_speed": 20 / mile,
+        "diagram.jam_density": 120 * mile,
+        "controller.min_toll": 0.02 * mile,
+        "controller.max_toll": 4 * mile,
+    }
+    small = score(tune_law(one_case, 0.95, 0.2))
+    large = score(tune_law(one_case.replace(big | in_miles | {"demand.scale": 20}), 0.95, 0.2))
+    assert min(small[0], large[0]) >= 0.95
+    assert large[1] == pytest.approx(20 * small[1], rel=0.02)
+
+
+def test_the_number_of_threads_does_not_change_the_answer(commuter, monkeypatch):
+    several = tune_law(commuter, 0.95, 0.02)
+    monkeypatch.setattr("os.cpu_count", lambda: 1)
+    assert tune_law(commuter, 0.95, 0.02) == several
+
+
+def test_a_continuous_law_without_limits_gets_finite_gains_and_a_floor(paper):
+    design = design_controller(paper, effort=QUICK)
+    law = design.scenario.controller
+    assert design.met
+    assert (law.update_period, law.min_toll, law.max_toll) == (None, 0, None)
+    assert design.after.summary.total_delay == pytest.approx(design.ideal.total_delay, rel=0.02)
+    assert any("min_toll" in note for note in design.notes)
+    with pytest.raises(InputError, match="update_period"):
+        design_controller(paper, extended=True)
+
+
+def test_a_road_with_no_peak_is_an_answer(one_case):
+    design = design_controller(one_case.replace({"demand.scale": 0.2}), effort=QUICK)
+    assert design.met
+    assert design.after.margins is None
+    assert "no peak" in design.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"controller.max_toll": 0.15}, "cap of 0.15"),
+        ({"demand.hov": [300, 600, 4800, 4800, 600]}, "Carpools alone"),
+        ({"controller.max_step": 0.01}, "max_step"),
+        (
+            {
+                "diagram.kind": "triangular",
+                "diagram.residual_flow_ratio": None,
+                "demand.scale": 1.2,
+            },
+            "gridlocks",
+        ),
+    ],
+    ids=["cap", "carpools", "step", "gridlock"],
+)
+def test_a_miss_has_its_cause_and_a_remedy_that_works(one_case, changes, cause):
+    scenario = one_case.replace(changes)
+    design = design_controller(scenario, effort=0.1)
+    assert not design.met
+    assert cause in design.cause
+    assert design.remedy.advice in design.advice
+    assert score(tune_law(scenario.replace(design.remedy.changes), 0.95, 0.1))[0] >= 0.95
+    if cause == "gridlocks":
+        assert design.after.summary == (None, None, None, None, None, 1)
+
+
+def test_the_command_keeps_comments_and_finds_the_demand_file(cli, tmp_path):
+    lines = scenario_text("commuter").replace("Commuter corridor", "<b>$5 & up$").splitlines()
+    lists = ("time =", "hov =", "sov =", "mean_vot = [", "demand_scale", "logit_scale")
+    text = "\n".join(line for line in lines if not line.startswith(lists))
+    source, out = tmp_path / "in" / "road.toml", tmp_path / "elsewhere" / "deep" / "new.toml"
+    source.parent.mkdir()
+    source.write_text(text.replace("\n\n[choice]", '\nfile = "day.csv"\n\n[choice]'), "utf-8")
+    (source.parent / "day.csv").write_text("time,hov,sov\n0,300,3000\n2,1600,14700\n4,600,7000\n")
+    result = cli(
+        "design", source, "--out", out, "--effort", QUICK, "--set", "run.duration=6", "--json"
+    )
+    printed, written = json.loads(result.stdout), out.read_text("utf-8")
+    new = hotcontrol.load_scenario(out)
+    assert printed["met"]
+    assert tomllib.loads(written)["controller"] == printed["controller"]
+    assert (new.demand, new.duration) == (hotcontrol.load_scenario(source).demand, 6)
+    assert score(new)[1] == pytest.approx(printed["after"]["total_delay"], rel=1e-4)
+    assert all(line[line.index("#") :] in written for line in text.splitlines() if "#" in line)
+    page = out.with_suffix(".html").read_text("utf-8")
+    assert "&lt;b&gt;$5 &amp; up$" in page
+    assert page.count("<img") == 3
+
+
+def test_the_command_exits_with_1_on_a_miss(cli):
+    settings = "--set", "uncertainty=", "--set", "diagram.free_speed=70"
+    result = cli("design", "commuter", "--effort", 0.02, *settings, status=1)
+    assert "cannot be met" in result.stdout
+    assert "free speed" in result.stdout
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--compliance", 95],
+        ["--effort", "nan"],
+        ["--out", "road.toml"],
+        ["--out", "new.html"],
+        ["--out", "."],
+        ["--out", "road.toml/new.toml"],
+    ],
+    ids=str,
+)
+def test_bad_arguments_change_nothing(cli, tmp_path, monkeypatch, words):
+    monkeypatch.chdir(tmp_path)
+    source = tmp_path / "road.toml"
+    source.write_text(scenario_text("commuter"), "utf-8")
+    assert "Tuning" not in cli("design", source, *words, status=2).stderr
+    assert list(tmp_path.iterdir()) == [source]
+    assert source.read_text("utf-8") == scenario_text("commuter")
