@@ -46,4 +46,4 @@ def main(file: Path, trials: int) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder, "tolls.csv"), int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+        main(Path(folder, "tolls.csv"), int(sys.argv[1]) if len(sys.argv) > 1 else 400)

@@ -12,7 +12,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 if __name__ == "__main__":
     random = np.random.default_rng(0)
     commuter = hotcontrol.load_scenario("commuter")
-    readings = detector_readings(commuter, [0.94, 0.97, 1.0], random)
+    readings = detector_readings(commuter, [0.97, 1.0, 1.03], random)
     readings.to_csv(EXAMPLES / "detectors.csv", index=False, lineterminator="\n")
     records = toll_records(commuter.replace(WORKING_GAINS), [0.9, 1.0, 1.1], random)
     records.to_csv(EXAMPLES / "tolls.csv", index=False, lineterminator="\n")

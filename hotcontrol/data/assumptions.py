@@ -10,7 +10,7 @@ from hotcontrol.data.detectors import Detectors
 from hotcontrol.data.diagram_fit import DiagramFit, build
 from hotcontrol.data.layouts import GROUPS
 from hotcontrol.data.points import Points
-from hotcontrol.model.diagrams import Ramp
+from hotcontrol.model.diagrams import Diagram, Ramp, Triangular
 from hotcontrol.model.units import Units
 from hotcontrol.scenario import Scenario
 
@@ -36,9 +36,19 @@ def _completed(
 ) -> DiagramFit:
     lanes, diagram, said = LANES[group], fit.diagram, []
     flows = points.density * points.speed
-    if fit.values["capacity"] is None and isinstance(diagram, Ramp):
+    unfilled = fit.values["capacity"] is None and isinstance(diagram, Ramp)
+    falls = isinstance(other.diagram, Triangular) and (other.values["capacity"] or 0) > flows.max()
+    if unfilled and falls and fit.values["free_speed"]:
+        # A lane that could never break down would invite a design that overfills it.
+        borrowed = build(other.kind, {**vars(other.diagram), "free_speed": diagram.free_speed})
+        sentence = (
+            f"The {lanes} are too seldom congested to show their capacity, wave speed or jam "
+            "density. Assumed: the other lane group's diagram, with their own free speed."
+        )
+        return replace(_as_kind(fit, other.kind, borrowed), assumptions=(sentence,))
+    if unfilled:
         capacity, source = _assumed_capacity(float(flows.max()), other)
-        diagram = replace(diagram, capacity=capacity)
+        diagram = Ramp(diagram.free_speed, capacity)
         said.append(
             f"The {lanes} are too seldom congested to show their capacity. Assumed: "
             f"{capacity:,.0f} veh/h a lane, {source}."
@@ -78,14 +88,7 @@ def with_congested_branch(
             corner = max(corner, points.density.max(initial=0))
         values = {"wave_speed": wave, "jam_density": corner + ramp.capacity / wave}
         diagram = build(kind, {**vars(ramp), **values, "residual_flow_ratio": USUAL_RESIDUAL})
-        unknown = dict.fromkeys(vars(diagram))
-        fit = replace(
-            fit,
-            kind=kind,
-            diagram=diagram,
-            values={**unknown, **fit.values},
-            intervals={**unknown, **fit.intervals},
-        )
+        fit = _as_kind(fit, kind, diagram)
         assumed = (
             f"the {kind} diagram asked for, with a usual wave speed of {wave:.0f} {units.speed}"
         )
@@ -94,6 +97,13 @@ def with_congested_branch(
         f"determined. Assumed: {assumed}."
     )
     return replace(fit, assumptions=(*fit.assumptions, sentence))
+
+
+def _as_kind(fit: DiagramFit, kind: str, diagram: Diagram) -> DiagramFit:
+    """Return the fit with another diagram, whose further keys count as not determined."""
+    unknown = dict.fromkeys(vars(diagram))
+    values, intervals = {**unknown, **fit.values}, {**unknown, **fit.intervals}
+    return replace(fit, kind=kind, diagram=diagram, values=values, intervals=intervals)
 
 
 def _assumed_capacity(highest: float, other: DiagramFit) -> tuple[float, str]:

@@ -17,7 +17,7 @@ MODELS = (*DISTRIBUTIONS, "logit")
 CONFIDENCE = 0.95
 TIME_BLOCKS = (6, 20)
 
-_SLACK = 1e-4
+_SLACK = 0.02
 _RANGES = {"mean_vot": (0.01, 1e5), "sigma": (0.02, 5), "shape": (1.02, 100), "scale": (1e-3, 1e5)}
 
 
@@ -42,8 +42,15 @@ class ChoiceFit:
 
 
 def softened(share: np.ndarray) -> np.ndarray:
-    """Pull shares just inside (0, 1), so that one stray payer cannot veto a model."""
+    """Pull shares inside (0, 1), so that a few stray payers or miscounts cannot veto a model.
+
+    Seen and predicted shares are pulled alike, which leaves the estimates unbiased.
+    """
     return _SLACK + (1 - 2 * _SLACK) * share
+
+
+def unsoftened(share: np.ndarray) -> np.ndarray:
+    return (share - _SLACK) / (1 - 2 * _SLACK)
 
 
 def deviance_residuals(rows: pd.DataFrame, predicted: np.ndarray) -> np.ndarray:

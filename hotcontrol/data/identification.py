@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 from scipy.special import expit, logit
 
-from hotcontrol.data.choice_fit import ChoiceFit, deviance_residuals, softened
+from hotcontrol.data.choice_fit import ChoiceFit, deviance_residuals, softened, unsoftened
 from hotcontrol.data.statistics import persistence
 
 FEWEST_ROWS = 10
@@ -117,9 +117,9 @@ def _logistic(design: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
     seen, weight = softened(rows["share"].to_numpy()), rows["weight"].to_numpy()
     index = logit((seen + seen.mean()) / 2)
     for _ in range(15):
-        fitted = softened(expit(index))
+        fitted = expit(index).clip(1e-6, 1 - 1e-6)
         variance = fitted * (1 - fitted)
         root = np.sqrt(weight * variance)
         target = root * (index + (seen - fitted) / variance)
         index = design @ np.linalg.lstsq(design * root[:, None], target, rcond=1e-9)[0]
-    return expit(index)
+    return unsoftened(expit(index).clip(1e-6, 1 - 1e-6))

@@ -77,7 +77,7 @@ def carpool_rules(scenario: Scenario, asked: float) -> pd.DataFrame:
     """Simulate the day with more and more of today's carpools having to pay.
 
     Each row gives the hours for which the remaining carpools fill the HOT lanes, and the delay
-    and speed compliance with no toll (HOV only) and with the best possible one.
+    and speed compliance with no toll (HOV only) and with a full-information toll.
     """
     rows = []
     for share in sorted({*CARPOOL_SHARES, asked}):

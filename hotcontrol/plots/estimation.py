@@ -67,13 +67,19 @@ def _logit(panel: Axes, estimate: "Estimate") -> None:
         panel.axhline(middle, color=RED, label=plain(f"Weighted median, {middle:,.1f} $/h"))
         reach = max(abs(middle), estimate.mean_vot or 0, 1)
         panel.set_ylim(middle - reach, middle + reach)
+        hidden = ((records["logit_vot"] - middle).abs() > reach).sum()
+        panel.legend(
+            loc="upper left",
+            title=f"{hidden:,} records are off the scale" if hidden else None,
+            title_fontsize=8,
+            alignment="left",
+        )
     fits = any(fit.model == "logit" for fit in estimate.fits[: estimate.close])
     panel.set_title(
         f"Logit, scale {estimate.logit_scale:.3g}" + ("" if fits else " (not the best model)")
     )
     panel.set(xlabel=f"Time saved (min per {_per(estimate)})")
     panel.set_ylabel(plain("Value of time from each record ($/h)"))
-    panel.legend(loc="lower right")
 
 
 def _raw(left: Axes, right: Axes, estimate: "Estimate") -> None:

@@ -79,7 +79,7 @@ def parameter_rows(calibration: Calibration) -> list[list[str]]:
         "jam_density": f"jam density ({units.density})",
     }
     rows = [["", *LANES.values()], ["diagram", *(fit.kind for fit in fits)]]
-    for name in dict.fromkeys([*fits[0].values, *fits[1].values]):
+    for name in dict.fromkeys([*labels, *fits[0].values, *fits[1].values]):
         rows.append([labels.get(name, name.replace("_", " ")), *(_cell(f, name) for f in fits)])
     return rows
 
@@ -125,8 +125,8 @@ def rule_sentence(calibration: Calibration) -> str:
     today, then = rules.loc[0.0], rules.loc[share]
     return (
         f"In the scenario, {share:.0%} of today's carpools must pay. The rest fill the HOT lanes "
-        f"for {then['hours_full']:.1f} h instead of {today['hours_full']:.1f} h. Delay at the "
-        f"best possible toll is {_delay(then['priced_delay'])} vehicle-hours, against "
+        f"for {then['hours_full']:.1f} h instead of {today['hours_full']:.1f} h. Delay under a "
+        f"full-information toll is {_delay(then['priced_delay'])} vehicle-hours, against "
         f"{_delay(today['hov_only_delay'])} today with no toll."
     )
 
@@ -135,7 +135,7 @@ def rule_rows(calibration: Calibration) -> list[list[str]]:
     """Return the table of carpool rules; the first row is the header."""
     header = [
         *("carpools that must pay", "carpools fill the lanes (h)", "delay, HOV only (veh-h)"),
-        *("delay, best toll (veh-h)", "45 mph kept, best toll"),
+        *("delay, tolled (veh-h)", "45 mph kept, tolled"),
     ]
     return [header] + [
         [

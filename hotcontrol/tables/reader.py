@@ -139,7 +139,7 @@ def _only(header: Header, name: str, options: TableOptions) -> int:
 
 
 def _column(cells: np.ndarray, heading: str) -> Column:
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    codes, distinct = pd.factorize(cells)
     return Column(heading, np.asarray(distinct, object), codes.astype(np.int32))
 
 

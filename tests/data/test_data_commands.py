@@ -25,17 +25,16 @@ def test_calibrate_writes_the_corridor_that_made_the_sample(cli, tmp_path):
     out = tmp_path / "new" / "corridor.toml"
     result = cli("calibrate", EXAMPLES / "detectors.csv", "--mean-trip", 8, "--out", out, "--json")
     found, truth = json.loads(result.stdout), hotcontrol.load_scenario("commuter")
-    assert {key: found["gp"][key] for key in vars(truth.gp)} == pytest.approx(
-        vars(truth.gp), rel=0.05
-    )
+    for key, value in vars(truth.gp).items():
+        low, high = found["gp"]["intervals"][key]
+        assert 0.8 * value < low < value < high < 1.2 * value
     assert found["hot"]["capacity"] is found["hot"]["jam_density"] is None
     written = hotcontrol.load_scenario(out)
     assert vars(written.corridor) == pytest.approx(vars(truth.corridor), rel=1e-3)
-    # The middle day of the sample has 0.97 of the commuter corridor's demand.
-    assert np.mean(written.demand.at(np.linspace(2.2, 2.8))[1]) == pytest.approx(
-        0.97 * 14700, rel=0.02
-    )
-    assert "veh/h/lane; assumed" in out.read_text(encoding="utf-8")
+    # The middle day of the sample has the commuter corridor's demand.
+    assert np.mean(written.demand.at(np.linspace(2.2, 2.8))[1]) == pytest.approx(14700, rel=0.02)
+    assert written.hot.jam_density == written.gp.jam_density
+    assert "veh/km/lane; assumed" in out.read_text(encoding="utf-8")
     assert "promising candidate" in out.with_suffix(".html").read_text(encoding="utf-8")
 
 

@@ -44,6 +44,15 @@ def test_each_model_is_chosen_and_its_mean_recovered(run, model):
     assert result.mean_vot == pytest.approx(40, rel=0.02)
 
 
+def test_miscounts_at_prices_that_nobody_pays_do_not_fatten_the_tail(run):
+    table = records("uniform")
+    beyond = table.assign(toll=10 * table["toll"] + 100 * table["omega"], paying_share=0)
+    table = pd.concat([table, beyond])
+    noise = np.random.default_rng(0).normal(0, 0.01, len(table))
+    result = run(table.assign(paying_share=(table["paying_share"] + noise).clip(0, 1)))
+    assert result.mean_vot == pytest.approx(40, rel=0.02)
+
+
 def test_the_papers_estimators_are_exact_on_exact_shares(run):
     result = run(records("lognormal"))
     prices = result.records["price"]
