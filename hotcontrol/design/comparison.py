@@ -73,7 +73,7 @@ def compare_rules(
 ) -> Comparison:
     """Tune each pricing rule on the uncertainty cases, and score it there and on unseen days.
 
-    Every tunable rule gets the same cases, toll limits, objective, optimizer and budget of runs.
+    Every tunable rule gets the same cases, toll limits, objective and budget of runs.
     Tuning is on the bathtub, and scoring on the scenario's plant.
 
     Parameters

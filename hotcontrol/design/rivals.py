@@ -75,12 +75,12 @@ class Rivals:
             alpha = values["toll"] * table["zone_length"] / pivot ** values["beta"]
             return {"alpha": np.minimum(alpha, LARGEST), "beta": values["beta"]}
 
-        knobs = {"toll": Knob(self._toll, 1.0), "beta": Knob(3.0, 0.7, low=0.01, high=20.0)}
+        knobs = {"toll": Knob(self._toll, 1.3), "beta": Knob(3.0, 0.7, low=0.01, high=20.0)}
         return self._tuned(table, knobs, settings)
 
     def density_feedback(self) -> Table:
         knobs = {
-            "gain": Knob(self._toll / self._target / 2, 1.5),
+            "gain": Knob(self._toll / self._target / 2, 1.0),
             "target_density": Knob(self._target, 0.1),
         }
         return self._tuned({"rule": "density_feedback"}, knobs)

@@ -18,7 +18,7 @@ from hotcontrol.simulation.single import simulate_with
 from hotcontrol.studies.yardstick import full_information
 
 SEARCH_TOLERANCE = 1e-4
-FINAL_TOLERANCE = 1e-8
+_FINAL_TOLERANCE = 1e-8
 
 
 class Scores(NamedTuple):
@@ -59,7 +59,7 @@ def score_settings(
 
 def run_metrics(case: Scenario, options: Options | None = None) -> Metrics:
     """Return the metrics of one run, on the case's own plant."""
-    options = replace(options or Options(), tolerance=FINAL_TOLERANCE)
+    options = replace(options or Options(), tolerance=_FINAL_TOLERANCE)
     return simulate_with(case, options, output_step=case.duration).metrics
 
 

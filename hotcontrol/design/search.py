@@ -1,10 +1,11 @@
-"""The one optimizer that tunes every rule: CMA-ES, seeded, with a fixed amount of work."""
+"""The one search that tunes every rule. It is seeded, and does a fixed amount of work."""
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ from hotcontrol.scenario import Scenario
 POPULATION = 24
 _TRIALS = 4800
 _STEPS = 14_000_000
-"""At effort 1 a search ends after this many settings or steps of the simulator, not seconds, so
-that every machine finds the same answer."""
+"""At effort 1 a search ends after this many settings or about this many steps of the simulator.
+It never counts seconds, so a busy machine finds the same answer."""
 _CUSHION = 0.005
 """Compliance asked for beyond the requirement, since the search integrates coarsely."""
 _PRICES = (2.0, 200.0)
@@ -87,8 +88,10 @@ class Trial(NamedTuple):
 
     def rank(self) -> tuple[float, ...]:
         """Order trials from best to worst. No saving in delay makes up for a miss."""
-        misses = self.instability > 0, self.shortfall > _CUSHION, self.shortfall > 0
-        return self.lost > 0, *misses, self.cost()
+        return self.lost > 0, self.instability > 0, self.fails, self.cost()
+
+
+Scorer = Callable[[np.ndarray], list[Trial]]
 
 
 def try_values(task: Task, values: Settings, pool: Executor | None = None) -> list[Trial]:
@@ -107,35 +110,53 @@ def try_values(task: Task, values: Settings, pool: Executor | None = None) -> li
 
 
 def search(task: Task, knobs: Mapping[str, Knob], effort: float) -> Trial:
-    """Return the least delay found that meets the requirement, or else the nearest miss.
-
-    A search that converges on a miss starts again, more widely and with misses at a high price.
-    """
+    """Return the least delay found that meets the requirement, or else the nearest miss."""
 
     def score(positions: np.ndarray) -> list[Trial]:
-        moved = zip(knobs.items(), positions.T, strict=False)
+        moved = zip(knobs.items(), positions.T, strict=True)
         return try_values(task, {name: knob.value(x) for (name, knob), x in moved}, pool)
 
-    origin = np.zeros(max(len(knobs), 2))  # CMA-ES needs two dimensions.
-    optimizer = CMA(origin, 1.0, seed=0, population_size=POPULATION)
-    price, steps, restarts = _PRICES[0], 0.0, 0
     with ThreadPoolExecutor(min(os.cpu_count() or 1, len(task.cases))) as pool:
-        (best,) = score(origin[None])
-        for _ in range(math.ceil(effort * _TRIALS / POPULATION)):
-            positions = np.array([optimizer.ask() for _ in range(POPULATION)])
-            trials = score(positions)
-            best = min([best, *trials], key=Trial.rank)
-            costs = np.array([trial.cost(price) for trial in trials])
-            outside = np.maximum(abs(positions) - _REACH, 0).sum(axis=1)
-            optimizer.tell(list(zip(positions, costs + outside, strict=True)))
-            steps += sum(trial.steps for trial in trials)
-            # The price of a miss rises for as long as the cheapest trial is one.
-            change = 1.2 if trials[int(np.argmin(costs))].misses else 1 / 1.2
-            converged = np.ptp(costs) < 1e-4 * price / _PRICES[0] or optimizer.should_stop()
-            price = float(np.clip(price * change, *_PRICES))
-            if steps > effort * _STEPS or (converged and (not best.misses or restarts == 2)):
-                break
-            if converged:
-                restarts, price = restarts + 1, _PRICES[1]
-                optimizer = CMA(origin, 2.0, seed=restarts, population_size=POPULATION)
-    return best
+        (start,) = score(np.zeros((1, len(knobs))))
+        explore = _evolve if len(knobs) > 2 else _zoom
+        # A run that gridlocks stops early, so it understates the work of those that do not.
+        count = effort * min(_TRIALS, _STEPS / max(start.steps * (1 + 3 * start.lost), 1))
+        return min(start, *explore(score, len(knobs), count), key=Trial.rank)
+
+
+def _evolve(score: Scorer, size: int, count: float) -> Iterator[Trial]:
+    """Yield the trials of CMA-ES."""
+    optimizer = CMA(np.zeros(size), 1.0, seed=0, population_size=POPULATION)
+    price = _PRICES[0]
+    for _ in range(math.ceil(count / POPULATION)):
+        positions = np.array([optimizer.ask() for _ in range(POPULATION)])
+        trials = score(positions)
+        yield from trials
+        costs = np.array([trial.cost(price) for trial in trials])
+        outside = np.maximum(abs(positions) - _REACH, 0).sum(axis=1)
+        optimizer.tell(list(zip(positions, costs + outside, strict=True)))
+        # The price of a miss rises for as long as the cheapest trial is one.
+        change = 1.2 if trials[int(np.argmin(costs))].misses else 1 / 1.2
+        price = float(np.clip(price * change, *_PRICES))
+        if np.ptp(costs) < 1e-4 or optimizer.should_stop():
+            return
+
+
+def _zoom(score: Scorer, size: int, count: float) -> Iterator[Trial]:
+    """Yield the trials of a wide grid, and of finer grids about its most promising points.
+
+    With one or two knobs this is affordable, and finds narrow valleys that CMA-ES steps over.
+    """
+    centres, reach = np.zeros((1, size)), 3.0
+    for share in (0.5, 0.35, 0.15):
+        side = int(np.clip((share * count / len(centres)) ** (1 / size), 3, 60)) | 1
+        offsets = np.array(list(product(np.linspace(-reach, reach, side), repeat=size)))
+        positions = (centres[:, None] + offsets).reshape(-1, size)
+        trials = score(positions)
+        yield from trials
+        # A cheap near miss may lie beside a better answer than any that the grid hit.
+        by_rank = sorted(range(len(trials)), key=lambda i: trials[i].rank())
+        by_cost = sorted(range(len(trials)), key=lambda i: trials[i].cost(_PRICES[0]))
+        by_price = sorted(range(len(trials)), key=lambda i: trials[i].cost())
+        centres = positions[sorted({*by_rank[:2], *by_cost[:2], *by_price[:4]})]
+        reach *= 2 / (side - 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hotcontrol.design.guard import Guard
 from hotcontrol.design.operating import operating_range
-from hotcontrol.design.scoring import FINAL_TOLERANCE, ideal_table
+from hotcontrol.design.scoring import ideal_table
 from hotcontrol.design.search import Knob, Task, Trial, search, try_values
 from hotcontrol.design.seeds import compliant_margin, root_locus_seeds, toll_scale
 from hotcontrol.design.stand_in import shared_keys, stand_in
@@ -19,6 +19,7 @@ from hotcontrol.studies.yardstick import full_information
 PLAIN_KEYS = (*GAIN_NAMES, "setpoint_margin")
 _SLACK = 1.15
 """The range of ω is widened by this factor, because it moves as the gains do."""
+_FINE_TOLERANCE = 1e-7
 _NEAR_IDEAL = 1.2
 _MOST_COMPENSATION = 0.95
 """At 1 the law itself would ring for ever."""
@@ -80,7 +81,8 @@ def tune_extension(plain: Scenario, compliance: float, effort: float) -> Scenari
         strict.mended(search(strict.task(omegas), _knobs(values, 0.5), effort)),
         key=Trial.rank,
     )
-    if best.fails or best.delay > _NEAR_IDEAL * ideal_table(tuner.blank)["total_delay"].mean():
+    far = best.delay > _NEAR_IDEAL * ideal_table(tuner.blank)["total_delay"].mean()
+    if far or best.fails or best is before:
         values["setpoint_margin"] = compliant_margin(plain) + 0.03
         found = search(tuner.task(omegas), _knobs(values, 0.7), effort / 2)
         best = min(best, tuner.mended(found), key=Trial.rank)
@@ -113,7 +115,7 @@ class _Tuner:
 
     def fine_task(self, values: Values, slack: float) -> Task:
         task = self.task(self.omegas(values), slack)
-        return replace(task, cases=self.every_case, tolerance=FINAL_TOLERANCE)
+        return replace(task, cases=self.every_case, tolerance=_FINE_TOLERANCE)
 
     def checked(self, values: Values) -> Trial:
         """Score `values`, with stability judged over the range of ω that they produce."""
@@ -122,12 +124,18 @@ class _Tuner:
 
     def mended(self, found: Trial) -> Trial:
         """Search again nearby if a trial that passed its search fails the check."""
-        best = self.checked(found.values)
-        for spread in (0.05, 0.2):
+        best = latest = self.checked(found.values)
+        for spread, slack in ((0.05, _SLACK), (0.1, _SLACK**2), (0.15, _SLACK**2)):
             if best.instability or (best.fails and not found.fails):
-                task = self.fine_task(best.values, _SLACK)
-                nearby = search(task, _knobs(best.values, spread), self.effort / 5)
-                best = min(best, self.checked(nearby.values), key=Trial.rank)
+                # Fine runs are slow, and no help against instability.
+                task = (
+                    self.task(self.omegas(latest.values), slack)
+                    if latest.instability
+                    else self.fine_task(latest.values, slack)
+                )
+                nearby = search(task, _knobs(latest.values, spread), self.effort / 5)
+                latest = self.checked(nearby.values)
+                best = min(best, latest, key=Trial.rank)
         return best
 
 

@@ -12,7 +12,7 @@ from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic.equilibrium import SIDES
 
-_RAYS = 721
+_RAYS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +79,19 @@ def boundary(loop: SideLoop) -> np.ndarray:
         return np.empty((0, 2))
     centre = tried[:, np.argmin(radii)]
     size = np.array([centre[0], abs(centre[1] - arch[0, 1])])
-    for _ in range(3):  # Each view gives a better place and scale for the next.
-        polygon = _seen_from(centre, size, curve, lines)
+    return _outline(centre, size, curve, lines)
+
+
+def _outline(centre: Any, size: Any, curve: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Look round from `centre`. Each view gives a better place, scale and set of directions."""
+    angles = np.linspace(0, 2 * np.pi, _RAYS)
+    for _ in range(2):
+        polygon = _seen_from(centre, size, angles, curve, lines)
         centre, size = polygon.mean(axis=0), np.ptp(polygon, axis=0)
+    for _ in range(3):  # Space the points evenly along the edge, so that sharp corners are kept.
+        polygon = _seen_from(centre, size, angles, curve, lines)
+        along = np.append(0, np.linalg.norm(np.diff(polygon / size, axis=0), axis=1).cumsum())
+        angles = np.interp(np.linspace(0, along[-1], _RAYS), along, angles)
     return polygon
 
 
@@ -92,10 +102,10 @@ def _terms(loop: SideLoop, z: Any) -> tuple[Any, Any, Any]:
 
 
 def _seen_from(
-    centre: np.ndarray, size: np.ndarray, curve: np.ndarray, lines: np.ndarray
+    centre: np.ndarray, size: np.ndarray, angles: np.ndarray, curve: np.ndarray, lines: np.ndarray
 ) -> np.ndarray:
     """Return the nearest point in each direction of a curve and of lines a·k₁ + b·k₂ + c = 0."""
-    rays = np.exp(1j * np.linspace(0, 2 * np.pi, _RAYS))
+    rays = np.exp(1j * angles)
     steps = np.column_stack([rays.real, rays.imag]) * size
     turned = (((curve - centre) / size) @ [1, 1j])[:, None] / rays  # Each ray becomes the x axis.
     start, end = turned[:-1], turned[1:]

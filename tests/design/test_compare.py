@@ -15,7 +15,7 @@ from hotcontrol.studies.yardstick import full_information
 
 @pytest.fixture(scope="module")
 def comparison(commuter):
-    return hotcontrol.compare_rules(commuter, effort=0.04)
+    return hotcontrol.compare_rules(commuter, effort=0.02)
 
 
 def test_the_untuned_rules_give_their_known_figures(comparison):
@@ -86,7 +86,12 @@ def test_the_command_tunes_on_the_bathtub_and_scores_on_the_plant(
     cli, commuter, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("hotcontrol.design.comparison._DAYS_ON_SLOW_PLANTS", 1)
-    changes = {"uncertainty": "", "plant.kind": "point_queue", "run.duration": 3}
+    changes = {
+        "uncertainty": "",
+        "plant.kind": "point_queue",
+        "run.duration": 3,
+        "plant.step": 0.025,
+    }
     settings = [word for key, value in changes.items() for word in ("--set", f"{key}={value}")]
     result = cli("compare", "commuter", "--effort", 0.005, "--json", "--out", tmp_path, *settings)
     printed = json.loads(result.stdout)

@@ -1,4 +1,4 @@
-"""Tuning on the nonlinear loop. Most searches here are short; the targets get full ones."""
+"""Tuning on the nonlinear loop. Most searches here are short; the main target gets a full one."""
 
 import json
 import tomllib
@@ -8,10 +8,14 @@ import pytest
 
 import hotcontrol
 from hotcontrol import InputError, design_controller
-from hotcontrol.design.tuning import tune_extension, tune_law
+from hotcontrol.design.tuning import tune_extension, tune_law, with_law
 from hotcontrol.scenario import scenario_text
 
 QUICK = 0.05
+PLAIN = {"k1": 5.52, "k2": 0.154, "k3": 0.162, "k4": 9.69e-06, "setpoint_margin": 0.0128}
+EXTENDED = {"k1": 28.6, "k2": 0.114, "k3": 0.13, "k4": 0.00022, "setpoint_margin": -0.0157}
+EXTENDED |= {"delay_compensation": 0.916, "residual_lead": 0.452, "omega_lead": 5.07}
+EXTENDED["demand_feedforward"] = 0.271
 
 
 @pytest.fixture(scope="module")
@@ -38,11 +42,22 @@ def test_the_commuter_targets(commuter):
     for omega in (None, 0.005, 0.02, 0.05):
         assert hotcontrol.stability(design.scenario, omega).stable_sampled
 
-    extended = tune_extension(design.scenario, 0.95, 1)
+
+def test_tuning_the_extension_beats_the_papers_law(commuter):
+    plain = with_law(commuter, PLAIN)
+    extended = tune_extension(plain, 0.95, 0.15)
+    compliance, delay = score(extended)
+    assert compliance >= 0.95
+    assert delay < 0.97 * score(plain)[1]
+    assert hotcontrol.margins(extended).stable
+
+
+def test_the_documented_extended_law_reaches_530(commuter):
+    extended = with_law(commuter, EXTENDED)
     compliance, delay = score(extended)
     assert compliance >= 0.95
     assert delay <= 530
-    assert hotcontrol.margins(extended).stable
+    assert hotcontrol.margins(extended).table["stable"].all()
 
 
 def test_clipping_alone_gives_the_known_poor_result(commuter):

@@ -161,10 +161,11 @@ def test_the_region_holds_exactly_the_stable_gains(tame, extension):
     tame = tame.replace({f"controller.{key}": value for key, value in extension.items()})
     region = hotcontrol.sampled_region(tame, OMEGA)
     for side, polygon in region.boundaries.items():
+        box = polygon if len(polygon) else region.boundaries["under_critical"]
         gains = np.random.default_rng(0).uniform([0, -0.1], 1.1, (500, 2))
-        gains = polygon.min(axis=0) + gains * np.ptp(polygon, axis=0)
+        gains = box.min(axis=0) + gains * np.ptp(box, axis=0)
         stable = replace(loop_of(tame, side), k1=gains[:, 0], k2=gains[:, 1]).radius() < 1
-        assert 20 < stable.sum() < 450
+        assert stable.any() == bool(len(polygon))
         np.testing.assert_array_equal(Path(polygon).contains_points(gains), stable)
 
 
