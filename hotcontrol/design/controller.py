@@ -199,6 +199,6 @@ def _notes(scenario: Scenario, after: Outcome, extended: bool) -> Iterator[str]:
         yield "The extension did no better than the paper's law here, so it was left out."
     elif law.demand_feedforward:
         yield (
-            "The extension needs counts of the vehicles that enter both lane groups, and its leads "
-            "amplify detector noise. `hotcontrol compare` shows how much."
+            "The extension needs counts of the vehicles that enter both lane groups. Its leads "
+            "amplify detector noise, which can cost much compliance: see `hotcontrol compare`."
         )
