@@ -32,7 +32,8 @@ def sampled_region_plot(region: SampledRegion, ax: Axes | None = None) -> Figure
         low, high = np.zeros(2), np.maximum(reach, gains) * 1.1
     floor = low / 10 if far else -high
     shapes = {side: np.maximum(curve, floor) for side, curve in sides.items()}
-    alike = np.array_equal(*region.boundaries.values())  # As when the set-point is off the kink.
+    under, over = region.boundaries.values()
+    alike = np.array_equal(under, over)  # As when the set-point is off the kink.
     for (side, shape), width in zip(shapes.items(), (1.4,) if alike else (2.6, 1.4), strict=False):
         label = "Limit" if alike else f"Limit {SIDE_NAMES[side]}"
         panel.plot(*shape.T, color=BLUE if alike else SIDE_COLOURS[side], lw=width, label=label)
