@@ -27,5 +27,9 @@ __all__, __getattr__, __dir__ = lazy_names(
         "studies.basin": ["basin"],
         "studies.full_loop": ["loop_modes"],
         "paper.reproduction": ["reproduce"],
+        "design.placement": ["place_poles"],
+        "design.robustness": ["margins"],
+        "design.controller": ["design_controller"],
+        "design.comparison": ["compare_rules"],
     },
 )

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 
-from hotcontrol.design.operating import busiest_equilibrium, operating_range
+from hotcontrol.design.operating import busiest_equilibrium
 from hotcontrol.design.outcome import Outcome
 from hotcontrol.design.placement import Placement, place_poles
 from hotcontrol.design.remedies import Remedy, explain
@@ -20,6 +20,7 @@ from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.model.toll import EXTENSION_KEYS
 from hotcontrol.model.units import span
 from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.studies.peak import operating_range
 
 Progress = Callable[[str], object]
 

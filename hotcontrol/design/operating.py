@@ -1,30 +1,13 @@
-"""Where the linear loop is judged: the demand, the range of ω and the two sides of the kink."""
+"""Where the linear loop is judged: the demand and the two sides of the kink."""
 
 import numpy as np
 
 from hotcontrol.errors import InputError
 from hotcontrol.linear.point import OperatingPoint, operating_point
-from hotcontrol.model.bathtub import time_saving
 from hotcontrol.scenario.scenario import Scenario, toll_law
-from hotcontrol.simulation.options import Options
-from hotcontrol.simulation.single import simulate_with
-from hotcontrol.studies.peak import OmegaRange, omega_range
 from hotcontrol.symbolic.equilibrium import SIDES, Equilibrium, equilibrium
 
 _LEAST_ROOM = 0.05
-
-
-def operating_range(scenario: Scenario) -> OmegaRange:
-    """Return the range of ω over which a run of `scenario` on the bathtub must be stable.
-
-    It is the middle 80 % of the peak, less a start and end at which the GP lanes still do 45 mph.
-    ω is then smaller than the changes that the HOT lanes' own density makes in it, so a model with
-    ω frozen says nothing. The range always holds the median of the peak.
-    """
-    run = simulate_with(scenario.replace({"plant": None}), Options(tolerance=1e-7))
-    found, hot = omega_range(run), scenario.hot
-    degraded = time_saving(hot.speed(hot.critical_density), scenario.units.compliant_speed)
-    return found._replace(low=float(np.clip(degraded, found.low, found.typical)))
 
 
 def busiest_equilibrium(scenario: Scenario) -> Equilibrium:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import control
 import numpy as np
 
-from hotcontrol.design.operating import operating_range, setpoint_sides, side_points
+from hotcontrol.design.operating import setpoint_sides, side_points
 from hotcontrol.design.poles import gain_solver, least_gains, settling_and_damping, split_gains
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario.arguments import duration_argument
 from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.studies.peak import operating_range
 
 
 @dataclass(frozen=True, eq=False)

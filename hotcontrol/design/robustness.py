@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hotcontrol.design.operating import operating_range, setpoint_sides, side_points
+from hotcontrol.design.operating import setpoint_sides, side_points
 from hotcontrol.errors import InputError
 from hotcontrol.linear.loop_margins import loop_margins
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.studies.peak import operating_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) ->
     """
     law = toll_law(scenario)
     if omega is None:
-        low, typical, high, _ = operating_range(scenario)
+        low, typical, high = operating_range(scenario)
         omega = sorted({low, typical, (typical * high) ** 0.5, high})
     touching = setpoint_sides(law.setpoint_margin)
     rows = [

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hotcontrol.design.guard import Guard
-from hotcontrol.design.operating import operating_range
 from hotcontrol.design.scoring import ideal_table
 from hotcontrol.design.search import Knob, Task, Trial, search, try_values
 from hotcontrol.design.seeds import compliant_margin, root_locus_seeds, toll_scale
@@ -13,7 +12,7 @@ from hotcontrol.design.stand_in import shared_keys, stand_in
 from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.model.toll import EXTENSION_KEYS
 from hotcontrol.scenario.scenario import Scenario, toll_law
-from hotcontrol.studies.peak import OmegaRange
+from hotcontrol.studies.peak import OmegaRange, operating_range
 from hotcontrol.studies.yardstick import full_information
 
 PLAIN_KEYS = (*GAIN_NAMES, "setpoint_margin")

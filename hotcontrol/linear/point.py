@@ -125,7 +125,7 @@ def operating_point(
         J={side: evaluate(found.J, values) + 0.0 for side, found in rest.relations.items()},
         gains=(law.k1, law.k2, law.k3, law.k4),
         equilibrium=rest,
-        compensation=(getattr(law, "delay_compensation", 0.0), getattr(law, "residual_lead", 0.0)),
+        compensation=(law.delay_compensation, law.residual_lead),
     )
     if not (0 < point.H < math.inf or (point.H == 0 and math.isinf(omega))):
         raise InputError(

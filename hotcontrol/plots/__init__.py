@@ -20,5 +20,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         "response": ["response_plot"],
         "calibration": ["diagram_fit_plot", "replay_plot", "demand_plot"],
         "estimation": ["estimate_plot"],
+        "placement": ["placement_plot"],
+        "design": ["design_plot", "comparison_plot"],
     },
 )

@@ -21,7 +21,7 @@ from hotcontrol.simulation.engine.calls import integrate
 from hotcontrol.simulation.local import local_changes, local_options
 from hotcontrol.simulation.options import Options
 from hotcontrol.studies.axes import at_peak
-from hotcontrol.studies.peak import peak_omegas
+from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.switched import switched
 from hotcontrol.studies.verdict import stability
 from hotcontrol.symbolic.equilibrium import SIDES
@@ -89,7 +89,7 @@ def basin(
     if not isinstance(steps, int | np.integer) or not 2 <= steps <= MAX_STEPS:
         raise InputError(f"steps is {steps!r}. Give a whole number from 2 to {MAX_STEPS}.")
     if omega is None:
-        omega = stability(scenario).omega if frozen else peak_omegas(scenario).typical
+        omega = stability(scenario).omega if frozen else operating_range(scenario).typical
     held = at_peak(scenario)
     plane = _Plane(held, regular_point(held, omega), frozen)
     top = getattr(held.hot, "jam_density", 6 * held.hot.critical_density)

@@ -10,7 +10,7 @@ from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.studies.findings import Verdict, verdict
-from hotcontrol.studies.peak import peak_omegas
+from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.regions import StabilityMap, stability_map
 from hotcontrol.studies.response import Response, continuous_response, response
 from hotcontrol.studies.verdict import Stability, stability
@@ -30,7 +30,7 @@ class Study:
     verdict
         Its `headline` and the sentences behind it.
     stability, peak_stability
-        The result of `stability`, and that at a low, a typical and a high ω of the run's peak.
+        The result of `stability`, and that at a low, a typical and a high ω of the operating range.
     run, hov_only, full_information
         The scenario's run, and the metrics with no solo drivers admitted and with ideal pricing.
     """
@@ -57,7 +57,7 @@ def study(scenario: Scenario) -> Study:
     >>> study(load_scenario("paper")).verdict.headline
     'The controller is stable, and in the nonlinear run the gains work well.'
     """
-    main, run, omegas = stability(scenario), simulate(scenario), peak_omegas(scenario)
+    main, run, omegas = stability(scenario), simulate(scenario), operating_range(scenario)
     hov_only = simulate(scenario.replace({"controller": {"rule": "hov_only"}})).metrics
     best = simulate(full_information(scenario)).metrics
     in_peak: tuple[Stability, ...] = ()
@@ -66,7 +66,7 @@ def study(scenario: Scenario) -> Study:
     region = sampled = None
     if main.equilibrium_exists:
         omega = main.omega
-        in_peak = tuple(stability(scenario, value) for value in omegas[:3])
+        in_peak = tuple(stability(scenario, value) for value in omegas)
         # At a finite ω, K₃ and K₄ shift the K₁-K₂ plane, often until no boundary is left in it.
         prefix = "controller." if math.isinf(omega) else ""
         region = stability_map(scenario, f"{prefix}k1", f"{prefix}k2", omega=omega)

@@ -1,40 +1,35 @@
-"""The time saving ω that a scenario's peak produces."""
+"""The range of the time saving ω over which a scenario's linear loop is judged."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hotcontrol.model.bathtub import pace
+from hotcontrol.model.bathtub import pace, time_saving
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.single import Run, simulate
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.single import simulate_with
 
 
 class OmegaRange(NamedTuple):
-    """The 10th, 50th and 90th percentiles of ω over the time when it is worth paying for.
-
-    `measured` is False when a run has no such time. The values are then those of GP lanes at
-    two thirds, a half and a third of their free speed.
-    """
-
     low: float
     typical: float
     high: float
-    measured: bool
 
 
-def omega_range(run: Run) -> OmegaRange:
-    """Return the range of ω while the GP lanes are congested and the HOT lanes are faster."""
-    table, gp = run.table, run.scenario.gp
+def operating_range(scenario: Scenario) -> OmegaRange:
+    """Return the middle 80 % of ω in the peak of a run on the bathtub, and its median.
+
+    The range leaves out a start and end of the peak at which the GP lanes still do 45 mph, though
+    never the median. ω is then smaller than the changes that the HOT lanes' own density makes in
+    it, so a model with ω frozen says nothing. For a run with no peak, the values are those of GP
+    lanes at two thirds, a half and a third of their free speed.
+    """
+    table = simulate_with(scenario.replace({"plant": None}), Options(tolerance=1e-7)).table
+    hot, gp = scenario.hot, scenario.gp
     free_pace = float(pace(gp.free_speed))
-    omega = table["omega"][
-        (table["gp_density"] > gp.critical_density) & (table["omega"] > 1e-3 * free_pace)
-    ]
-    if omega.empty:
-        return OmegaRange(free_pace / 2, free_pace, 2 * free_pace, False)
-    low, typical, high = map(float, np.quantile(omega, [0.1, 0.5, 0.9]))
-    return OmegaRange(low, typical, high, True)
-
-
-def peak_omegas(scenario: Scenario) -> OmegaRange:
-    """Return the range of ω in a run of `scenario` on the bathtub."""
-    return omega_range(simulate(scenario.replace({"plant": None})))
+    in_peak = (table["gp_density"] > gp.critical_density) & (table["omega"] > 1e-3 * free_pace)
+    low, typical, high = free_pace / 2, free_pace, 2 * free_pace
+    if in_peak.any():
+        low, typical, high = map(float, np.quantile(table["omega"][in_peak], [0.1, 0.5, 0.9]))
+    degraded = time_saving(hot.speed(hot.critical_density), scenario.units.compliant_speed)
+    return OmegaRange(float(np.clip(degraded, low, typical)), typical, high)

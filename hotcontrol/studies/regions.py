@@ -22,7 +22,7 @@ from hotcontrol.studies.axes import (
     make_axis,
     point_at,
 )
-from hotcontrol.studies.peak import peak_omegas
+from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.ring import band_depth, ring_verdict
 from hotcontrol.studies.switched import Switched, switched
 from hotcontrol.studies.verdict import stability
@@ -102,7 +102,7 @@ def stability_map(
     _check(scenario, keys, dots)
     if omega is None:
         needs_finite = set(keys) & set(GAINS[2:])
-        omega = peak_omegas(scenario).typical if needs_finite else stability(scenario).omega
+        omega = operating_range(scenario).typical if needs_finite else stability(scenario).omega
     check_omega(omega)
     if math.isinf(omega) and set(keys) & set(GAINS[2:]):
         raise InputError("K₃ and K₄ have no effect when omega is inf. Give a finite omega.")

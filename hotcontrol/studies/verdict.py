@@ -8,7 +8,7 @@ import numpy as np
 from hotcontrol.linear.point import OperatingPoint, check_omega, operating_point
 from hotcontrol.linear.sampled import max_update_period, stable_sampled
 from hotcontrol.scenario.scenario import Scenario, toll_law
-from hotcontrol.studies.peak import peak_omegas
+from hotcontrol.studies.peak import operating_range
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
 
 
@@ -81,9 +81,8 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
     law, rest = toll_law(scenario), equilibrium(scenario)
     if omega is None:
         has_limit = bool(rest.obstacle) or operating_point(scenario, math.inf, rest).H > 0
-        omega = (
-            math.inf if has_limit and law.update_period is None else peak_omegas(scenario).typical
-        )
+        as_in_paper = has_limit and law.update_period is None
+        omega = math.inf if as_in_paper else operating_range(scenario).typical
     check_omega(omega)
     known = {
         "omega": omega,
@@ -132,9 +131,19 @@ def _caveats(scenario: Scenario, point: OperatingPoint) -> list[str]:
             f"At this ω the equilibrium needs a toll of {toll:.3g} {unit}, beyond the limit of "
             f"{limited:.3g} {unit}. The loop saturates before it gets there."
         )
+    if toll_law(scenario).setpoint_margin:
+        notes.append(_off_the_kink(scenario, point.omega))
     if math.isfinite(scenario.gp.gridlock_density) and point.equilibrium.regime.a1_holds:
         notes.append(
             "The GP lanes' diagram has no residual flow, so if this demand lasts they gridlock, "
             "whatever the gains."
         )
     return notes
+
+
+def _off_the_kink(scenario: Scenario, omega: float) -> str:
+    note = "The set-point lies off the critical density, so both sides of it are on one branch."
+    at_kink = stability(scenario.replace({"controller.setpoint_margin": None}), omega)
+    if False in (at_kink.stable, at_kink.stable_sampled):
+        note += " At the critical density the loop is not stable, so a surge to it sets off swings."
+    return note

@@ -91,7 +91,7 @@ def relation(scenario: Scenario, branch: int, share: float) -> Relation:
         found = abs(choice.share(evaluate(inverse, values), 1.0) - share)
         return math.inf if math.isnan(found) else found
 
-    return _relation(kind, branch, min(_inverses(type(drivers)), key=error))
+    return _relation(kind, branch, min(_inverses(drivers.__class__), key=error))
 
 
 def scenario_values(scenario: Scenario, hov: float, sov: float) -> Values:

@@ -68,6 +68,11 @@ def test_a_margin_moves_the_equilibrium_off_the_kink(paper):
     found = stability(paper.replace({"controller.setpoint_margin": 0.1}))
     assert found.p0 == pytest.approx((0.9 * 1400 / 3 - 200) / 860)
     assert found.under_critical == found.over_critical
+    assert "swings" not in found.notes[1]
+    weak = {"controller.setpoint_margin": 0.1, "controller.k1": 0.2, "controller.k2": 0.1}
+    found = stability(paper.replace(weak))
+    assert found.stable
+    assert "swings" in found.notes[1]
 
 
 def test_a_cap_below_the_equilibrium_toll_is_noted(commuter):

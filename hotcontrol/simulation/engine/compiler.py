@@ -55,7 +55,7 @@ def _compiled(namespace: dict[str, Any], name: str) -> Any:
             _compiled(namespace, called)
     # Left to infer the types, numba would compile a function again for each literal argument.
     arguments = [_TYPES.get(x.annotation) for x in inspect.signature(function).parameters.values()]
-    signature = None if None in arguments else tuple(arguments)
+    signature: Any = None if None in arguments else tuple(arguments)
     namespace[name] = numba.njit(signature, **_OPTIONS)(FunctionType(function.__code__, namespace))
     return namespace[name]
 
