@@ -103,6 +103,14 @@ def study(scenario: Scenario, controllers: dict[str, dict[str, Any]]) -> pd.Data
     return found.reindex(list(rules)).reindex(columns=list(PLANTS), level="plant")
 
 
+def redesigned_at_bottlenecks(scenario: Scenario) -> pd.DataFrame:
+    """Design again for quick updates and a heavier day, add the margin, and score each case."""
+    heavier = {"uncertainty.demand_scale": [0.95, 1, 1.1], "controller.max_toll": 8}
+    design = hotcontrol.design_controller(scenario.replace(QUICK | heavier))
+    changes = {"controller": design.scenario.document["controller"], "plant": BOTTLENECKS}
+    return pd.DataFrame([score("CTM", case) for case in scenario.replace(changes | MARGIN).cases()])
+
+
 def draw(results: pd.DataFrame, designed: Scenario) -> Figure:
     figure = Figure(figsize=(10.5, 8.2), layout="constrained")
     top, bottom = np.ravel(np.array(figure.subfigures(2, 1, height_ratios=[2.1, 1])))
@@ -150,6 +158,8 @@ if __name__ == "__main__":
         print(
             f"\n{quantity}\n{results[quantity].dropna(axis=1, how='all').round(digits).to_string()}"
         )
+    again = redesigned_at_bottlenecks(commuter).agg(["min", "mean"]).round(3)
+    print(f"\nDesigned again, on the CTM with two bottlenecks\n{again}")
     if len(sys.argv) > 1:
         draw(results, commuter.replace({"controller": tuned["designed"]})).savefig(
             sys.argv[1], dpi=110
