@@ -1,8 +1,8 @@
 """The `hotcontrol` command. Each subcommand is the `command` of the module of its name."""
 
+import gc
 import os
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -21,7 +21,7 @@ class _BadInput(click.ClickException):
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if find_spec(f"{__name__}.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
@@ -45,3 +45,4 @@ def main() -> None:
     """
     # The matrices here are tiny, and idle BLAS threads would only compete with the simulator's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # Imports and figures make many small objects and little garbage.

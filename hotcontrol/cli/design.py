@@ -56,12 +56,13 @@ def command(
     The update period, the delay and the toll limits of SCENARIO are kept. If the requirement
     cannot be met, the nearest design is written, the cause is given and the exit status is 1.
     """
+    scenario = common.open_scenario(source, settings)
+    common.prepare_simulator()
     from hotcontrol.design.controller import design_controller
     from hotcontrol.report import design as shown
     from hotcontrol.report.designed_scenario import designed_text
     from hotcontrol.report.files import write_files
 
-    scenario = common.open_scenario(source, settings)
     if report is None and out is not None and out.name and (out.is_file() or not out.exists()):
         report = out.with_suffix(".html")
     _check_outputs(source, [path for path in (out, report) if path])

@@ -25,12 +25,13 @@ def command(
     as_json: bool,
 ) -> None:
     """Run the nonlinear closed loop of SCENARIO and print its metrics."""
+    scenario = common.open_scenario(source, settings, out)
+    common.prepare_simulator()
     from hotcontrol.model.units import span
     from hotcontrol.report.files import write_files
     from hotcontrol.report.formats import number, to_csv
     from hotcontrol.simulation.single import simulate
 
-    scenario = common.open_scenario(source, settings, out)
     if hov_only:
         scenario = scenario.replace({"controller": {"rule": "hov_only"}})
     run = simulate(scenario, output_step=output_step, euler_step=euler_step)

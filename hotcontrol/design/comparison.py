@@ -29,7 +29,7 @@ RULE_NAMES = {
     "scenario": "The scenario's controller",
     "designed": "Designed gains",
     "extended": "Designed gains, extended law",
-    "full_information": "Full information",
+    "full_information": "Full information (bathtub)",
 }
 CASE_SETS = {
     "tuning": "The uncertainty cases",
@@ -97,8 +97,9 @@ def compare_rules(
     controllers = dict(_controllers(scenario, compliance, effort, progress))
     rows = []
     for name, days in sets.items():
-        progress(f"Scoring: {CASE_SETS[name].lower()}")
         for index, (day, options) in enumerate(days):
+            if index == 0 or not bathtub:
+                progress(f"Scoring {CASE_SETS[name].lower()}: {index + 1} of {len(days)}")
             scores = {
                 rule: run_metrics(day.replace({"controller": table}), options)
                 for rule, table in controllers.items()

@@ -45,6 +45,7 @@ def page_files(
     if figure_folder is not None:
         for name, figure in figures.items():
             files[figure_folder / f"{name}.png"] = images[name]
+            figure.set_layout_engine("none")  # The PNG has settled the layout.
             files[figure_folder / f"{name}.pdf"] = render(figure, "pdf")
     return files
 

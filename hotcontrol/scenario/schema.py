@@ -80,9 +80,7 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
             pick(controller, "controller.rule", RULES, "integral"), controller, "controller"
         ),
         "initial": reader.build(Initial, subtable(document, "initial", required=False), "initial"),
-        "uncertainty": reader.build(
-            Uncertainty, uncertainty, "uncertainty"
-        ),
+        "uncertainty": reader.build(Uncertainty, uncertainty, "uncertainty"),
         "plant": reader.build(pick(plant, "plant.kind", PLANTS, "bathtub"), plant, "plant"),
         "duration": reader.build(Run, subtable(document, "run"), "run").duration,
     }

@@ -57,6 +57,7 @@ def study(scenario: Scenario) -> Study:
     >>> study(load_scenario("paper")).verdict.headline
     'The controller is stable, and in the nonlinear run the gains work well.'
     """
+    derivation = derive(scenario)  # First, as on first use the simulator is still compiling.
     main, run, omegas = stability(scenario), simulate(scenario), operating_range(scenario)
     hov_only = simulate(scenario.replace({"controller": {"rule": "hov_only"}})).metrics
     best = simulate(full_information(scenario)).metrics
@@ -79,7 +80,7 @@ def study(scenario: Scenario) -> Study:
     return Study(
         verdict=verdict(run, best, hov_only, [main, *in_peak], responses),
         regime=demand_regime(scenario),
-        derivation=derive(scenario),
+        derivation=derivation,
         stability=main,
         peak_stability=in_peak,
         run=run,

@@ -2,5 +2,5 @@
 
 `equations` traces the model with sympy, `stage`, `step`, `events` and `loop` integrate it,
 `compiler` turns both into machine code with numba, `cache` keeps that code between processes,
-and `calls` runs it. A process that finds the code in the cache imports neither sympy nor numba.
+and `calls` runs it. Only the compiler's own process needs sympy and numba for this.
 """

@@ -1,4 +1,4 @@
-"""Keep compiled code between processes.
+"""Get the compiled code, and keep it between processes.
 
 Each entry is one file that is renamed into place and starts with a checksum. So two processes
 may write at once, a damaged entry is compiled again, and a folder that cannot be written only
@@ -8,6 +8,9 @@ costs time. numba's own cache offers neither the checksum nor generated function
 import contextlib
 import hashlib
 import os
+import pickle
+import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Callable
@@ -17,6 +20,7 @@ from pathlib import Path
 import platformdirs
 
 from hotcontrol import model
+from hotcontrol.errors import InputError
 from hotcontrol.model.choice import Choice
 from hotcontrol.simulation.engine import machine
 
@@ -33,14 +37,36 @@ def entry_point(generalized: Choice | None) -> Callable[..., None]:
         return _entry_point(generalized)
 
 
+def prepare() -> None:
+    """Start loading or compiling the simulator, while the caller gets on with other work."""
+
+    def quietly() -> None:
+        with contextlib.suppress(Exception):  # The first real use will raise it again.
+            entry_point(None)
+
+    threading.Thread(target=quietly, daemon=True).start()
+
+
 @cache
 def _entry_point(generalized: Choice | None) -> Callable[..., None]:
-    def compile_it() -> bytes:
-        from hotcontrol.simulation.engine.compiler import compile_object
+    return machine.load(cached(_key(generalized), lambda: _compile(generalized)))
 
-        return compile_object(generalized)
 
-    return machine.load(cached(_key(generalized), compile_it))
+def _compile(generalized: Choice | None) -> bytes:
+    """Compile in another process, which keeps numba's memory and settings apart from this one's."""
+    environment = {key: x for key, x in os.environ.items() if not key.startswith("NUMBA_")}
+    # numba need not optimize each function, since the compiler optimizes the whole at the end.
+    environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    command = [sys.executable, "-P", "-m", f"{__package__}.compiler"]
+    done = subprocess.run(
+        command, input=pickle.dumps(generalized), capture_output=True, env=environment, check=False
+    )
+    message = done.stderr.decode(errors="replace")
+    if done.returncode == 2:
+        raise InputError(message.splitlines()[-1])
+    if done.returncode:
+        raise RuntimeError(f"The simulator could not be compiled.\n{message}")
+    return done.stdout
 
 
 def _key(generalized: Choice | None) -> str:

@@ -1,7 +1,14 @@
-"""Compile the traced equations and the integrator into one self-contained object file."""
+"""Compile the traced equations and the integrator into one self-contained object file.
 
+This runs as a process of its own, which reads a pickled `GeneralizedChoice` or None on standard
+input and writes the object file to standard output.
+"""
+
+import gc
 import inspect
 import math
+import pickle
+import sys
 from types import FunctionType
 from typing import Any
 
@@ -9,6 +16,7 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
+from numba.extending import intrinsic
 
 from hotcontrol.errors import InputError
 from hotcontrol.model.choice import Choice
@@ -22,15 +30,26 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "arcp"},
     "_nrt": False,
+    "no_rewrites": True,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
 _TYPES = {int: types.int64, float: types.float64, stage.Buffer: types.CPointer(types.float64)}
 
 
+@intrinsic
+def _select(context: Any, test: Any, positive: Any, otherwise: Any) -> Any:
+    """Return `positive` if `test` > 0 and else `otherwise`, without a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", values[0], values[0].type(0)), *values[1:])
+
+    return types.float64(*[types.float64] * 3), generate
+
+
 def compile_object(generalized: Choice | None) -> bytes:
     """Return machine code for every built-in model, and for `generalized` if given."""
-    namespace: dict[str, Any] = {"math": math, "numpy": np}
+    namespace: dict[str, Any] = {"math": math, "numpy": np, "select": _select}
     for module in (stage, step, events, loop):
         namespace |= vars(module)
     for tracer in vars(equations).values():
@@ -75,3 +94,13 @@ def _emit(code: str, entry_name: str) -> bytes:
     if any(function.name.startswith("numba_") for function in module.functions):
         raise InputError(CANNOT_COMPILE)  # Only the C library will be there when it is loaded.
     return bytes(machine.emit_object(module))
+
+
+if __name__ == "__main__":
+    gc.set_threshold(200_000)  # sympy and numba make many small objects and little garbage.
+    sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would import it just to probe.
+    try:
+        sys.stdout.buffer.write(compile_object(pickle.load(sys.stdin.buffer)))
+    except InputError as refusal:
+        sys.stderr.write(f"\n{refusal}")
+        sys.exit(2)

@@ -113,9 +113,9 @@ def solve_on_tangents(
         if mode == at.CLOSED or math.isnan(hot_0 + gp_0):
             break
         if mode != at.SAMPLED:
-            toll, d_toll = continuous_toll(
+            _, _, _, _, _, _, toll, d_toll = continuous_toll(
                 mode, p, span, old_a, old_b, hot, residual, omega, d_hot, d_residual, d_omega
-            )[6:]
+            )
         mismatch, slope = choice_mismatch(
             choice, p, share, toll, omega, hot, residual, d_toll, d_omega, d_hot, d_residual
         )

@@ -56,9 +56,10 @@ class Reciprocal(sympy.Function):
 
 
 class _Printer(PythonCodePrinter):
+    conditional: str
+
     def _print_IfPositive(self, expression: sympy.Expr) -> str:
-        test, positive, otherwise = (self._print(part) for part in expression.args)
-        return f"(({positive}) if ({test}) > 0 else ({otherwise}))"
+        return self.conditional.format(*(self._print(part) for part in expression.args))
 
     def _print_floor(self, expression: sympy.Expr) -> str:
         return f"numpy.floor({self._print(expression.args[0])})"
@@ -93,22 +94,25 @@ def source(tracer: Callable[..., Any], **context: Any) -> str:
 
 
 def _body(expressions: Sequence[Any]) -> list[str]:
-    # Each divisor is inverted once, which also avoids the error that numba raises for 0.0 ** -2.
-    expressions = [
-        sympy.sympify(expression).replace(
+    results = [sympy.sympify(expression) for expression in expressions]
+    shared, reduced = sympy.cse(results, order="none")
+    # Naming shared parts and selecting without branches computes both sides of every choice. That
+    # is quick to compile, and cheap to run unless there is an exp or a log to skip.
+    lazy = any(x.has(sympy.exp, sympy.log) for x in [*reduced, *(part for _, part in shared)])
+    shared, reduced = ([], results) if lazy else (shared, reduced)
+    printer = _Printer({"strict": True, "order": "none"})
+    printer.conditional = "(({1}) if ({0}) > 0 else ({2}))" if lazy else "select({0}, {1}, {2})"
+
+    def show(expression: sympy.Expr) -> str:
+        # Each divisor is inverted once, which also avoids numba's error for 0.0 ** -2.
+        multiplied = expression.replace(
             lambda x: x.is_Pow and x.exp.is_Integer and x.exp < 0,
             lambda x: Reciprocal(x.base) ** -x.exp,
         )
-        for expression in expressions
-    ]
-    shared: list[tuple[sympy.Symbol, sympy.Expr]] = []
-    # Naming a shared part computes it even when its alternative is not taken. That is cheap for
-    # arithmetic but not for exp or log, which are left for LLVM to share.
-    if not any(x.has(sympy.exp, sympy.log) for x in expressions):
-        shared, expressions = sympy.cse(expressions, order="none")
+        return str(printer.doprint(multiplied))
+
     try:
-        show = _Printer({"strict": True, "order": "none"}).doprint
         lines = [f"{name} = {show(part)}" for name, part in shared]
-        return [*lines, f"return ({', '.join(f'float({show(x)})' for x in expressions)},)"]
+        return [*lines, f"return ({', '.join(f'float({show(x)})' for x in reduced)},)"]
     except NotImplementedError as error:
         raise InputError(CANNOT_COMPILE) from error
