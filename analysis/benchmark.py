@@ -1,8 +1,8 @@
 """How fast is the simulator beside python-control and JAX, at equal measured error?
 
 Each contender climbs a ladder of settings until all of 256 seeded gain pairs end within 1e-4 of a
-reference, and is then timed at that setting. It needs `pip install jax diffrax`, two idle cores
-and about ten minutes.
+reference, and is then timed at that setting, with hotcontrol timed again beside it. It needs
+`pip install jax diffrax`, two idle cores and about ten minutes.
 """
 
 import subprocess
@@ -48,77 +48,77 @@ def seconds(action: Callable[[], Any], repeats: int = 5) -> float:
 
 
 def climb(
-    make: Callable[[Any], Solver], ladder: Iterable[Any], exact: np.ndarray
+    make: Callable[[Any], Solver], ladder: Iterable[Any], exact: np.ndarray, target: float = TARGET
 ) -> tuple[Any, float]:
     """Return the first setting that meets the target, and its error."""
     for setting in ladder:
         error = np.max(abs(make(setting)(SAMPLE) - exact) / np.maximum(abs(exact), 1))
-        if error <= TARGET:
+        if error <= target:
             return setting, float(error)
     raise RuntimeError("No setting on the ladder is accurate enough.")
 
 
-def report(name: str, setting: Any, error: float, per_run: float, base: float) -> None:
-    print(f"  {name:32} {setting:<8.5g} error {error:.1e} {per_run * 1e6:9.1f} µs", end=" ")
-    print(f"{per_run / base:8.1f} × hotcontrol", flush=True)
+def report(name: str, setting: Any, error: float, theirs: float, ours: float) -> None:
+    times = f"{theirs * 1e6:8.1f} µs a run, hotcontrol {ours * 1e6:5.1f}"
+    print(
+        f"  {name:26} {setting:<7.5g} error {error:.1e} {times}: {theirs / ours:.1f} ×", flush=True
+    )
 
 
-def race(name: str, first_steps: int, exact_steps: int) -> None:
-    print(f"{name}:")
+def race(name: str, side: int, first_steps: int, exact_steps: int, matched: bool = False) -> None:
+    """With `matched`, the others must reach hotcontrol's own error, not just the target."""
+    print(f"{name}{', at the error of hotcontrol' * matched}:")
     scenario = hotcontrol.load_scenario(name)
     exact = rivals.jax_fixed(scenario, 4, exact_steps)(SAMPLE)
     tolerance, error = climb(partial(ours, scenario), TOLERANCES, exact)
-    axes = {"controller.k1": np.linspace(1, 16, 300), "controller.k2": np.linspace(1, 10, 300)}
-    base = seconds(lambda: hotcontrol.sweep(scenario, axes, tolerance=tolerance)) / 90_000
-    report("hotcontrol.sweep", tolerance, error, base, base)
+    print(f"  hotcontrol: tolerance {tolerance:g}, error {error:.1e}")
+    axes = {"controller.k1": np.linspace(1, 16, side), "controller.k2": np.linspace(1, 10, side)}
+    sweep = partial(hotcontrol.sweep, scenario, axes, tolerance=tolerance)
 
-    steps = sorted({round(first_steps * 1.2**rung) for rung in range(50)})
+    steps = sorted({round(first_steps * 1.15**rung) for rung in range(45)})
     contenders: dict[str, tuple[Callable[[Any], Solver], list[Any]]] = {
         f"JAX, fixed step, order {order}": (partial(rivals.jax_fixed, scenario, order), steps)
-        for order in (1, 2, 4)
+        for order in ((2, 4) if matched else (1, 2, 4))
     }
-    for method in ("Bosh3", "Tsit5", "Kvaerno3"):
+    for method in ("Bosh3", "Tsit5"):
         contenders[f"JAX, diffrax {method}"] = (
             partial(rivals.jax_diffrax, scenario, method),
             TOLERANCES,
         )
     for label, (make, ladder) in contenders.items():
         try:
-            setting, found = climb(make, ladder, exact)
+            setting, found = climb(make, ladder, exact, error if matched else TARGET)
         except RuntimeError:
             print(f"  {label:32} does not reach the target")
             continue
         solver = make(setting)
         batches = [np.tile(SAMPLE, (copies, 1)) for copies in (1, 4, 16)]
         best = min(seconds(partial(solver, rows), 3) / len(rows) for rows in batches)
-        report(label, setting, found, best, base)
+        report(label, setting, found, best, seconds(sweep, 3) / side**2)
     if scenario.controller.update_period is None:
-        against_python_control(scenario, exact, tolerance, error)
+        against_python_control(scenario, exact, tolerance)
 
 
 def against_python_control(
-    scenario: hotcontrol.Scenario, exact: np.ndarray, tolerance: float, error: float
+    scenario: hotcontrol.Scenario, exact: np.ndarray, tolerance: float
 ) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        words = ["sweep", scenario.source, *GRID, "--tolerance", str(tolerance)]
-        command = [sys.executable, "-m", "hotcontrol", *words]
-        run = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
-        whole = seconds(run) / 90_000
-    report("whole `hotcontrol sweep` process", tolerance, error, whole, whole)
-    make = partial(rivals.python_control, scenario)
+    """Here hotcontrol's time is that of a whole process, from start-up to the finished file."""
+    words = ["sweep", scenario.source, *GRID, "--tolerance", str(tolerance)]
+    command, make = (
+        [sys.executable, "-m", "hotcontrol", *words],
+        partial(rivals.python_control, scenario),
+    )
     for ladder in (TOLERANCES, [1e-6]):
         rtol, found = climb(make, ladder, exact)
-        report(
-            "python-control, LSODA",
-            rtol,
-            found,
-            seconds(partial(make(rtol), SAMPLE), 3) / 256,
-            whole,
-        )
+        theirs = seconds(partial(make(rtol), SAMPLE), 3) / len(SAMPLE)
+        with tempfile.TemporaryDirectory() as folder:
+            run = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+            report("python-control, LSODA", rtol, found, theirs, seconds(run) / 300**2)
 
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_num_cpu_devices", 2)
-    race("paper", first_steps=2000, exact_steps=200_000)
-    race("commuter", first_steps=1, exact_steps=4096)
+    race("paper", side=300, first_steps=500, exact_steps=100_000)
+    race("commuter", side=100, first_steps=1, exact_steps=2048)
+    race("commuter", side=100, first_steps=4, exact_steps=2048, matched=True)

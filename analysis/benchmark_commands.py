@@ -1,10 +1,9 @@
 """How long do whole commands take, how much memory do they need, and how do sweeps scale?
 
-Run it on an idle Linux machine. Each figure is the median of three new processes.
+Run it on an idle Linux machine. Each figure is for one new process.
 """
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -24,6 +23,7 @@ COMMANDS = [
     (f"sweep commuter {DAY}24", False),
     (f"sweep commuter {DAY}240", False),
     ("design commuter --out designed.toml", False),
+    ("design commuter --out designed.toml --extended", False),
     ("compare commuter", False),
     ("reproduce --out claims", False),
 ]
@@ -45,8 +45,7 @@ def measure(words: str, first_use: bool) -> tuple[float, float]:
 if __name__ == "__main__":
     measure("simulate paper", False)
     for words, first_use in COMMANDS:
-        runs = [measure(words, first_use) for _ in range(3)]
-        seconds, megabytes = (statistics.median(column) for column in zip(*runs, strict=True))
+        seconds, megabytes = measure(words, first_use)
         print(
             f"{seconds:6.2f} s {megabytes:5.0f} MB  {words}{' (first use)' * first_use}", flush=True
         )

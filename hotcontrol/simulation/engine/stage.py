@@ -54,15 +54,19 @@ def take_tangent(p: Buffer, s: Buffer, lane: int, density: float) -> None:
     s[at.TOUCHING + lane] = density
 
 
+def growth_rate(p: Buffer, s: Buffer, lane: int) -> float:
+    """Return the rate of a bathtub's own mode, which is positive on a falling branch."""
+    return balance(p, at.GP if lane else at.HOT, 0.0, 0.0)[5] * s[at.SLOPE + lane]
+
+
 def settle(
     p: Buffer, s: Buffer, lane: int, start: float, span: float, inflow: float, d_inflow: float
 ) -> tuple[float, float]:
     """Solve one bathtub's stage on its tangent. Returns ρ and its derivative by the share."""
     group = at.GP if lane else at.HOT
-    _, _, _, rate, by_inflow, by_flow = balance(p, group, inflow, s[at.INTERCEPT + lane])
-    damping = 1 - span * by_flow * s[at.SLOPE + lane]
-    # A falling branch has a growing mode, which too long a stage would damp.
-    gain = 1 / damping if damping > 0.5 else math.nan
+    _, _, _, rate, by_inflow, _ = balance(p, group, inflow, s[at.INTERCEPT + lane])
+    damping = 1 - span * growth_rate(p, s, lane)
+    gain = 1 / damping if damping > 0.1 else math.nan
     return gain * (start + span * rate), gain * span * by_inflow * d_inflow
 
 
@@ -182,7 +186,7 @@ def improve(
     if 0 < slope < math.inf and (tries < 6 or tries % 2):
         # Newton's method leaves an error of about the square of what it corrects.
         size = abs(move if generalized else mismatch)
-        if size * size <= 0.1 * p[at.TOLERANCE] * (guess * (1 - guess) + size):
+        if size * size <= p[at.TOLERANCE] * (guess * (1 - guess) + size):
             return min(max(guess, bottom), top), low, high, True
         if low < guess < high:
             return guess, low, high, top - bottom < _SHARE_RESOLUTION

@@ -11,7 +11,7 @@ import numpy as np
 
 from hotcontrol.simulation.engine import layout as at
 from hotcontrol.simulation.engine.equations import choice_corners, limit_gaps
-from hotcontrol.simulation.engine.stage import Buffer, solve_stage
+from hotcontrol.simulation.engine.stage import Buffer, growth_rate, solve_stage
 
 GAMMA = 1 / 4
 TABLEAU = np.array(
@@ -103,7 +103,7 @@ def branch_limits(p: Buffer, s: Buffer, lane: int) -> tuple[float, float, float]
     edges = (at.GP if lane else at.HOT) + at.EDGES
     branch = int(s[at.BRANCH + lane])
     low = p[edges + branch] if branch else -math.inf
-    return low, p[edges + branch + 1], min(0.2 * p[at.TOLERANCE], 1e-6) * p[edges + 1]
+    return low, p[edges + branch + 1], min(0.4 * p[at.TOLERANCE], 2e-5) * p[edges + 1]
 
 
 def part_on_branch(p: Buffer, s: Buffer, lane: int, length: float) -> float:
@@ -158,7 +158,11 @@ def adaptive_step(p: Buffer, s: Buffer, longest: float) -> float:
     length = s[at.NEXT_STEP]
     if longest < 1.1 * length:
         length = longest
-    for lane in range(2):  # A step that ended just short of an edge is followed by one onto it.
+    for lane in range(2):
+        growth = GAMMA * growth_rate(p, s, lane)
+        if growth * length > 0.75:  # A longer stage would damp a growing mode.
+            length = 0.75 / growth
+        # A step that ended just short of an edge is followed by one onto it.
         low, high, slack = branch_limits(p, s, lane)
         rate = s[at.RATES + lane]
         gap = (high + slack / 2 if rate > 0 else low - slack / 2) - s[at.STATE + lane]
