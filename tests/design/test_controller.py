@@ -214,3 +214,15 @@ def test_a_schedule_repeats_daily_and_density_feedback_integrates(commuter):
 def test_settings_that_cannot_run_name_their_key(commuter, table, key):
     with pytest.raises(InputError, match=f"controller.{key}"):
         TollController(commuter.replace({"controller": table}))
+
+
+def test_a_state_saved_in_format_1_restores(commuter):
+    """The state stays as it is for ever: it is what users of format 1 have on their disks."""
+    memory = {"toll": 0.3208, "a": 0.32, "b": 0.32, "hot_density": 20.0, "gp_pace": 0.0125}
+    memory |= {"step_a": 0.32, "step_b": 0.32, "residual_rate": 0.0, "total_inflow": 0.0}
+    saved = {"format": 1, "rule": "integral", "units": "metric", "updates": 1, "flag": None}
+    controller = TollController(commuter)
+    controller.restore(saved | {"memory": memory})
+    assert (controller.toll, controller.updates) == (0.3208, 1)
+    # λ = 0.8 adds 8 × 0.05 × 0.8 to a and to b, and ω = 0.0025.
+    assert controller.update(20, 100, 80) == pytest.approx(0.64 * 0.0025 + 0.64)
