@@ -24,7 +24,7 @@ def imports(path):
             yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", RANK)
+@pytest.mark.parametrize("layer", sorted(RANK))
 def test_imports_point_backwards(layer):
     paths = [*ROOT.glob(f"hotcontrol/{layer}/**/*.py"), *ROOT.glob(f"hotcontrol/{layer}.py")]
     assert paths
