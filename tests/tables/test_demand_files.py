@@ -155,7 +155,7 @@ def test_utc_stamps_move_to_the_local_zone(read):
         (CLEAN.replace("6.5", "6"), "row 3.*twice"),
         (with_times("6:00", "6:75"), "row 3.*not a time"),
         (with_times("2024-02-28 6:00", "2024-02-30 6:00"), "row 3.*not a time"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (b"\xd0\xcf\x11\xe0 old workbook", r"\.xlsx or CSV"),
         (bytes(range(256)), "not a text file"),
     ],
