@@ -1,7 +1,6 @@
 """The one search that tunes every rule. It is seeded, and does a fixed amount of work."""
 
 import math
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from cmaes import CMA
 from hotcontrol.design.scoring import SEARCH_TOLERANCE, score_settings
 from hotcontrol.model.rule import Rule
 from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.sweeps import cores
 
 POPULATION = 24
 _TRIALS = 4800
@@ -116,7 +116,7 @@ def search(task: Task, knobs: Mapping[str, Knob], effort: float) -> Trial:
         moved = zip(knobs.items(), positions.T, strict=True)
         return try_values(task, {name: knob.value(x) for (name, knob), x in moved}, pool)
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, len(task.cases))) as pool:
+    with ThreadPoolExecutor(min(cores(), len(task.cases))) as pool:
         (start,) = score(np.zeros((1, len(knobs))))
         explore = _evolve if len(knobs) > 2 else _zoom
         # A run that gridlocks stops early, so it understates the work of those that do not.

@@ -19,6 +19,11 @@ from hotcontrol.model.value_of_time import Distribution
 class Choice(Parameters):
     """A lane-choice model."""
 
+    @property
+    def drivers(self) -> Any:
+        """The dataclass whose fields are the numbers of the `[choice]` table."""
+        return self
+
     def share(self, toll: Value, omega: Value) -> Value:
         """Return p for a toll u and a time saving ω, both per unit length."""
         raise NotImplementedError
@@ -47,6 +52,10 @@ class UserEquilibrium(Choice):
     """
 
     distribution: Distribution
+
+    @property
+    def drivers(self) -> Distribution:
+        return self.distribution
 
     @property
     def mean_vot(self) -> float:

@@ -54,7 +54,7 @@ def own_values(scenario: Scenario, omega: float) -> dict[str, float]:
         "diagram": vars(scenario.hot),
         "diagram.hot": vars(scenario.hot),
         "demand": {"hov": hov, "sov": sov, "scale": demand.scale},
-        "choice": vars(getattr(scenario.choice, "distribution", scenario.choice)),
+        "choice": vars(scenario.choice.drivers),
         "controller": {k: v for k, v in vars(law).items() if k[0] == "k" or k in _FRACTIONS},
     }
     values = {

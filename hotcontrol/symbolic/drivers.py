@@ -84,7 +84,7 @@ def relation(scenario: Scenario, branch: int, share: float) -> Relation:
     kind: type = type(scenario.hot)
     if isinstance(choice, GeneralizedChoice):
         return _relation(kind, branch, choice)
-    drivers: Any = getattr(choice, "distribution", choice)
+    drivers = choice.drivers
     values = {**sym.values_of(drivers), sym.share: share, sym.omega: 1.0}
 
     def error(inverse: sympy.Expr) -> float:
@@ -97,9 +97,8 @@ def relation(scenario: Scenario, branch: int, share: float) -> Relation:
 def scenario_values(scenario: Scenario, hov: float, sov: float) -> Values:
     """Return the number for each symbol of the corridor, the drivers and the demand."""
     choice, tub = scenario.choice, scenario.corridor.hot
-    drivers = getattr(choice, "distribution", choice)
     return {
-        **({} if isinstance(choice, GeneralizedChoice) else sym.values_of(drivers)),
+        **({} if isinstance(choice, GeneralizedChoice) else sym.values_of(choice.drivers)),
         **sym.values_of(scenario.hot),
         sym.hov: hov,
         sym.sov: sov,

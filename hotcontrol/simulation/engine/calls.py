@@ -67,7 +67,7 @@ def _timetable(scenario: Scenario, options: Options) -> np.ndarray:
 def _parameters(scenario: Scenario, options: Options) -> dict[int, Value]:
     rule, corridor = scenario.controller, scenario.corridor
     (hov, _), (sov, _) = scenario.demand.factored()
-    drivers = getattr(scenario.choice, "distribution", scenario.choice)
+    drivers = scenario.choice.drivers
     generalized = isinstance(drivers, GeneralizedChoice)
     return {
         **_group(at.HOT, scenario.hot, corridor.hot),
