@@ -26,7 +26,7 @@ from hotcontrol.studies.switched import switched
 from hotcontrol.studies.verdict import stability
 from hotcontrol.symbolic.equilibrium import SIDES
 
-RETURNS, STAYS_AWAY, HOT_GRIDLOCK, GP_GRIDLOCK = OUTCOMES = (
+RETURNS, STAYS_AWAY, HOT_GRIDLOCK, GP_GRIDLOCK = (
     *("returns", "stays away"),
     *("HOT gridlock", "GP gridlock"),
 )
