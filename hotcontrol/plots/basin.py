@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from hotcontrol.plots.regions import AMPLIFYING, NO_EQUILIBRIUM, STABLE, UNSTABLE
-from hotcontrol.plots.style import BLUE, GREY, ORANGE, axes, styled
+from hotcontrol.plots.style import BLUE, GREEN, GREY, ORANGE, axes, styled
 from hotcontrol.scenario.scenario import toll_law
+from hotcontrol.studies.attraction import mesh
 from hotcontrol.studies.basin import GP_GRIDLOCK, HOT_GRIDLOCK, RETURNS, STAYS_AWAY, Basin
 
 _OUTCOMES = {
@@ -26,7 +27,7 @@ _OUTCOMES = {
 
 @styled
 def basin_plot(result: Basin, ax: Axes | None = None) -> Figure:
-    """Colour each start by its fate, and draw paths on top.
+    """Colour each start by its fate, and draw the certified region and some paths on top.
 
     The upper edge is where nobody pays, and the lower edge where everybody does.
 
@@ -52,12 +53,14 @@ def basin_plot(result: Basin, ax: Axes | None = None) -> Figure:
     panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim())
     panel.axvline(0, color=GREY, lw=0.6, ls=":")
     panel.axhline(0, color=GREY, lw=0.6, ls=":")
+    critical = scenario.hot.critical_density
+    certified = _draw_certificate(panel, result, critical + panel.get_xlim()[1])
     for path in result.paths:
         _draw_path(panel, path.to_numpy())
-    critical = scenario.hot.critical_density
     rest = toll_law(scenario).setpoint(critical) - critical
     handles: list[Artist] = [
         *(_entry(result, outcome) for outcome in _OUTCOMES if outcome in set(starts["outcome"])),
+        *certified,
         Line2D([], [], color=BLUE, lw=0.8, marker=".", label="A run and its start"),
         *panel.plot(rest, 0, "*", color=ORANGE, mec="black", ms=12, label="Equilibrium"),
     ]
@@ -68,8 +71,31 @@ def basin_plot(result: Basin, ax: Axes | None = None) -> Figure:
         xlabel=f"Excess density λ ({units.density})",
         ylabel="Residual service rate ξ (veh/h)",
     )
-    panel.legend(handles=handles, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.14))
+    obstacle = result.certificate.obstacle
+    panel.legend(
+        handles=handles,
+        ncols=2,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.14),
+        title=obstacle and f"No start is certified: {obstacle}.",
+        title_fontsize=8,
+    )
     return figure
+
+
+def _draw_certificate(panel: Axes, result: Basin, highest_density: float) -> list[Artist]:
+    """Tint the certified region, so that the fates show through, and return its legend entries."""
+    plane, level = mesh(result.certificate, highest_density), result.certificate.level
+    if plane is None:
+        return []
+    points = plane.excess_density, plane.residual_rate
+    panel.contourf(*points, plane.certified, [0.5, 1.5], colors=[GREEN], alpha=0.3)
+    label = "Certified to return" if math.isfinite(level) else "Certified: globally stable"
+    entries: list[Artist] = [Patch(fc=GREEN, alpha=0.4, lw=0, label=label)]
+    if plane.value.min() < level < plane.value.max():
+        panel.contour(*points, plane.value, [level], colors="black", linewidths=1, linestyles="--")
+        entries.append(Line2D([], [], color="black", lw=1, ls="--", label="Lyapunov level set"))
+    return entries
 
 
 def _corners(centres: np.ndarray) -> np.ndarray:

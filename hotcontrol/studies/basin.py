@@ -20,6 +20,7 @@ from hotcontrol.simulation.engine import layout as at
 from hotcontrol.simulation.engine.calls import integrate
 from hotcontrol.simulation.local import local_changes, local_options
 from hotcontrol.simulation.options import Options
+from hotcontrol.studies.attraction import Certificate, certify
 from hotcontrol.studies.axes import at_peak
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.switched import switched
@@ -45,12 +46,15 @@ class Basin:
     starts
         One row for each start: `excess_density`, `paying_share`, `residual_service_rate`, and its
         `outcome` with any `gridlock_time`. The outcome is "returns", "stays away", "HOT gridlock",
-        "GP gridlock" or "failed". The rows run through the densities for each share in turn.
+        "GP gridlock" or "failed". `certified` says whether the start is proved to return. The rows
+        run through the densities for each share in turn.
     paths
         Tables of `excess_density` and `residual_service_rate` along single runs.
     horizon
         A run returns if, from this many hours until twice as many, λ stays within 1 % of ρc of
         the set-point.
+    certificate
+        The region of attraction that a Lyapunov function proves, with no simulation.
     """
 
     scenario: Scenario
@@ -59,6 +63,7 @@ class Basin:
     starts: pd.DataFrame
     paths: list[pd.DataFrame]
     horizon: float
+    certificate: Certificate
 
 
 def basin(
@@ -101,8 +106,10 @@ def basin(
         for part in (0.02, 0.12, 0.25, 0.4, 0.55, 0.75)
         for paying in (0.02, 0.5, 0.98)
     ]
-    starts = starts.assign(**plane.fates(density, share))
-    return Basin(scenario, omega, frozen, starts, paths, plane.horizon())
+    certificate = certify(held, plane.point) if frozen else Certificate(0.0, "ω is not frozen")
+    certified = certificate.contains(density, plane.price(density, share))
+    starts = starts.assign(**plane.fates(density, share), certified=certified)
+    return Basin(scenario, omega, frozen, starts, paths, plane.horizon(), certificate)
 
 
 @dataclass(frozen=True)
@@ -129,16 +136,20 @@ class _Plane:
         excess = density - hot.critical_density
         return pd.DataFrame({"excess_density": excess, "residual_service_rate": residual_rate})
 
+    def price(self, density: np.ndarray, share: np.ndarray) -> np.ndarray:
+        """Return the u/ω that gives each share while ω is frozen."""
+        omega = local_options(self.point.omega).frozen_omega
+        state = self.coordinates(density, share).to_numpy().T
+        return _toll_for(self.scenario, share, omega, *state) / omega
+
     def changes(self, density: np.ndarray, share: np.ndarray) -> dict[str, Any]:
         """Return the scenario changes that start runs here, with the toll that gives each share."""
         scenario, point = self.scenario, self.point
-        state = self.coordinates(density, share).to_numpy().T
         changes = {"initial.hot_density": density, "run.duration": self.horizon()}
         if self.frozen:
-            omega = self.options().frozen_omega
-            a = (_toll_for(scenario, share, omega, *state) - point.B) / omega
+            a = self.price(density, share) - point.B / self.options().frozen_omega
             return local_changes(point, 0, 0) | changes | {"initial.a": a.clip(-LARGEST, LARGEST)}
-        gp_density = self._gp_density()
+        gp_density, state = self._gp_density(), self.coordinates(density, share).to_numpy().T
         omega = time_saving(scenario.hot.speed(density), scenario.gp.speed(gp_density))
         b = (_toll_for(scenario, share, omega, *state) - point.A * omega).clip(-LARGEST, LARGEST)
         return changes | {"initial.gp_density": gp_density, "initial.a": point.A, "initial.b": b}
