@@ -1,7 +1,8 @@
 """Which demands give the numbers that the paper's text reports?
 
-The paper omits them. This fits them, and prints the values in the built-in scenarios paper-peak
-and paper-constant. Other inputs fit as well: the result is a match, not the authors' own inputs.
+The paper plots them, but its text gives no values. This fits them to the text alone, and prints
+the values in the built-in scenarios paper-peak and paper-constant. Other inputs fit as well: the
+result is a match, not the authors' own inputs.
 
 Assumed, to leave as few unknowns as possible: a corridor of 1 km, the only length at which the
 paper's slope of ω is right; steady carpools, the same in both examples; solo drivers in a

@@ -18,8 +18,8 @@ from hotcontrol.cli import common
 def command(out: Path | None, as_json: bool) -> None:
     """Check each claim of Martínez and Jin (arXiv:2309.01990), with sympy and nonlinear runs.
 
-    A claim is confirmed, corrected, fitted, not checkable or failed. Exit status 1 means that a
-    check failed.
+    A claim is confirmed, clarified (a condition or a word), corrected (a slip in a formula),
+    fitted, not checkable or failed. Exit status 1 means that a check failed.
     """
     from hotcontrol.report.files import check_folder, write_files
 
@@ -52,6 +52,7 @@ def command(out: Path | None, as_json: bool) -> None:
         )
         counts = ", ".join(f"{count} {verdict}" for verdict, count in result.counts.items())
         common.say(f"\n{len(result.claims)} claims: {counts}.")
+        common.say(f"hotcontrol extends {result.extensions} of the claims that hold.")
         common.say(f"Report: {out / 'report.html'}" if out else "--out DIR writes the evidence.")
     if errors or not result.passed:
         raise SystemExit(1)

@@ -10,6 +10,8 @@ import sympy
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 
+from hotcontrol.model.bathtub import time_saving
+from hotcontrol.model.choice import Logit
 from hotcontrol.scenario import Scenario, load_scenario
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.symbolic import symbols as sym
@@ -111,6 +113,17 @@ def printed_p0(scenario: Scenario) -> float:
     road, (hov, sov) = scenario.corridor, scenario.demand.at(0)
     capacity = road.hot.lane_length * scenario.hot.critical_density * scenario.hot.free_speed
     return float((capacity - hov * road.mean_trip) / (road.mean_trip * sov))
+
+
+def at_optimum(scenario: Scenario, gp_density: float, b: float | None = None) -> Scenario:
+    """Return the scenario started at λ = ξ = 0, under UE or logit. By default b = B."""
+    start, share = at_rest(scenario, gp_density), printed_p0(scenario)
+    slope, offset = start.initial.a, 0.0
+    if isinstance(choice := scenario.choice, Logit):
+        slope, offset = choice.mean_vot, np.log(1 / share - 1) / choice.scale
+    b = offset if b is None else b
+    omega = time_saving(scenario.hot.free_speed, scenario.gp.speed(gp_density))
+    return start.replace({"initial.a": float(slope + (offset - b) / omega), "initial.b": float(b)})
 
 
 def at_rest(scenario: Scenario, gp_density: float) -> Scenario:

@@ -1,8 +1,8 @@
-"""A claim, the evidence that its check gathers, and the verdict that follows."""
+"""The evidence that the check of a claim gathers."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,6 @@ import sympy
 
 from hotcontrol.model.ops import Value
 
-VERDICTS = ("confirmed", "corrected", "fitted", "not checkable", "failed")
-CONFIRMED, CORRECTED, FITTED, NOT_CHECKABLE, FAILED = VERDICTS
 SYMBOLIC, NUMERIC, RUN = "symbolic", "numeric", "run"
 FIT_TOLERANCE = 0.05
 
@@ -30,6 +28,14 @@ class Evidence:
 
     checks: list[Check] = field(default_factory=list)
     counterexample: str | None = None
+
+    @cached_property
+    def extension(self) -> "Evidence":
+        """The evidence for what goes beyond the paper, kept apart from that for its claim."""
+        return Evidence()
+
+    def sentences(self) -> str:
+        return " ".join(f"{'' if x.passed else 'Does not hold: '}{x.text}." for x in self.checks)
 
     def holds(self, text: str, condition: Value, method: str = RUN) -> None:
         """Record a condition, or an array of them. An empty array proves nothing, and fails."""
@@ -59,102 +65,12 @@ class Evidence:
         self.holds(text, abs(miss) <= FIT_TOLERANCE)
 
     def contradicts(self, text: str, condition: Value, method: str = RUN) -> None:
-        """Record a case in which the paper's form does not hold, if `condition` bears that out."""
+        """Record a case in which the paper's form needs amending, if `condition` bears it out."""
         self.holds(text, condition, method)
         self.counterexample = f"{self.checks[-1].text}."
 
 
 def relative_gap(found: Value, expected: Value) -> float:
     expected = np.asarray(expected)
-    return float(np.max(abs(np.asarray(found) - expected)) / np.max(abs(expected)))
-
-
-@dataclass(frozen=True)
-class Finding:
-    """The outcome of checking one claim.
-
-    Attributes
-    ----------
-    verdict
-        "confirmed"; "corrected", with `paper_form`, `right_form` and `counterexample`; "fitted", if
-        inputs were chosen to match it; "not checkable"; or "failed".
-    evidence
-        The `checks` as sentences, or the reason why there are none.
-    """
-
-    id: str
-    verdict: str
-    evidence: str
-    section: str
-    statement: str
-    checks: tuple[Check, ...]
-    paper_form: str | None
-    right_form: str | None
-    counterexample: str | None
-
-
-@dataclass(frozen=True)
-class Claim:
-    """A statement of the paper, and the verdict that it earns if every comparison passes."""
-
-    id: str
-    section: str
-    statement: str
-    verdict: str
-    check: Callable[[Evidence], None] | None = None
-    reason: str = ""
-    forms: tuple[str, str] | tuple[None, None] = None, None
-
-    def judge(self) -> Finding:
-        found = Evidence()
-        if self.check:
-            try:
-                self.check(found)
-            except Exception as error:  # A broken model may raise anything.
-                found.holds(f"The check stopped with {type(error).__name__}: {error}", False)
-            if not found.checks or (self.verdict == CORRECTED and not found.counterexample):
-                found.holds("The check gave no evidence for its verdict", False)
-        checks = tuple(found.checks)
-        verdict = self.verdict if all(check.passed for check in checks) else FAILED
-        sentences = [f"{'' if passed else 'Does not hold: '}{text}." for _, passed, text in checks]
-        evidence = " ".join(sentences) or self.reason
-        corrections = *self.forms, found.counterexample
-        return Finding(
-            self.id, verdict, evidence, self.section, self.statement, checks, *corrections
-        )
-
-
-Checker = Callable[[Evidence], None]
-
-
-@dataclass
-class Section:
-    """A part of the paper. Its methods register claims; a check's name gives the claim's id."""
-
-    title: str
-    claims: list[Claim] = field(default_factory=list)
-
-    def confirms(self, statement: str) -> Callable[[Checker], Checker]:
-        return self._register(statement, CONFIRMED)
-
-    def fits(self, statement: str) -> Callable[[Checker], Checker]:
-        return self._register(statement, FITTED)
-
-    def corrects(self, statement: str, paper: str, right: str) -> Callable[[Checker], Checker]:
-        return self._register(statement, CORRECTED, (paper, right))
-
-    def cannot_check(self, name: str, statement: str, reason: str) -> None:
-        self.claims.append(Claim(name, self.title, statement, NOT_CHECKABLE, reason=reason))
-
-    def _register(
-        self,
-        statement: str,
-        verdict: str,
-        forms: tuple[str, str] | tuple[None, None] = (None, None),
-    ) -> Callable[[Checker], Checker]:
-        def register(check: Checker) -> Checker:
-            name = check.__name__.replace("_", "-")
-            self.claims.append(Claim(name, self.title, statement, verdict, check, forms=forms))
-            return check
-
-        return register
+    with np.errstate(divide="ignore", invalid="ignore"):  # Neither ∞ nor NaN meets a limit.
+        return float(np.max(abs(np.asarray(found) - expected)) / np.max(abs(expected)))

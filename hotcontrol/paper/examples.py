@@ -3,7 +3,8 @@
 import numpy as np
 
 from hotcontrol.paper.cases import corridor, example, table
-from hotcontrol.paper.evidence import Evidence, Section, relative_gap
+from hotcontrol.paper.claims import Section
+from hotcontrol.paper.evidence import Evidence, relative_gap
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.single import simulate
 
@@ -12,31 +13,43 @@ _NEAR = 0.01 * 70 / 3
 """The equilibrium counts as reached within 1 % of the critical density."""
 
 
-@section.corrects(
-    "The examples give each lane group one lane.",
-    paper="This is without loss of generality.",
-    right="It is, if K₂ and K₄ are divided by the number of lanes, since ξ grows with the road.",
+@section.confirms(
+    "Giving each lane group one lane loses no generality.",
+    extension="To carry the gains to a wider road, divide K₂ and K₄ by the number of lanes, since "
+    "ξ grows with it.",
 )
 def one_lane(found: Evidence) -> None:
     wide = {"corridor.hot_lanes": 3, "corridor.gp_lanes": 3, "demand.scale": 3}
     rescaled = wide | {"controller.k2": 5 / 3, "controller.k4": 6 / 3}
     one, same, scaled = (table(corridor(x), 5)["excess_density"] for x in ({}, wide, rescaled))
     found.close("With rescaled gains, three lanes each repeat the one-lane run", scaled, one)
-    found.contradicts(
-        f"With three lanes each, three times the demand and the same gains, λ at 2 h is "
+    unequal = {"corridor.gp_lanes": 3, "demand.sov": 1900, "run.duration": 20}
+    excess = table(corridor(unequal), 2)["excess_density"].iloc[-1]
+    text = f"One HOT lane beside three GP lanes also reaches the optimum: λ = {excess:.2f} at 20 h"
+    found.holds(text, abs(excess) < _NEAR)
+    found.extension.holds(
+        f"With three lanes each, three times the demand and the gains unchanged, λ at 2 h is "
         f"{same[2]:.2f} veh/km/lane, against {one[2]:.2f} with one",
         relative_gap(same, one) > 0.05,
     )
 
 
-@section.confirms("A step of 0.1 s is fine enough to simulate the constant-demand example.")
+@section.fits(
+    "The examples' results come from simulation in steps of 0.1 s.",
+    extension="The error of forward Euler at that step is negligible on the fitted inputs.",
+)
 def euler_step(found: Evidence) -> None:
-    scenario = example("paper-constant").scenario
-    euler, adaptive = (
-        simulate(scenario, output_step=0.05, euler_step=step).table for step in ("0.1 s", None)
-    )
-    text = "Forward Euler's HOT density matches the adaptive solver's"
-    found.close(text, euler["hot_density"], adaptive["hot_density"], 5e-3)
+    euler = {}
+    for name in ("paper-constant", "paper-peak"):
+        euler[name], adaptive = (
+            simulate(example(name).scenario, output_step=0.05, euler_step=step).table
+            for step in ("0.1 s", None)
+        )
+        text = f"On {name} its HOT density matches the adaptive solver's"
+        found.extension.close(text, euler[name]["hot_density"], adaptive["hot_density"], 5e-3)
+    share, omega = euler["paper-constant"]["paying_share"], euler["paper-peak"]["omega"]
+    found.fit("With that step the final share", share.iloc[-1], 0.31)
+    found.fit("The largest priced gap", 60 * 5 * omega.max(), 15, " min")
 
 
 @section.confirms("Under constant demand the loop reaches the optimal equilibrium.")
@@ -68,7 +81,7 @@ def peak_toll(found: Evidence) -> None:
     found.fit("The time of the highest toll", run["time"][run["toll"].idxmax()], 2, " h")
 
 
-@section.confirms("A short peak ends before the equilibrium is reached. One of 5 h reaches it.")
+@section.fits("The short peak ends before the equilibrium is reached. One of 5 h can reach it.")
 def long_peak(found: Evidence) -> None:
     short = example("paper-peak")
     start, rise, top, end = short.scenario.demand.time
@@ -77,7 +90,7 @@ def long_peak(found: Evidence) -> None:
     text = f"When the fitted peak starts to fall, λ = {excess:.2f} veh/km, over 1 % of ρc from 0"
     found.holds(text, abs(excess) > _NEAR)
     excess = table(short.scenario.replace(longer), 2)["excess_density"].iloc[-1]
-    found.holds(f"If it lasts until 5 h, λ = {excess:.2f} veh/km", abs(excess) < _NEAR)
+    found.holds(f"If it lasts until 5 h, λ = {excess:.2f} veh/km, within 1 %", abs(excess) < _NEAR)
 
 
 @section.fits("With an HOV lane, a mean trip takes up to 1.2 h longer in the GP lanes.")
@@ -103,7 +116,7 @@ def more_vehicles_served(found: Evidence) -> None:
     found.fit("The increase", 100 * (priced / hov - 1), 48.5, " %")
 
 
-@section.confirms("Pricing cuts total delay, and improves the flow in the GP lanes.")
+@section.fits("In the peak, pricing cuts total delay markedly and improves the GP lanes' flow.")
 def pricing_cuts_delay(found: Evidence) -> None:
     priced, hov = example("paper-peak"), example("paper-peak", True)
     delays = hov.metrics.total_delay, priced.metrics.total_delay
@@ -123,13 +136,13 @@ def pricing_cuts_delay(found: Evidence) -> None:
 section.cannot_check(
     "published-curves",
     "The curves in the paper's figures.",
-    "The text gives neither their data nor the corridor length, the demands and the initial state. "
-    "The figures are redrawn from their captions, with fitted inputs.",
+    "The checks use the paper's text, which gives no values for the curves, the demands, the "
+    "length or the initial state. The figures are redrawn from their captions, with fitted inputs.",
 )
 section.cannot_check(
     "gain-tuning",
     "The gains were fine-tuned by trial and error.",
-    "The paper does not give the criterion. The gains do meet its stability lemma.",
+    "This tells how the authors worked, and sets no criterion to test.",
 )
 section.cannot_check(
     "equity",

@@ -11,7 +11,8 @@ from hotcontrol.data.tolls import LEAST_SAVING, TollRecords
 from hotcontrol.model.diagrams import Triangular
 from hotcontrol.paper import cases
 from hotcontrol.paper.cases import RHO_C, RHO_J, U_F, W, change, corridor, integral, table
-from hotcontrol.paper.evidence import Evidence, Section
+from hotcontrol.paper.claims import Section
+from hotcontrol.paper.evidence import Evidence
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.symbols import excess_density as lam
@@ -25,7 +26,8 @@ _TOTAL = 70
 @section.corrects(
     "The operational objective for the HOT lanes.",
     paper="ρ₁ ≤ ρc·l₁ and q₁ ≤ C₁, with the optimum at ρ₁ = ρc·l₁.",
-    right="ρ₁ ≤ ρc and q₁ ≤ C₀, with the optimum at ρ₁ = ρc, since ρ₁ and q₁ are per lane.",
+    right="ρ₁ ≤ ρc and q₁ ≤ C₀, with the optimum at ρ₁ = ρc, since ρ₁ and q₁ are per lane. "
+    "The two agree for one lane, and the controller's target, λ = 0, is right for any number.",
 )
 def objective(found: Evidence) -> None:
     two_lanes = corridor({"corridor.hot_lanes": 2, "demand.scale": 2, "run.duration": 40})
@@ -47,7 +49,10 @@ def _outflows() -> tuple[np.ndarray, np.ndarray]:
     return hot, (runs["hot_trips"] + runs["gp_trips"]) / 1e-9
 
 
-@section.confirms("Lemma 4.1: outflow is greatest if ρ₁ = ρc, ρ₂ = ρc or all lanes are congested.")
+@section.confirms(
+    "Lemma 4.1: on the triangular diagram under A1, outflow is greatest if ρ₁ = ρc, ρ₂ = ρc or "
+    "all lanes are congested."
+)
 def maximum_outflow(found: Evidence) -> None:
     hot, total = sympy.symbols("rho_1 rho_tot", positive=True)
     free, congested = (branch.formula for branch in sym.with_symbols(Triangular).branches())
@@ -74,7 +79,7 @@ def maximum_outflow(found: Evidence) -> None:
     found.holds(text, best == expected)
 
 
-@section.confirms("Corollary 4.2: of those cases, only ρ₁ = ρc keeps the HOT lanes uncongested.")
+@section.confirms("Corollary 4.2: of those cases, only ρ₁ = ρc meets the objective A2.")
 def outflow_corollary(found: Evidence) -> None:
     density, outflow = _outflows()
     free_flowing = corridor(kind="triangular").hot.speed(density) > 100 - 1e-9
@@ -83,7 +88,7 @@ def outflow_corollary(found: Evidence) -> None:
     found.close("It is ρ₁ = ρc", kept, 70 / 3)
 
 
-@section.confirms("With no toll all lanes congest alike, as if there were no managed lane.")
+@section.confirms("A toll of 0 gives the case with all lanes congested, as with no managed lane.")
 def zero_toll(found: Evidence) -> None:
     free = {"controller": dict.fromkeys(("k1", "k2", "k3", "k4"), 0), "initial.a": 0}
     last = table(corridor(free | {"run.duration": 1}), 2).iloc[-1]

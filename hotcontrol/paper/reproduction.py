@@ -10,16 +10,27 @@ from hotcontrol.paper import (
     examples,
     linearization,
     operation,
+    queues,
     shares,
+    stability,
     tolls,
     traffic,
 )
-from hotcontrol.paper.evidence import FAILED, VERDICTS, Claim, Finding
+from hotcontrol.paper.claims import FAILED, KINDS, VERDICTS, Claim, Finding
 
+_IN_ORDER = (
+    traffic,
+    shares,
+    tolls,
+    operation,
+    equilibria,
+    queues,
+    linearization,
+    stability,
+    examples,
+)
 CLAIMS: dict[str, Claim] = {
-    claim.id: claim
-    for module in (traffic, shares, tolls, operation, equilibria, linearization, examples)
-    for claim in module.section.claims
+    claim.id: claim for module in _IN_ORDER for claim in module.section.claims
 }
 
 
@@ -34,6 +45,17 @@ class Reproduction:
         """The number of claims with each verdict."""
         counted = Counter(claim.verdict for claim in self.claims)
         return {verdict: counted[verdict] for verdict in VERDICTS}
+
+    @property
+    def kinds(self) -> dict[str, int]:
+        """The number of formulas corrected, and of conditions and wordings clarified."""
+        counted = Counter(claim.kind for claim in self.claims if claim.verdict != FAILED)
+        return {kind: counted[kind] for kind in KINDS}
+
+    @property
+    def extensions(self) -> int:
+        """The number of claims that hold, and that hotcontrol takes further."""
+        return sum(bool(claim.extension) for claim in self.claims if claim.verdict != FAILED)
 
     @property
     def passed(self) -> bool:

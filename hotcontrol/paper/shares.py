@@ -13,7 +13,8 @@ from hotcontrol.model.ops import Value
 from hotcontrol.model.value_of_time import Exponential
 from hotcontrol.paper import cases
 from hotcontrol.paper.cases import POSITIVE, RHO_C, RHO_J, STRETCHES, U_F, W, corridor, instant
-from hotcontrol.paper.evidence import NUMERIC, SYMBOLIC, Evidence, Section
+from hotcontrol.paper.claims import CONDITION, WORDING, Section
+from hotcontrol.paper.evidence import NUMERIC, SYMBOLIC, Evidence
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.drivers import share_of_state
 from hotcontrol.symbolic.symbols import excess_density as lam
@@ -82,10 +83,12 @@ def falling_flow(found: Evidence) -> None:
     _check_signs(found, [x._replace(sign=-1) for x in falling], "each of them")
 
 
-@section.corrects(
-    "The excess density at which ∂p/∂λ becomes 0 on the ATFD.",
-    paper="∂p/∂λ ≤ 0 for λ < (ρj − ρc)·l₁ − c₁/w, and 0 beyond.",
-    right="∂p/∂λ < 0 for 0 < λ < ρj − ρc − c/w, and 0 beyond. λ is per lane, so l₁ drops out.",
+@section.clarifies(
+    "Where ∂p/∂λ becomes 0 on the over-critical ATFD.",
+    WORDING,
+    paper="∂p/∂λ ≤ 0 for λ < (ρj − ρc)·l₁ − c₁/w, and 0 from there on.",
+    right="Both parts are true, with c₁ read as c·l₁. But λ is per lane, so the flat branch starts "
+    "at ρj − ρc − c/w, which is the printed threshold only for one lane.",
 )
 def atfd_threshold(found: Evidence) -> None:
     diagram, ratio = sym.with_symbols(DIAGRAMS["atfd"]), sym.parameter("residual_flow_ratio")
@@ -95,14 +98,18 @@ def atfd_threshold(found: Evidence) -> None:
     edge = 140 - 70 / 3 - 0.8 * 7000 / 3 / 20
     shares = [
         cases.balanced(two_lanes, 70 / 3 + excess)["paying_share"]
-        for excess in (edge - 1, edge, edge + 1, 2 * edge)
+        for excess in (edge - 1, edge, edge + 1, 2 * edge, 3 * edge)
     ]
-    signs = [cases.sign(step) for step in np.diff(shares)]
-    found.holds("With two HOT lanes, p at ξ = 0 falls strictly up to it", signs[0] == -1)
+    falling, *flat, beyond = (cases.sign(step) for step in np.diff(shares))
+    found.holds(
+        "With two HOT lanes, p at ξ = 0 never rises up to the printed threshold, and is constant "
+        "beyond it",
+        max(falling, *flat) <= 0 and beyond == 0,
+    )
     found.contradicts(
-        f"With two HOT lanes p is constant from λ = {edge:.1f} veh/km/lane, where the printed "
-        f"threshold, with c₁ = c·l₁, is {2 * edge:.1f}",
-        signs[1:] == [0, 0],
+        f"With two HOT lanes p stops falling at λ = {edge:.1f} veh/km/lane, and the printed "
+        f"threshold is {2 * edge:.1f}",
+        falling == -1 and flat == [0, 0],
     )
 
 
@@ -118,7 +125,7 @@ def _ordered(pays: np.ndarray) -> bool:
     return bool((np.diff(pays.astype(int)) >= 0).all())
 
 
-@section.confirms("Lemma 3.4: one toll per unit length makes lane choice consistent, for ω ≥ 0.")
+@section.confirms("Lemma 3.4: one toll per unit length makes lane choice consistent.")
 def consistency_lemma(found: Evidence) -> None:
     value, trip, hot, gp = sympy.symbols("pi x v_1 v_2", positive=True)
     gain = value * trip * pace(gp) - (sym.toll * trip + value * trip * pace(hot))
@@ -127,9 +134,9 @@ def consistency_lemma(found: Evidence) -> None:
     rows = [row for _, row in cases.example("paper").table.iloc[::2500].iterrows()]
     choices = [_population(row)[1] for row in rows]
     found.holds(
-        f"At {len(rows)} moments of a run, among {_DRIVERS:,} drivers, every payer values time "
-        "more than every other driver",
-        [_ordered(pays) for pays in choices],
+        f"At {len(rows)} moments of a run with ω > 0, among {_DRIVERS:,} drivers, every payer "
+        "values time more than every other driver",
+        [row["omega"] > 0 and _ordered(pays) for row, pays in zip(rows, choices, strict=True)],
     )
     shares = [row["paying_share"] for row in rows]
     found.close("Their share is the run's", shares, np.mean(choices, axis=1), 1e-3)
@@ -137,10 +144,12 @@ def consistency_lemma(found: Evidence) -> None:
     found.holds(text, not _ordered(_population(rows[-1], flat=True)[1]), NUMERIC)
 
 
-@section.corrects(
-    "The proof of Lemma 3.4 multiplies an inequality by ω.",
-    paper="The lemma is stated for any state of the lanes.",
-    right="It needs ω ≥ 0 or u ≥ 0. The toll law can make both negative, and the order reverses.",
+@section.clarifies(
+    "Lemma 3.4 in the edge case of HOT lanes that are slower than the GP lanes.",
+    CONDITION,
+    paper="The lemma puts no condition on the sign of ω or of the toll.",
+    right="It needs ω ≥ 0 or u ≥ 0, as in normal operation. If both are negative, which the "
+    "unlimited toll law allows, the order of the drivers reverses.",
 )
 def consistency_needs_saving(found: Evidence) -> None:
     row = cases.table(corridor({"initial.hot_density": 60, "run.duration": 1e-6}), 1).iloc[0]
@@ -159,12 +168,16 @@ def consistency_needs_saving(found: Evidence) -> None:
     )
 
 
-@section.confirms("For UE and logit, p falls with u, rises with ω, and tends to 0 and to 1.")
+@section.confirms("The behavioural principles: p falls to 0 as u grows, and rises to 1 with ω.")
 def behavioural_principles(found: Evidence) -> None:
     models = UserEquilibrium(sym.with_symbols(Exponential)), sym.with_symbols(Logit)
     shares = [model.smooth_shares(POSITIVE, sym.omega)[0] for model in models]
     slopes = [slope for p in shares for slope in (-p.diff(POSITIVE), p.diff(sym.omega))]
-    found.holds("∂p/∂u < 0 and ∂p/∂ω > 0", [x.is_positive is True for x in slopes], SYMBOLIC)
+    found.holds(
+        "For UE and logit, ∂p/∂u < 0 and ∂p/∂ω > 0",
+        [x.is_positive is True for x in slopes],
+        SYMBOLIC,
+    )
     found.identity(
         "p → 0 as u → ∞, and p → 1 as ω → ∞",
         *((p.limit(POSITIVE, sympy.oo), 0) for p in shares),

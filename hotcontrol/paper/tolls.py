@@ -24,7 +24,8 @@ from hotcontrol.paper.cases import (
     relation_for,
     table,
 )
-from hotcontrol.paper.evidence import SYMBOLIC, Evidence, Section
+from hotcontrol.paper.claims import CONDITION, Section
+from hotcontrol.paper.evidence import SYMBOLIC, Evidence
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.symbols import excess_density as lam
 from hotcontrol.symbolic.symbols import residual_rate as xi
@@ -105,10 +106,12 @@ def da_dlambda(found: Evidence) -> None:
     _mirrors_share(found, {}, "A", lambda row: row["toll"] / row["omega"])
 
 
-@section.corrects(
-    "The first term of ∂u/∂λ = A·∂ω/∂λ + ω·∂A/∂λ.",
+@section.clarifies(
+    "The first term of ∂u/∂λ = A·∂ω/∂λ + ω·∂A/∂λ, in the edge case of a constant HOT speed.",
+    CONDITION,
     paper="A·∂ω/∂λ is always negative.",
-    right="It is never positive, and 0 in free flow. ∂u/∂λ < 0 under-critical still holds.",
+    right="It is negative where speed falls with density, and 0 at the free speed. The paper's "
+    "conclusion stands: ∂u/∂λ < 0 under-critical.",
 )
 def domega_dlambda(found: Evidence) -> None:
     free, congested = (
@@ -162,10 +165,11 @@ def db_dlambda(found: Evidence) -> None:
     _mirrors_share(found, LOGIT, "B", lambda row: row["toll"] - 50 * row["omega"])
 
 
-@section.corrects(
-    "Lemma 3.6: in the generalized model the toll rises with ξ.",
-    paper="∂u/∂ξ > 0 for ω ≥ 0.",
-    right="∂u/∂ξ > 0 for ω > 0. At ω = 0 it holds for logit, but under UE ∂u/∂ξ = 0.",
+@section.clarifies(
+    "Lemma 3.6, that the toll rises with ξ, in the edge case ω = 0.",
+    CONDITION,
+    paper="In the generalized model ∂u/∂ξ > 0 for ω ≥ 0.",
+    right="It holds for ω > 0. At ω = 0 it needs ∂B/∂ξ > 0, which logit has and UE lacks.",
 )
 def du_dxi(found: Evidence) -> None:
     ue, logit = relation_for({}), relation_for(LOGIT)

@@ -8,7 +8,8 @@ from hotcontrol.model.diagrams import PHASES, Triangular
 from hotcontrol.model.units import KM_PER_MILE
 from hotcontrol.paper import cases
 from hotcontrol.paper.cases import RHO_C, RHO_J, U_F, W, change, corridor, integral, table
-from hotcontrol.paper.evidence import NUMERIC, Evidence, Section, relative_gap
+from hotcontrol.paper.claims import WORDING, Section
+from hotcontrol.paper.evidence import NUMERIC, Evidence, relative_gap
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.equilibrium import equilibrium
@@ -39,7 +40,7 @@ def bathtub_balance(found: Evidence) -> None:
         found.close(text, change(density), integral(run, net), 5e-3)
 
 
-@section.confirms("Under assumption A1 the HOT lanes have room, and the GP lanes stay congested.")
+@section.confirms("Under assumption A1 carpools leave room to sell, and the GP lanes congest.")
 def assumption_a1(found: Evidence) -> None:
     grid = [(hov, sov) for hov in (50, 250, 450) for sov in (500, 700, 900, 1500)]
     scenarios = [corridor({"demand": {"hov": hov, "sov": sov}}) for hov, sov in grid]
@@ -68,7 +69,7 @@ def critical_density(found: Evidence) -> None:
     found.close("A filling bathtub's outflow is greatest there", busiest, 20 * 140 / 120, 1e-3)
 
 
-@section.confirms("The ATFD never gridlocks. It is triangular at c = 0 and a ramp at c = C₀.")
+@section.confirms("The ATFD prevents gridlock. It is triangular at c = 0 and a ramp at c = C₀.")
 def atfd_limits(found: Evidence) -> None:
     flow = np.minimum(100 * _DENSITIES, np.maximum(20 * (140 - _DENSITIES), 0.8 * 7000 / 3))
     text = "The model's flow is min(u_f·ρ, max(w·(ρj − ρ), c))"
@@ -98,10 +99,11 @@ def three_phases(found: Evidence) -> None:
         found.holds(text, in_order and highest, NUMERIC)
 
 
-@section.corrects(
-    "A footnote speaks of the ramp diagram's strictly over-critical states.",
-    paper="On the ramp diagram, the flow is constant in the over-critical phase.",
-    right="By Definition 2.1 those states are critical, since their flow is the capacity.",
+@section.clarifies(
+    "A footnote on the ramp diagram's constant flow.",
+    WORDING,
+    paper="The flow is constant in the ramp's strictly over-critical states.",
+    right="It is constant there. Definition 2.1 calls those states critical, being at capacity.",
 )
 def ramp_phases(found: Evidence) -> None:
     scenario = corridor(kind="ramp")
@@ -148,10 +150,11 @@ def _in_miles(gains: dict[str, float]) -> Scenario:
 _CONVERTED_GAINS = {"controller.k1": 8 / KM_PER_MILE, "controller.k4": 6 * KM_PER_MILE}
 
 
-@section.corrects(
-    "The table of variables gives the unit of ξ.",
-    paper="ξ is in veh/h/mile.",
-    right="ξ is in veh/h, as the difference of two trip rates.",
+@section.clarifies(
+    "The unit of ξ in the table of variables.",
+    WORDING,
+    paper="The table lists ξ in veh/h/mile.",
+    right="ξ is in veh/h, as the paper's own definition and equations have it.",
 )
 def xi_unit(found: Evidence) -> None:
     metric, us = (
@@ -165,10 +168,11 @@ def xi_unit(found: Evidence) -> None:
     )
 
 
-@section.corrects(
-    "The table of variables gives the gains no unit.",
-    paper="K₁ to K₄ are pure numbers.",
-    right="As Section 4.1 says: K₁ is in $·mile/veh/h², K₂ and K₃ in $/veh/h, K₄ in $/veh/mile.",
+@section.clarifies(
+    "The units of the gains in the table of variables.",
+    WORDING,
+    paper="The table lists no unit for the gains.",
+    right="Section 4.1 has them: K₁ is in $·mile/veh/h², K₂ and K₃ in $/veh/h, K₄ in $/veh/mile.",
 )
 def gain_units(found: Evidence) -> None:
     metric = table(corridor())
@@ -184,6 +188,6 @@ def gain_units(found: Evidence) -> None:
 
 section.cannot_check(
     "independent-lanes",
-    "Vehicles that cross the GP lanes to reach the HOT lanes add negligible congestion.",
-    "The paper states this as an assumption. The model has no lane changes to test it with.",
+    "Crossing the GP lanes to reach the HOT lanes is assumed to add negligible congestion.",
+    "The paper leaves its test to future work. The model has no lane changes to test it with.",
 )

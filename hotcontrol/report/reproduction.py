@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hotcontrol.paper import figures
 from hotcontrol.paper.cases import corridor, example
+from hotcontrol.paper.claims import MEANINGS
 from hotcontrol.paper.reproduction import Reproduction
 from hotcontrol.plots import paper
 from hotcontrol.plots.basin import basin_plot
@@ -65,7 +66,13 @@ def _laid_out(figure: Figure) -> Figure:
 
 def summary(result: Reproduction, errors: dict[str, str]) -> dict[str, Any]:
     """Return what results.json holds."""
-    return {"claims": result.claims, "counts": result.counts, "figure_errors": errors}
+    return {
+        "claims": result.claims,
+        "counts": result.counts,
+        "kinds": result.kinds,
+        "extensions": result.extensions,
+        "figure_errors": errors,
+    }
 
 
 def reproduction_files(
@@ -79,6 +86,7 @@ def reproduction_files(
         figure_folder=folder / "figures",
         result=result,
         sections=[(k, list(v)) for k, v in groupby(result.claims, lambda claim: claim.section)],
+        meanings=MEANINGS,
         errors=errors,
         scenarios={name: scenario_text(name) for name in FITTED},
     )

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 import hotcontrol
 from hotcontrol.cli import main
 from hotcontrol.paper import reproduction
-from hotcontrol.paper.evidence import Claim
+from hotcontrol.paper.claims import MEANINGS, Claim
 from hotcontrol.report import reproduction as report
 from hotcontrol.scenario.files import scenario_text
 
@@ -21,10 +21,14 @@ def reproduce(*arguments):
 
 def table_row(claim):
     text = claim["statement"]
-    if claim["verdict"] == "corrected":
-        text += f" **The paper:** {claim['paper_form']} **Corrected:** {claim['right_form']}"
+    if claim["kind"]:
+        text += f" **The paper:** {claim['paper_form']}"
+        text += f" **{claim['verdict'].capitalize()}:** {claim['right_form']}"
+    if claim["extension"]:
+        text += f" **Our extension:** {claim['extension']}"
     text = re.sub(r"(?<=π)\*|(?<=π̂)\*|\$", r"\\\g<0>", text)
-    return f"| `{claim['id']}` | {claim['verdict']} | {text} |"
+    kind = f" ({claim['kind']})" if claim["verdict"] == "clarified" else ""
+    return f"| `{claim['id']}` | {claim['verdict']}{kind} | {text} |"
 
 
 def test_the_whole_command_and_the_table_in_the_docs(tmp_path, monkeypatch):
@@ -43,8 +47,14 @@ def test_the_whole_command_and_the_table_in_the_docs(tmp_path, monkeypatch):
     for claim in claims:
         assert claim["evidence"] and f'id="{claim["id"]}"' in page
         corrections = [claim[key] for key in ("paper_form", "right_form", "counterexample")]
-        assert all(corrections) if claim["verdict"] == "corrected" else not any(corrections)
+        amended = claim["verdict"] in ("corrected", "clarified")
+        assert all(corrections) if amended else not any(corrections)
+        assert (claim["kind"] == "formula") == (claim["verdict"] == "corrected")
+        assert bool(claim["kind"]) == amended
+        assert bool(claim["extension"]) == bool(claim["extension_checks"])
         assert bool(claim["checks"]) == (claim["verdict"] != "not checkable")
+    assert page.count("<dt>The paper</dt>") == sum(output["kinds"].values())
+    assert page.count("<b>Our extension.</b>") == output["extensions"]
     assert page.count("<figure>") == len(report.FIGURES) and not re.search("https?://", page)
     written = {path.name for path in (tmp_path / "figures").iterdir()}
     assert written == {f"{name}.{kind}" for name in report.FIGURES for kind in ("png", "pdf")}
@@ -52,7 +62,10 @@ def test_the_whole_command_and_the_table_in_the_docs(tmp_path, monkeypatch):
     docs = (DOCS / "claims.md").read_text("utf-8")
     assert re.findall(r"^\| `[a-z0-9-]+` \|.*", docs, re.M) == list(map(table_row, claims))
     for verdict, count in output["counts"].items():
-        assert f"| {verdict} | {count} |" in docs
+        assert f"| {verdict} | {count} | {MEANINGS[verdict]} |" in docs
+    for kind, count in output["kinds"].items():
+        assert f"| {kind} | {count} |" in docs
+    assert f"hotcontrol extends {output['extensions']} claims" in docs
 
 
 def test_failures_are_reported_with_exit_1(tmp_path, monkeypatch):
@@ -88,11 +101,33 @@ def test_a_mistyped_id_gets_a_suggestion():
         ("confirmed", lambda found: found.close("NaN", float("nan"), 1)),
         ("corrected", lambda found: found.holds("No counterexample", True)),
         ("corrected", lambda found: found.contradicts("A false one", False)),
+        ("clarified", lambda found: found.holds("No example", True)),
+        ("confirmed", lambda found: found.contradicts("A true counterexample", True)),
+        ("confirmed", lambda found: [x.holds("Unstated", True) for x in (found, found.extension)]),
         ("fitted", lambda found: found.fit("Too far", 1.06, 1)),
     ],
 )
 def test_a_verdict_must_be_earned(verdict, check):
     assert Claim("x", "", "", verdict, check).judge().verdict == "failed"
+
+
+@pytest.mark.parametrize(
+    "paper, ours, verdict",
+    [
+        (True, True, "confirmed"),
+        ([], True, "failed"),
+        (True, False, "failed"),
+        (None, True, "failed"),
+        (True, None, "failed"),
+    ],
+)
+def test_a_claim_and_its_extension_each_need_their_own_evidence(paper, ours, verdict):
+    def check(found):
+        for evidence, condition in ((found, paper), (found.extension, ours)):
+            if condition is not None:
+                evidence.holds("It holds", condition)
+
+    assert Claim("x", "", "", "confirmed", check, extension="More.").judge().verdict == verdict
 
 
 @pytest.mark.parametrize("name", report.FITTED)
