@@ -14,7 +14,8 @@ from hotcontrol.plots.regions import AMPLIFYING, NO_EQUILIBRIUM, STABLE, UNSTABL
 from hotcontrol.plots.style import BLUE, GREEN, GREY, ORANGE, axes, styled
 from hotcontrol.scenario.scenario import toll_law
 from hotcontrol.studies.attraction import mesh
-from hotcontrol.studies.basin import GP_GRIDLOCK, HOT_GRIDLOCK, RETURNS, STAYS_AWAY, Basin
+from hotcontrol.studies.basin import Basin
+from hotcontrol.studies.fates import GP_GRIDLOCK, HOT_GRIDLOCK, RETURNS, STAYS_AWAY
 
 _OUTCOMES = {
     RETURNS: ("Returns to the set-point", STABLE),

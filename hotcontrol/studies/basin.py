@@ -15,24 +15,18 @@ from hotcontrol.model.fields import LARGEST
 from hotcontrol.model.ops import Value
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.scenario.schema import MAX_DURATION
-from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.engine import layout as at
 from hotcontrol.simulation.engine.calls import integrate
 from hotcontrol.simulation.local import local_changes, local_options
 from hotcontrol.simulation.options import Options
 from hotcontrol.studies.attraction import Certificate, certify
 from hotcontrol.studies.axes import at_peak
+from hotcontrol.studies.fates import fates
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.switched import switched
 from hotcontrol.studies.verdict import stability
 from hotcontrol.symbolic.equilibrium import SIDES
 
-RETURNS, STAYS_AWAY, HOT_GRIDLOCK, GP_GRIDLOCK = (
-    *("returns", "stays away"),
-    *("HOT gridlock", "GP gridlock"),
-)
-NEAR = 0.01
-"""A run has returned if it stays this near the set-point, as a share of the critical density."""
 MAX_STEPS = 300
 _TOLERANCE = 1e-6
 
@@ -52,7 +46,7 @@ class Basin:
         Tables of `excess_density` and `residual_service_rate` along single runs.
     horizon
         A run returns if, from this many hours until twice as many, λ stays within 1 % of ρc of
-        the set-point.
+        the set-point. One that is still on its way is judged again over twice the time, and so on.
     certificate
         The region of attraction that a Lyapunov function proves, with no simulation.
     """
@@ -169,27 +163,8 @@ class _Plane:
         return brentq(excess, 0, top)
 
     def fates(self, density: np.ndarray, share: np.ndarray) -> dict[str, np.ndarray]:
-        scenario, changes = self.scenario, self.changes(density, share)
-        first = run_batch(scenario, changes, self.options())
-        # A second leg shows whether a run stays near, or only passes by on a cycle.
-        going = first["status"] == "ok"
-        for name in ("hot_density", "gp_density", "a", "b"):
-            changes[f"initial.{name}"] = np.where(going, first[f"final_{name}"], 0).clip(
-                0 if "density" in name else -LARGEST, LARGEST
-            )
-        second = run_batch(scenario, changes, self.options())
-        second["gridlock_time"] += self.horizon()
-        last = {name: np.where(going, second[name], first[name]) for name in first}
-        critical = scenario.hot.critical_density
-        reach = np.array([last["max_excess_density"], last["min_excess_density"]]) + critical
-        near = (abs(reach - self.point.equilibrium.density) < NEAR * critical).all(axis=0)
-        hot_jammed = last["final_hot_density"] > 0.9999 * scenario.hot.gridlock_density
-        outcome = np.select(
-            [last["status"] == "failed", hot_jammed, last["status"] == "gridlock", near],
-            ["failed", HOT_GRIDLOCK, GP_GRIDLOCK, RETURNS],
-            STAYS_AWAY,
-        )
-        return {"outcome": outcome, "gridlock_time": last["gridlock_time"]}
+        changes = self.changes(density, share)
+        return fates(self.scenario, changes, self.options(), self.point.equilibrium.density)
 
     def path(self, density: float, share: float) -> pd.DataFrame:
         changes = self.changes(np.array([density]), np.array([share]))
