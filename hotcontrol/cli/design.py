@@ -62,6 +62,7 @@ def command(
     from hotcontrol.report import design as shown
     from hotcontrol.report.designed_scenario import designed_text
     from hotcontrol.report.files import write_files
+    from hotcontrol.studies.standard import PROXY
 
     if report is None and out is not None and out.name and (out.is_file() or not out.exists()):
         report = out.with_suffix(".html")
@@ -87,7 +88,7 @@ def command(
             common.print_rows(shown.margin_rows(design.after.margins, scenario.units))
         written = " and ".join(map(str, files))
         ending = f"Wrote {written}." if out else "Add --out NEW.toml to save the design."
-        common.say("\n".join(["", *design.notes, ending]))
+        common.say("\n".join(["", *design.notes, PROXY, ending]))
     if not design.met:
         sys.exit(1)
 

@@ -18,13 +18,19 @@ from hotcontrol.cli import common
 @common.json_option
 def command(source: str, omega: float | None, settings: tuple[str, ...], as_json: bool) -> None:
     """Judge the stability of SCENARIO's optimal equilibrium at its highest demand."""
-    from hotcontrol.report.stability import stability_rows
+    from hotcontrol.report.stability import headline, stability_rows
     from hotcontrol.studies.verdict import stability
 
     scenario = common.open_scenario(source, settings)
     result = stability(scenario, omega)
     if as_json:
         common.print_json(result)
+    else:
+        common.say(headline(scenario, result))
+    for warning in result.warnings:
+        common.say(f"Warning: {warning}", err=True)
+    if as_json:
         return
+    common.say("")
     common.print_rows(stability_rows(scenario, [result]))
     common.say("\n".join(["", *result.notes]))

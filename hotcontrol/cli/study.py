@@ -39,7 +39,7 @@ def command(source: str, out: Path, settings: tuple[str, ...], as_json: bool) ->
         return
     verdict = result.verdict
     common.say(verdict.headline)
-    for sentence in (*verdict.stability, *verdict.faults):
+    for sentence in (*verdict.stability, *verdict.faults, *verdict.obstacles, *verdict.standard):
         common.say(f"- {sentence}")
     if step := next_step(result):
         common.say(f"To tune the gains: {step}")

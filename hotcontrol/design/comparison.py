@@ -17,6 +17,7 @@ from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.model.units import span
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.options import Options
+from hotcontrol.studies.standard import PROXY
 
 RULE_NAMES = {
     "hov_only": "HOV only",
@@ -29,7 +30,7 @@ RULE_NAMES = {
     "scenario": "The scenario's controller",
     "designed": "Designed gains",
     "extended": "Designed gains, extended law",
-    "full_information": "Full information (bathtub)",
+    "full_information": "Full information",
 }
 CASE_SETS = {
     "tuning": "The uncertainty cases",
@@ -138,7 +139,7 @@ def _controllers(
 
 
 def _notes(scenario: Scenario, days: int, bathtub: bool) -> Iterator[str]:
-    yield "Compliance is the worst case's. The other figures are means over the cases."
+    yield f"Compliance is the worst case's. The other figures are means over the cases. {PROXY}"
     yield (
         f"The {days} unseen days draw their drivers and demand from within the uncertainty, with "
         f"{trials.DEMAND_NOISE:.0%} noise in demand and {trials.DETECTOR_NOISE:.0%} in the "
@@ -155,7 +156,4 @@ def _notes(scenario: Scenario, days: int, bathtub: bool) -> Iterator[str]:
             f"noise. The other rules update every {span(tuning_timing(scenario)[0])}."
         )
     if not bathtub:
-        yield (
-            "Rules were tuned on the bathtub and scored on the scenario's plant. Full information "
-            "exists only on the bathtub, so its rows are for that."
-        )
+        yield "Rules were tuned on the bathtub. Every row is scored on the scenario's plant."

@@ -1,6 +1,5 @@
 """Design a controller for a scenario, and say how it compares with the one it had."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -146,14 +145,16 @@ def extensible(scenario: Scenario) -> bool:
 
 
 def _far_from(ideal: Summary, found: Summary) -> bool:
-    return (found.total_delay or 0) > 1.3 * (ideal.total_delay or math.inf) + 1
+    if found.total_delay is None or ideal.total_delay is None:
+        return False
+    return found.total_delay > 1.3 * ideal.total_delay + 1
 
 
 def _root_locus(plain: Scenario) -> Placement | None:
     with suppress(InputError):  # There may be no equilibrium, or no well-damped gains.
         omega, timed = operating_range(plain).typical, stand_in(plain)
         fastest = place_poles(timed, AT_ONCE, DAMPING, omega=omega)
-        return replace(fastest, met=True, wanted=(fastest.achieved[0], DAMPING))
+        return replace(fastest, met=fastest.stable, wanted=(fastest.achieved[0], DAMPING))
     return None
 
 
@@ -179,12 +180,14 @@ def _notes(scenario: Scenario, after: Outcome, extended: bool) -> Iterator[str]:
             f"At times carpools alone fill the HOT lanes ({hov:,.0f} veh/h against a capacity of "
             f"{rest.regime.hot_capacity:,.0f}). No toll has any effect then."
         )
-    if after.margins and after.margins.stable and not after.margins.table["stable"].all():
+    if after.margins and after.margins.stable and not after.margins.table["loop_stable"].all():
         yield (
-            "The loop is stable at its set-point, but across the critical density the linear "
+            "The loop is stable at its set-point, but at the critical density the linear "
             "model is unstable at some ω. A surge that crosses it makes the toll swing before it "
             "settles; the runs scored here include that."
         )
+    if after.margins and after.margins.stable and not after.margins.stable_each_side:
+        yield "One side of the set-point is unstable on its own, so a disturbance may first grow."
     if rule.min_toll is None:
         yield "min_toll = 0 was added. Without a floor the toll winds down without bound off peak."
     if not getattr(rule, "anti_windup", True):

@@ -10,6 +10,7 @@ import numpy as np
 from hotcontrol.design.operating import setpoint_sides, side_points
 from hotcontrol.design.poles import gain_solver, least_gains, settling_and_damping, split_gains
 from hotcontrol.errors import InputError, suggest
+from hotcontrol.linear.sampled import loop_is_stable
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario.arguments import duration_argument
 from hotcontrol.scenario.scenario import Scenario, toll_law
@@ -25,9 +26,13 @@ class Placement:
     scenario
         The scenario with the new gains.
     met
-        Whether the requirement is met. If not, the gains are the fastest with that damping.
+        Whether the requirement is met and the loop is stable. If a settling time is out of reach,
+        the gains are the fastest with that damping.
+    stable
+        The verdict on the loop as it switches between the sides.
     wanted, achieved
-        The settling time in hours and the damping ratio. `achieved` is the worse side's.
+        The settling time in hours and the damping ratio. `achieved` is that of the worse side on
+        its own.
     poles
         All the closed loop's poles: s in 1/h, or z for a sampled controller.
     open_loops, loci
@@ -42,6 +47,7 @@ class Placement:
     poles: dict[str, np.ndarray]
     open_loops: dict[str, control.TransferFunction]
     loci: dict[str, control.PoleZeroData]
+    stable: bool
 
 
 def place_poles(
@@ -111,17 +117,20 @@ def place_poles(
     loops = {name: replace(loop, k1=k1, k2=k2) for name, loop in loops.items()}
     judged = loops.values() if poles is None else [loops[side]]
     settling, ratio = settling_and_damping(*(loop.rates() for loop in judged))
+    placed = replace(points[side], gains=(k1, k2, 0.0, 0.0))
+    stable = loop_is_stable(placed, law.update_period, law.delay_updates)
     return Placement(
         scenario=scenario.replace(
             {f"controller.{k}": v for k, v in split_gains(k1, k2, omega, b_share).items()}
         ),
         omega=omega,
-        met=settling <= wanted[0] * (1 + 1e-5) and ratio >= wanted[1] - 1e-5,
+        met=stable and settling <= wanted[0] * (1 + 1e-5) and ratio >= wanted[1] - 1e-5,
         wanted=wanted,
         achieved=settling_and_damping(*(loop.rates() for loop in loops.values())),
         poles={name: loop.poles() for name, loop in loops.items()},
         open_loops={name: _open_loop(loop) for name, loop in loops.items()},
         loci={name: _locus(loop) for name, loop in loops.items()},
+        stable=stable,
     )
 
 

@@ -15,7 +15,7 @@ from hotcontrol.simulation.engine.calls import integrate
 from hotcontrol.simulation.metrics import Metrics, outcome_columns
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with
-from hotcontrol.studies.yardstick import full_information
+from hotcontrol.studies.yardstick import admission_only, full_information
 
 SEARCH_TOLERANCE = 1e-4
 _FINAL_TOLERANCE = 1e-8
@@ -79,14 +79,14 @@ def case_table(scenario: Scenario) -> pd.DataFrame:
 
 
 def ideal_metrics(case: Scenario, options: Options | None = None) -> Metrics:
-    """Return the metrics under full information. Its toll only stands in for admission."""
-    return replace(
-        run_metrics(full_information(case), options), max_toll=None, toll_volatility=None
-    )
+    """Return the metrics under full information, on the case's own plant."""
+    return admission_only(run_metrics(full_information(case, own_plant=True), options))
 
 
 def ideal_table(scenario: Scenario) -> pd.DataFrame:
-    return pd.DataFrame(asdict(ideal_metrics(case)) for case in scenario.cases())
+    """Return those metrics for each uncertainty case, on the bathtub."""
+    cases = scenario.replace({"plant": None}).cases()
+    return pd.DataFrame(asdict(ideal_metrics(case)) for case in cases)
 
 
 class Summary(NamedTuple):

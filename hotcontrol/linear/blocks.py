@@ -7,7 +7,7 @@ from typing import Any
 import control
 import numpy as np
 
-from hotcontrol.linear.systems import Blocks
+from hotcontrol.linear.systems import Blocks, warn_if_sampled
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.model.choice import GeneralizedChoice
 from hotcontrol.scenario.scenario import Scenario, toll_law
@@ -21,8 +21,8 @@ def nonlinear_blocks(scenario: Scenario) -> Blocks:
     """Return `NonlinearIOSystem` blocks for the two bathtubs under the continuous toll law.
 
     python-control does not join continuous and sampled blocks, so the update period and the delay
-    are left out; `simulate` has them. The closed loop's inputs are ``hov`` and ``sov``, and its
-    states are the HOT density, the GP density, a and b.
+    are left out, with a warning; `simulate` has them. The closed loop's inputs are ``hov`` and
+    ``sov``, and its states are the HOT density, the GP density, a and b.
 
     Examples
     --------
@@ -33,6 +33,7 @@ def nonlinear_blocks(scenario: Scenario) -> Blocks:
     ... )
     """
     blocks = [_plant(scenario), _lane_choice(scenario), _controller(scenario)]
+    warn_if_sampled(scenario)
     outputs = [name for block in blocks for name in block.output_labels]
     closed = control.interconnect(
         blocks, inputs=["hov", "sov"], outputs=outputs, name="closed_loop"

@@ -8,7 +8,7 @@ import numpy as np
 
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.point import OperatingPoint, regular_point
-from hotcontrol.linear.systems import loop_in_gains
+from hotcontrol.linear.systems import loop_in_gains, warn_if_sampled
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic.equilibrium import SIDES
 
@@ -30,7 +30,7 @@ class RootLocus:
 
 
 def root_locus(scenario: Scenario, gain: str = "k2", omega: float = math.inf) -> RootLocus:
-    """Return the root locus in one gain, with the other three as in the scenario.
+    """Return the continuous loop's root locus in one gain, with the others as in the scenario.
 
     Parameters
     ----------
@@ -45,6 +45,7 @@ def root_locus(scenario: Scenario, gain: str = "k2", omega: float = math.inf) ->
     if index > 1 and math.isinf(omega):
         raise InputError(f"{gain} moves no pole as ω → ∞. Give a finite omega, such as 0.02.")
     point = regular_point(scenario, omega)
+    warn_if_sampled(scenario)
     return RootLocus(
         gain=gain,
         value=point.gains[index],

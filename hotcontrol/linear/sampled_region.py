@@ -7,8 +7,9 @@ import numpy as np
 
 from hotcontrol.errors import InputError
 from hotcontrol.linear.point import regular_point
-from hotcontrol.linear.sampled import stable_sampled
+from hotcontrol.linear.sampled import each_side_stable, sampled_verdict
 from hotcontrol.linear.side_loop import SideLoop
+from hotcontrol.linear.switching import SwitchingLoop
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic.equilibrium import SIDES
 
@@ -17,10 +18,18 @@ _RAYS = 500
 
 @dataclass(frozen=True, eq=False)
 class SampledRegion:
-    """The stable gains on each side of the kink. The loop needs both, so their overlap.
+    """The gains for which the switching loop is stable, and those for which each side is.
 
-    `boundaries` holds a closed polygon of (k₁, k₂) rows for each side. It is empty when no gains
-    make that side stable. `gains` is the present (k₁, k₂), and `stable` the verdict on it.
+    Attributes
+    ----------
+    boundaries
+        For each side on its own, a closed polygon of (k₁, k₂) rows round its stable gains; empty
+        if there are none. The overlap of the two is the region to design to.
+    gains, stable, stable_each_side
+        The present (k₁, k₂), and the verdicts on it of the switching loop and of the sides.
+    k1, k2, growth_rate
+        A grid, and on it (a row for each k₂) the switching loop's rate in 1/h. It is negative
+        where the loop is stable. The grid is `logarithmic` if the present gains lie far outside.
     """
 
     scenario: Scenario
@@ -28,12 +37,19 @@ class SampledRegion:
     boundaries: dict[str, np.ndarray]
     gains: tuple[float, float]
     stable: bool
+    stable_each_side: bool
+    period: float
+    k1: np.ndarray
+    k2: np.ndarray
+    growth_rate: np.ndarray
+    logarithmic: bool
 
 
 def sampled_region(scenario: Scenario, omega: float) -> SampledRegion:
-    """Return the exact stability region of the loop at its update period and delay.
+    """Return the stability regions of the loop at its update period and delay.
 
-    The boundary is where a pole lies on the unit circle. It is solved for, not searched.
+    A side's boundary, where a pole lies on the unit circle, is solved for. The switching loop is
+    iterated on a grid.
 
     Parameters
     ----------
@@ -49,8 +65,33 @@ def sampled_region(scenario: Scenario, omega: float) -> SampledRegion:
         )
     point = regular_point(scenario, omega)
     boundaries = {side: boundary(SideLoop.at(point, side, period, delay)) for side in SIDES}
-    stable = stable_sampled(point, period, delay)
-    return SampledRegion(scenario, omega, boundaries, point.combined_gains, stable)
+    loop, gains = SwitchingLoop.at(point, period, delay), point.combined_gains
+    return SampledRegion(
+        scenario,
+        omega,
+        boundaries,
+        gains,
+        sampled_verdict(point, period, delay).stable,
+        each_side_stable(point, period, delay),
+        period,
+        *_growth_grid(loop, np.vstack(list(boundaries.values())), np.array(gains)),
+    )
+
+
+def _growth_grid(
+    loop: SwitchingLoop, limits: np.ndarray, gains: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+    """Return a grid round the sides' `limits` and the present `gains`, and the rates on it."""
+    reach = limits.max(axis=0) if len(limits) else np.where(gains > 0, gains, 1)
+    count = int(np.clip(110 / np.sqrt(loop.over.delay + 2), 16, 64))
+    far = bool((gains > 4 * reach).any() and gains.all())
+    if far:
+        grid = np.geomspace(np.minimum(reach / 100, gains / 3), np.maximum(reach, gains) * 3, count)
+    else:
+        top = np.maximum(1.15 * reach, 1.1 * gains)
+        grid = np.linspace(top / 1000, top, count)
+    rates = loop.with_gains(*np.meshgrid(*grid.T)).growth_rate(starts=4, steps=240)
+    return grid[:, 0], grid[:, 1], rates, far
 
 
 def boundary(loop: SideLoop) -> np.ndarray:

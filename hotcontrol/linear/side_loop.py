@@ -74,24 +74,45 @@ class SideLoop:
         The state is λ, the integral part, the waiting tolls and the extended law's memory.
         """
         decay, response = self.held_plant()
+        law = self.law_matrix()
+        shape = np.broadcast_shapes(np.shape(response), law.shape[:-2])
+        matrix = np.broadcast_to(law, shape + law.shape[-2:]).copy()
+        matrix[..., 0, :] *= np.expand_dims(response, -1)
+        matrix[..., 0, 0] += decay
+        return matrix
+
+    def law_matrix(self) -> np.ndarray:
+        """Return `matrix` without the plant: its first row gives the u/ω that is on the sign."""
         integral, proportional = self.k1 * self.period, self.k2 * self.lane_length
         lead = proportional * self.residual_lead
-        shape = np.broadcast(response, integral, lead, self.delay_compensation).shape
+        shape = np.broadcast(integral, lead, self.delay_compensation).shape
         size = self.delay + 2 + self._extended
         matrix, toll = np.zeros((*shape, size, size)), np.zeros((*shape, size))
         toll[..., 0], toll[..., 1] = integral + proportional + lead, 1
-        matrix[..., 0, 0], matrix[..., 1, 0], matrix[..., 1, 1] = decay, integral, 1
+        matrix[..., 1, 0], matrix[..., 1, 1] = integral, 1
         if self._extended:
             toll[..., -1] = 1
             matrix[..., -1, :] = -np.expand_dims(self.delay_compensation, -1) * toll
             matrix[..., -1, 0] -= lead
         if self.delay == 0:
-            matrix[..., 0, :] += np.expand_dims(response, -1) * toll
+            matrix[..., 0, :] = toll
         else:
             last = self.delay + 1
-            matrix[..., 0, last], matrix[..., 2, :] = response, toll
+            matrix[..., 0, last], matrix[..., 2, :] = 1, toll
             matrix[..., 3 : last + 1, 2:last] = np.eye(self.delay - 1)
         return matrix
+
+    def start(self, density: np.ndarray, price: np.ndarray) -> np.ndarray:
+        """Return the state at a first update, with u/ω at `price` and no trend in λ.
+
+        The axes are those of the gains, the start and the state.
+        """
+        proportional = np.expand_dims(self.k2 * self.lane_length, -1) * density
+        carried = self.delay_compensation * price
+        parts = [density, price + carried - proportional, *[price] * self.delay]
+        if self._extended:
+            parts.append(-carried - self.residual_lead * proportional)
+        return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
     def poles(self) -> np.ndarray:
         """Return the closed loop's poles: s in 1/h, or z."""

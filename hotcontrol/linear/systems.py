@@ -1,12 +1,14 @@
 """The linear loop as python-control systems."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 
 import control
 import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint, regular_point
+from hotcontrol.model.units import span
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.drivers import evaluate
@@ -22,6 +24,17 @@ class Blocks:
     closed_loop: control.NonlinearIOSystem
 
 
+def warn_if_sampled(scenario: Scenario) -> None:
+    """Warn the caller of a public function that its result leaves the scenario's sampling out."""
+    if (period := scenario.controller.update_period) is not None:
+        warnings.warn(
+            f"{scenario.source} updates its toll every {span(period)}, but this result is of the "
+            "continuous law, which may be stable where the sampled loop is not. For the sampled "
+            "loop use stability, margins or sampled_region.",
+            stacklevel=3,
+        )
+
+
 def linear_blocks(
     scenario: Scenario, omega: float = math.inf, side: str = "over_critical"
 ) -> Blocks:
@@ -29,7 +42,7 @@ def linear_blocks(
 
     Signals are deviations from the equilibrium. The toll appears as ``time_price``, u/ω in $/h,
     which stays finite as ω → ∞ and leaves out the combination of a and b that has no effect.
-    The closed loop's input is ``hov``, extra carpool demand.
+    The closed loop's input is ``hov``, extra carpool demand. A sampled scenario gets a warning.
 
     Examples
     --------
@@ -44,6 +57,7 @@ def linear_blocks(
     side : {"over_critical", "under_critical"}
     """
     point = regular_point(scenario, omega)
+    warn_if_sampled(scenario)
     pole, gain = point.plant(side)
     rest = point.equilibrium
     # ξ as a function of λ and p, from p(ξ, λ); carpools enter as payers do.
@@ -90,4 +104,6 @@ def open_loop(
 
     Unit negative feedback closes it. The parameters are those of `linear_blocks`.
     """
-    return loop_in_gains(regular_point(scenario, omega), side, [0, 1, 2, 3])
+    point = regular_point(scenario, omega)
+    warn_if_sampled(scenario)
+    return loop_in_gains(point, side, [0, 1, 2, 3])

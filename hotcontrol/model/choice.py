@@ -89,7 +89,8 @@ class GeneralizedChoice(Choice):
     """The paper's generalized lane choice, u = A(ξ, λ)·ω + B(ξ, λ).
 
     The paying share is the p in [0, 1] whose residual service rate ξ satisfies the relation, or
-    the nearer end if none does. A·ω + B must rise with ξ.
+    the nearer end if none does. A·ω + B must rise with ξ. It may have a kink in λ, written with
+    Piecewise, Max, Min or Abs; each side then gets its own slope.
 
     Examples
     --------
@@ -124,11 +125,13 @@ class GeneralizedChoice(Choice):
             'Use the bathtub plant, or the "ue" or "logit" model.'
         )
 
+    def terms(self, excess_density: Value, residual_rate: Value) -> list[Value]:
+        """Return A and B at this state."""
+        return [_evaluate(term, excess_density, residual_rate) for term in (self.A, self.B)]
+
     def toll(self, omega: Value, excess_density: Value, residual_rate: Value) -> Value:
         """Return the toll u that goes with this state."""
-        slope, offset = (
-            _evaluate(term, excess_density, residual_rate) for term in (self.A, self.B)
-        )
+        slope, offset = self.terms(excess_density, residual_rate)
         return slope * omega + offset
 
     def mismatch(

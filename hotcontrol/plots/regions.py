@@ -155,12 +155,21 @@ def _label_curves(panel: Axes, curves: list[tuple[np.ndarray, str, str]]) -> Non
         label.set(color=colour, size=7.5, path_effects=[withStroke(linewidth=3, foreground="w")])
 
 
+def run_marks(panel: Axes, x: Any, y: Any, stable: Any) -> list[Artist]:
+    """Mark each point with the verdict of its nonlinear runs."""
+    handles = list[Artist]()
+    for chosen, name, marker, colour in (
+        (stable, "stable", ".", "#1b5e49"),
+        (~stable, "unstable", "x", RED),
+    ):
+        if chosen.any():
+            label = f"Nonlinear runs: {name}"
+            handles += panel.plot(x[chosen], y[chosen], marker, c=colour, ms=4, label=label)
+    return handles
+
+
 def _marks(panel: Axes, region: StabilityMap) -> list[Artist]:
-    dots, handles = region.dots, []
-    for stable, marker, colour in ((True, ".", "#1b5e49"), (False, "x", RED)):
-        if len(chosen := dots[dots["stable"] == stable]):
-            label = f"Nonlinear runs: {'stable' if stable else 'unstable'}"
-            handles += panel.plot(chosen["x"], chosen["y"], marker, c=colour, ms=4, label=label)
+    handles = run_marks(panel, *(region.dots[name] for name in ("x", "y", "stable")))
     own = [axis.own for axis in (region.x, region.y)]
     shown = [min(max(axis.own, axis.low), axis.high) for axis in (region.x, region.y)]
     label = "This scenario" + ("" if shown == own else " (beyond this edge)")

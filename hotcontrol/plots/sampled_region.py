@@ -1,13 +1,18 @@
 """The stability region of the sampled loop."""
 
 import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon
 
 from hotcontrol.linear.sampled_region import SampledRegion
 from hotcontrol.model.units import Units, span
-from hotcontrol.plots.style import BLUE, RED, SIDE_COLOURS, SIDE_NAMES, SKY, axes, plain, styled
+from hotcontrol.plots.regions import AMPLIFYING, STABLE, UNSTABLE, run_marks
+from hotcontrol.plots.style import BLUE, ORANGE, SIDE_COLOURS, SIDE_NAMES, axes, plain, styled
+from hotcontrol.studies.sampled_runs import GROWTH_BAND, sampled_dots
 
 
 def omega_label(omega: float, units: Units) -> str:
@@ -15,57 +20,93 @@ def omega_label(omega: float, units: Units) -> str:
 
 
 @styled
-def sampled_region_plot(region: SampledRegion, ax: Axes | None = None) -> Figure:
-    """Draw the result of `sampled_region`, with the present gains marked.
+def sampled_region_plot(
+    region: SampledRegion, ax: Axes | None = None, *, dots: pd.DataFrame | int = 10
+) -> Figure:
+    """Draw where the switching loop is stable, where each side is, and what nonlinear runs say.
 
-    The axes are logarithmic when those gains lie far outside the region.
+    The axes are logarithmic when the present gains lie far outside the region.
+
+    Parameters
+    ----------
+    region : SampledRegion
+        The result of `sampled_region`.
+    ax : matplotlib.axes.Axes, optional
+    dots : int or DataFrame, optional
+        Nonlinear runs judge a grid of this many points each way; 0 for none. A study's
+        `sampled_dots` are drawn as they are.
     """
-    figure, panel = axes(ax, 6.5, 4.6)
-    sides = {side: curve for side, curve in region.boundaries.items() if len(curve)}
-    reach = np.max([curve.max(axis=0) for curve in sides.values()] or [[1, 1]], axis=0)
-    gains = np.array(region.gains)
-    far = bool((gains > 4 * reach).any() and gains.all())
-    if far:
-        low, high = np.minimum(reach / 100, gains / 3), np.maximum(reach, gains) * 3
+    figure, panel = axes(ax, 7.4, 5.8)
+    if region.logarithmic:
         panel.set(xscale="log", yscale="log")
-    else:
-        low, high = np.zeros(2), np.maximum(reach, gains) * 1.1
-    floor = low / 10 if far else -high
-    shapes = {side: np.maximum(curve, floor) for side, curve in sides.items()}
-    under, over = region.boundaries.values()
-    alike = np.array_equal(under, over)  # As when the set-point is off the kink.
-    for (side, shape), width in zip(shapes.items(), (1.4,) if alike else (2.6, 1.4), strict=False):
-        label = "Limit" if alike else f"Limit {SIDE_NAMES[side]}"
-        panel.plot(*shape.T, color=BLUE if alike else SIDE_COLOURS[side], lw=width, label=label)
-    if len(shapes) == len(region.boundaries):
-        first, second = shapes.values()
-        label = "Stable" if alike else "Stable on both sides"
-        (both,) = panel.fill(*first.T, color=SKY, alpha=0.35, lw=0, label=label)
-        both.set_clip_path(Polygon(second, transform=panel.transData))
-    else:
-        panel.text(0.5, 0.5, "No gains are stable", ha="center", transform=panel.transAxes)
-    panel.plot(
-        *gains,
-        "o" if region.stable else "X",
-        color=BLUE if region.stable else RED,
-        mec="black",
-        ms=9,
-        clip_on=False,
-        label=f"Present gains: {'stable' if region.stable else 'unstable'}",
+    panel.grid(False)
+    handles = [*_switching(panel, region), *_each_side(panel, region)]
+    if not isinstance(dots, int) or dots > 0:
+        table = sampled_dots(region, dots) if isinstance(dots, int) else dots
+        handles += run_marks(panel, table["k1"], table["k2"], table["stable"])
+    label = f"Present gains: {'stable' if region.stable else 'unstable'}"
+    handles += panel.plot(
+        *region.gains, "*", color=ORANGE, mec="black", ms=14, clip_on=False, zorder=5, label=label
     )
-    rule, units = region.scenario.controller, region.scenario.units
-    late = f"{span(rule.delay_updates * (rule.update_period or 0))} of delay"
-    late = late if rule.delay_updates else "no delay"
+    delay, units = region.scenario.controller.delay_updates, region.scenario.units
+    late = f"{span(delay * region.period)} of delay" if delay else "no delay"
     panel.set(
-        xlim=(low[0], high[0]),
-        ylim=(low[1], high[1]),
+        xlim=region.k1[[0, -1]],
+        ylim=region.k2[[0, -1]],
         title=f"Stable gains at {omega_label(region.omega, units)}\n"
-        f"Updates every {span(rule.update_period or 0)}, with {late}",
+        f"Updates every {span(region.period)}, with {late}",
         xlabel=plain(f"k₁ = K₁ + K₃/ω ({units.of('k1')})"),
         ylabel=plain(f"k₂ = K₂ + K₄/ω ({units.of('k2')})"),
     )
     if ax is None:
-        figure.legend(loc="outside lower center", ncols=2)
+        figure.legend(handles=handles, loc="outside lower center", ncols=2)
     else:
-        panel.legend(loc="best")
+        panel.legend(handles=handles, loc="best", fontsize=7, frameon=True)
     return figure
+
+
+def _switching(panel: Axes, region: SampledRegion) -> list[Artist]:
+    growth, band = region.growth_rate * region.period, np.log1p(GROWTH_BAND)
+    grid = region.k1, region.k2, growth
+    panel.contourf(*grid, [-1e9, 0, band, 1e9], colors=[AMPLIFYING, "white", UNSTABLE])
+    slow = f"Unstable, but by under {GROWTH_BAND:.0%} an update"
+    handles: list[Artist] = [
+        Patch(fc=UNSTABLE, label="Unstable"),
+        Patch(fc="white", ec="#c8c8c8", label=slow),
+    ]
+    if growth.min() >= 0:
+        panel.text(0.5, 0.5, "No gains are stable", ha="center", transform=panel.transAxes)
+    elif not _alike(region):
+        panel.contour(*grid, [0], colors="black", linewidths=1.3)
+        handles += [
+            Patch(fc=AMPLIFYING, label="Stable, though one side alone is not"),
+            Line2D([], [], color="black", lw=1.3, label="Limit of the switching loop"),
+        ]
+    return handles
+
+
+def _alike(region: SampledRegion) -> bool:
+    """Say whether both sides have one plant, as when the set-point is off the kink."""
+    under, over = region.boundaries.values()
+    return np.array_equal(under, over)
+
+
+def _each_side(panel: Axes, region: SampledRegion) -> list[Artist]:
+    alike, handles = _alike(region), list[Artist]()
+    floor = [x[0] / 10 if region.logarithmic else -x[-1] for x in (region.k1, region.k2)]
+    shapes = {side: np.maximum(x, floor) for side, x in region.boundaries.items() if len(x)}
+    for side in list(shapes)[: 1 if alike else 2]:
+        label = "Limit" if alike else f"Limit {SIDE_NAMES[side]} alone"
+        colour = BLUE if alike else SIDE_COLOURS[side]
+        handles += panel.plot(*shapes[side].T, "-" if alike else "--", color=colour, label=label)
+    if len(shapes) == len(region.boundaries):
+        first, second = shapes.values()
+        label = "Stable" if alike else "Each side stable: the region to design to"
+        (both,) = panel.fill(*first.T, color=STABLE, lw=0, label=label)
+        both.set_clip_path(Polygon(second, transform=panel.transData))
+        handles.append(both)
+        if not alike:  # Two stable sides do not always make a stable loop.
+            growth = region.growth_rate * region.period
+            levels = [0, np.log1p(GROWTH_BAND), 1e9]
+            panel.contourf(region.k1, region.k2, growth, levels, colors=["white", UNSTABLE])
+    return handles

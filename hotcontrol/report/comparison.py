@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from hotcontrol.design.comparison import CASE_SETS, RULE_NAMES, Comparison
 from hotcontrol.report.design import Rows, metric_cells, metric_labels
 from hotcontrol.report.formats import number, to_csv, to_json
+from hotcontrol.studies.standard import below_standard, percent
 
 
 def comparison_tables(comparison: Comparison) -> dict[str, Rows]:
@@ -28,10 +31,28 @@ def headline(comparison: Comparison) -> str:
     if meeting.empty:
         return f"No rule reaches a compliance of {required:g} in every uncertainty case."
     best = meeting.loc[meeting["total_delay"].idxmin()]
+    winner = f"{RULE_NAMES[best['rule']]} ({number(round(best['total_delay']))} vehicle-hours)"
+    if real["speed_compliance"].isna().all():
+        return f"No case has a peak, so compliance was not tested. Least delay: {winner}."
     return (
-        f"Least delay with a compliance of {required:g} in every uncertainty case: "
-        f"{RULE_NAMES[best['rule']]} ({number(round(best['total_delay']))} vehicle-hours)."
+        f"Least delay with a compliance of {required:g} in every uncertainty case: {winner}."
+        + _shortfall(table[table["rule"] == best["rule"]].set_index("cases"))
     )
+
+
+def _shortfall(scores: pd.DataFrame) -> str:
+    """Name the first set of cases in which a rule gridlocks or falls below the standard."""
+    places = {"tuning": "of those cases", "noisy": "unseen day", "incident": "day with an incident"}
+    for cases, place in places.items():
+        kept = scores.loc[cases, "speed_compliance"]
+        if scores.loc[cases, "unfinished"]:
+            return f" It gridlocks on the worst {place}."
+        if below_standard(kept):
+            return (
+                f" On the worst {place} it keeps 45 mph for {percent(kept)} of the peak, which is "
+                "below the federal standard."
+            )
+    return ""
 
 
 def comparison_data(comparison: Comparison) -> dict[str, Any]:

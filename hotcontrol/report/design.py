@@ -1,5 +1,6 @@
 """A design as sentences, tables, JSON and a before-and-after page."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ from hotcontrol.design.outcome import Outcome
 from hotcontrol.design.robustness import Margins
 from hotcontrol.design.scoring import Summary
 from hotcontrol.linear.locus import GAIN_NAMES
+from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.model.toll import EXTENSION_KEYS
 from hotcontrol.model.units import Units, span
 from hotcontrol.report.formats import number
+from hotcontrol.studies.standard import PROXY, below_standard
 
 Rows = list[list[str]]
 
@@ -41,7 +44,8 @@ def metric_cells(scores: Any) -> list[str]:
 
 
 def _share(value: Any) -> str:
-    return "–" if pd.isna(value) else f"{value:.3f}"
+    """Round down, so that a miss never reads as the requirement."""
+    return "–" if pd.isna(value) else f"{math.floor(1000 * value + 1e-6) / 1000:.3f}"
 
 
 def _amount(value: Any) -> str:
@@ -56,7 +60,19 @@ def headline(design: Design) -> str:
     delay = f"mean delay is {_amount(after.total_delay)} vehicle-hours"
     if after.speed_compliance is None:
         return f"No case has a peak, so there is little to design: {delay}."
-    return f"{required} is met: the worst case has {after.speed_compliance:.3f}, and {delay}."
+    where = "" if isinstance(design.scenario.plant, VickreyBathtub) else " on the bathtub"
+    short = " That is below the federal standard." * below_standard(after.speed_compliance)
+    worst = _share(after.speed_compliance)
+    return f"{required} is met{where}: the worst case has {worst}, and {delay}.{short}"
+
+
+def tone(design: Design) -> str:
+    """Return "good" only for a stable design that keeps the standard on the scenario's plant."""
+    if not design.met:
+        return "bad"
+    kept, plant = design.after.summary.speed_compliance, design.scenario.plant
+    shown = kept is not None and design.after.stable and isinstance(plant, VickreyBathtub)
+    return "good" if shown and not below_standard(kept) else "warn"
 
 
 def _outcomes(design: Design) -> dict[str, Outcome]:
@@ -81,7 +97,8 @@ def summary_rows(design: Design) -> Rows:
 
 def margin_rows(margins: Margins, units: Units) -> Rows:
     """Return the margins. A side in brackets does not touch the set-point."""
-    rows = [[f"ω ({units.omega})", "Side", "Stable", "Gain interval", "Phase", "Delay", "Disk"]]
+    verdicts = "Loop stable", "Side", "Stable alone"
+    rows = [[f"ω ({units.omega})", *verdicts, "Gain interval", "Phase", "Delay", "Disk"]]
     for x in margins.table.itertuples():
         side = x.side.replace("_", "-")
         interval = f"{number(x.gain_low, 3)} to {number(x.gain_high, 3)}"
@@ -89,6 +106,7 @@ def margin_rows(margins: Margins, units: Units) -> Rows:
         rows.append(
             [
                 number(x.omega, 3),
+                number(x.loop_stable) if x.at_setpoint else f"({number(x.loop_stable)})",
                 side if x.at_setpoint else f"({side})",
                 number(x.stable),
                 "none" if pd.isna(x.gain_low) else interval,
@@ -128,6 +146,7 @@ def design_data(design: Design) -> dict[str, Any]:
 
     return {
         "met": design.met,
+        "tone": tone(design),
         "required_compliance": design.compliance,
         "controller": design.scenario.document["controller"],
         **{name: outcome(getattr(design, name)) for name in ("before", "plain", "after")},
@@ -155,6 +174,8 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
         figures,
         design=design,
         headline=headline(design),
+        tone=tone(design),
+        proxy=PROXY,
         summary=summary_rows(design),
         cases=case_rows(design),
         margins={

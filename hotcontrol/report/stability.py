@@ -7,7 +7,19 @@ from typing import Any
 from hotcontrol.model.units import span
 from hotcontrol.report.formats import number
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.verdict import Side, Stability
+from hotcontrol.studies.verdict import Side, Stability, sampled_sentence
+
+_ROUTES = {"poles": "poles", "lyapunov": "Lyapunov function", "growth_rate": "growth rate"}
+
+
+def headline(scenario: Scenario, result: Stability) -> str:
+    """Return the verdict on the loop as the scenario runs it, sampled or continuous."""
+    if not result.equilibrium_exists:
+        return "There is no optimal equilibrium at the highest demand."
+    if result.stable_sampled is not None:
+        return sampled_sentence(scenario, result)
+    omega = "→ ∞" if math.isinf(result.omega) else f"= {result.omega:.3g} {scenario.units.omega}"
+    return f"The continuous loop is {'stable' if result.stable else 'unstable'} at ω {omega}."
 
 
 def stability_rows(scenario: Scenario, results: Sequence[Stability]) -> list[list[str]]:
@@ -18,24 +30,29 @@ def stability_rows(scenario: Scenario, results: Sequence[Stability]) -> list[lis
         "Optimal equilibrium exists": lambda x: x.equilibrium_exists,
         "Paying share p₀": lambda x: x.p0,
     }
-    if results[0].equilibrium_exists:
+    if results[0].equilibrium_exists and rule.update_period is not None:
         shown |= {
+            f"Stable with updates every {span(rule.update_period)}": lambda x: x.stable_sampled,
+            "Shown by": lambda x: _ROUTES.get(str(x.sampled_route)),
+            "Growth rate of a disturbance (1/h)": lambda x: x.sampled_growth_rate,
+            "Each side stable on its own": lambda x: x.stable_sampled_each_side,
+        }
+    if results[0].equilibrium_exists:
+        if (rule.min_toll, rule.max_toll) != (None, None):
+            shown["A toll limit binds"] = lambda x: x.saturates
+        shown |= {
+            "Longest period with each side stable": lambda x: _period(x.max_update_period),
             "H ($/veh)": lambda x: x.H,
             "Combined gains k₁, k₂": lambda x: f"{number(x.k1)}, {number(x.k2)}",
             "J below the set-point": lambda x: x.under_critical and x.under_critical.J,
             "J above the set-point": lambda x: x.over_critical and x.over_critical.J,
-            "Eigenvalues below (1/h)": lambda x: _eigenvalues(x.under_critical),
-            "Eigenvalues above (1/h)": lambda x: _eigenvalues(x.over_critical),
-            "Least k₂ by the lemma": lambda x: x.k2_min_lemma,
-            "Least k₂, exact": lambda x: x.k2_min_exact,
-            "Stable by the lemma": lambda x: x.stable_by_lemma,
-            "Continuous loop is stable": lambda x: x.stable,
-            "Longest stable update period": lambda x: _period(x.max_update_period),
+            "Continuous law: eigenvalues below (1/h)": lambda x: _eigenvalues(x.under_critical),
+            "Continuous law: eigenvalues above (1/h)": lambda x: _eigenvalues(x.over_critical),
+            "Continuous law: least k₂ by the lemma": lambda x: x.k2_min_lemma,
+            "Continuous law: least k₂, exact": lambda x: x.k2_min_exact,
+            "Continuous law: stable by the lemma": lambda x: x.stable_by_lemma,
+            "Continuous law: stable": lambda x: x.stable,
         }
-        if rule.update_period is not None:
-            shown[f"Stable with updates every {span(rule.update_period)}"] = lambda x: (
-                x.stable_sampled
-            )
     return [[label, *(number(get(x)) for x in results)] for label, get in shown.items()]
 
 

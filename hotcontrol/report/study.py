@@ -19,6 +19,8 @@ from hotcontrol.report.page import page_files
 from hotcontrol.report.stability import stability_rows
 from hotcontrol.studies.overview import Study
 from hotcontrol.studies.response import Response
+from hotcontrol.studies.sampled_runs import GROWTH_BAND, MOST_AMPLIFICATION, disagreements
+from hotcontrol.studies.verdict import loop_verdict
 
 
 def study_results(study: Study) -> dict[str, Any]:
@@ -31,14 +33,15 @@ def study_results(study: Study) -> dict[str, Any]:
         "peak_stability": study.peak_stability,
         "metrics": study.run.metrics,
         "hov_only": study.hov_only,
+        "full_information": study.full_information,
         "nonlinear_agrees": all(x.agrees for x in study.responses) if study.responses else None,
     }
 
 
 def next_step(study: Study) -> str | None:
-    """Return the `design` command, for a controller that is sampled or could do better."""
-    scenario = study.run.scenario
-    if study.verdict.tone == "good" and scenario.controller.update_period is None:
+    """Return the `design` command, for a controller that is unstable or could do better."""
+    scenario, results = study.run.scenario, [study.stability, *study.peak_stability]
+    if not study.verdict.faults and False not in map(loop_verdict, results):
         return None
     return f"hotcontrol design {shlex.quote(scenario.source)} --out designed.toml"
 
@@ -59,6 +62,7 @@ def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
         on_bathtub=isinstance(scenario.plant, VickreyBathtub),
         busiest=scenario.demand.busiest_time(scenario.duration),
         next_step=next_step(study),
+        sampled_agreement=_sampled_agreement(study),
         headings=headings,
         rows=stability_rows(scenario, results),
     )
@@ -66,11 +70,24 @@ def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
     files[folder / "run.csv"] = to_csv(study.run.table)
     if study.region is not None:
         files[folder / "stability_region.csv"] = to_csv(study.region.dots)
+    if study.sampled_dots is not None:
+        files[folder / "sampled_region.csv"] = to_csv(study.sampled_dots)
     for found in study.responses:
         runs = {f"nonlinear_{size:.0e}": run for size, run in found.nonlinear.items()}
         columns = {"time": found.time, "linear": found.linear, **runs}
         files[folder / f"{_name(found)}.csv"] = to_csv(columns)
     return files
+
+
+def _sampled_agreement(study: Study) -> str | None:
+    if (dots := study.sampled_dots) is None:
+        return None
+    judged = int((~dots["in_band"]).sum())
+    return (
+        f"Nonlinear runs agree with the switching loop at {judged - len(disagreements(dots))} of "
+        f"the {judged} dots outside the band that they cannot judge: growth of under "
+        f"{GROWTH_BAND:.0%} an update, or decay after a {MOST_AMPLIFICATION:,.0f}-fold rise."
+    )
 
 
 def _name(response: Response) -> str:
@@ -86,6 +103,6 @@ def _figures(study: Study) -> dict[str, Figure]:
     if study.region is not None:
         figures["stability_region"] = stability_map_plot(study.region)
         figures["root_locus"] = root_loci_plot(study.loci)
-    if study.sampled_region is not None:
-        figures["sampled_region"] = sampled_region_plot(study.sampled_region)
+    if study.sampled_region is not None and (dots := study.sampled_dots) is not None:
+        figures["sampled_region"] = sampled_region_plot(study.sampled_region, dots=dots)
     return figures

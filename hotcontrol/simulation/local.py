@@ -6,11 +6,15 @@ import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.ops import Value
+from hotcontrol.model.toll import EXTENSION_KEYS
 from hotcontrol.simulation.options import Options
 
 _HUGE_OMEGA = 1e9
-CONTINUOUS = {"controller.update_period": None, "controller.delay_updates": None}
-"""The scenario changes that take sampling and delay out of the controller."""
+CONTINUOUS = dict.fromkeys(
+    f"controller.{key}"
+    for key in ("update_period", "delay_updates", "max_step", "rounding", *EXTENSION_KEYS)
+)
+"""The scenario changes that take sampling, and all that needs it, out of the controller."""
 UNLIMITED = dict.fromkeys(
     f"controller.{key}" for key in ("min_toll", "max_toll", "max_step", "rounding")
 )

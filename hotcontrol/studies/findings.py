@@ -4,23 +4,28 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
+from hotcontrol.linear.point import regular_point
+from hotcontrol.linear.sampled import loop_is_stable
+from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.model.units import span
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import Run
+from hotcontrol.studies.faults import faults, obstacles, remarks
 from hotcontrol.studies.response import Response
-from hotcontrol.studies.verdict import Stability
+from hotcontrol.studies.standard import PROXY, below_standard, percent
+from hotcontrol.studies.verdict import Stability, loop_verdict, sampled_sentence
+from hotcontrol.studies.yardstick import Yardsticks
 
-FEDERAL_COMPLIANCE = 0.9
+_AGENCY_MINUTES = (3, 5, 10, 15)
 
 
 @dataclass(frozen=True)
 class Verdict:
     """The headline, its tone ("good", "warn" or "bad"), and the sentences behind it.
 
-    `faults` are what better gains could mend. `remarks` are facts about the corridor.
+    `faults` are what a better controller could mend, and `obstacles` what ideal pricing suffers
+    too. `standard` sets the run's compliance beside the federal one. `remarks` are facts about
+    the corridor, the obstacles first.
     """
 
     headline: str
@@ -28,158 +33,140 @@ class Verdict:
     stability: tuple[str, ...]
     faults: tuple[str, ...]
     remarks: tuple[str, ...]
+    obstacles: tuple[str, ...]
+    standard: tuple[str, ...]
 
 
 def verdict(
-    run: Run,
-    best: Metrics,
-    hov_only: Metrics,
-    results: Sequence[Stability],
-    responses: Sequence[Response],
+    run: Run, yardsticks: Yardsticks, results: Sequence[Stability], responses: Sequence[Response]
 ) -> Verdict:
-    """Judge a run beside the full-information `best` and `hov_only` operation.
+    """Judge a run. The tone is good only if the loop is stable and the run meets the standard.
 
     `results` starts with the main stability result, and goes on with those at the peak's ω.
     """
-    main, faults = results[0], tuple(_faults(run, best, hov_only))
-    period = run.scenario.controller.update_period
-    in_run = "the gains work badly" if faults else "the gains work well"
-    if run.metrics.status != "ok":
-        in_run = (
-            "the corridor gridlocks" if run.metrics.status == "gridlock" else "the solver fails"
-        )
-    well = not faults and run.metrics.status == "ok"
-    judged = [x.stable if period is None else x.stable_sampled for x in results]
+    scenario, main, kept = run.scenario, results[0], run.metrics.speed_compliance
+    found, unavoidable = tuple(faults(run, yardsticks)), tuple(obstacles(run, yardsticks))
+    trouble, period = _trouble(run, found), scenario.controller.update_period
+    judged = [loop_verdict(x) for x in results]
     pace = "" if period is None else f" with a toll update every {span(period)}"
+    pace += "" if isinstance(scenario.plant, VickreyBathtub) else " on the bathtub"
+    in_run = f"in the nonlinear run {trouble or 'the gains work well'}"
     if not main.equilibrium_exists:
-        opening, tone = "No toll can hold the HOT lanes at their critical density", "warn"
-        ending = f". In the nonlinear run {in_run}." if not well else "."
+        headline = "At the highest demand no toll can hold the HOT lanes at their set-point"
+        headline, tone = f"{headline}. I{in_run[1:]}." if trouble else f"{headline}.", "warn"
     elif all(judged):
-        opening, tone = f"The controller is stable{pace}", "good" if well else "warn"
-        ending = f", {'and' if well else 'but'} in the nonlinear run {in_run}."
+        headline = f"The controller is stable{pace}, {'but' if trouble else 'and'} {in_run}."
+        tone = "warn" if trouble else "good"
     else:
         where = " at some of the time savings checked" if any(judged) else ""
-        opening, tone = f"The controller is unstable{pace}{where}", "warn" if well else "bad"
-        ending = (
-            ", though this run does not show it."
-            if well
-            else f", and in the nonlinear run {in_run}."
-        )
+        ending = f"and {in_run}" if trouble else "though the nonlinear run meets the standard"
+        headline = f"The controller is unstable{pace}{where}, {ending}."
+        tone = "bad" if trouble else "warn"
+    standard = () if kept is None else (f"Speed compliance is {percent(kept)}. {PROXY}",)
     return Verdict(
-        headline=opening + ending,
+        headline=headline,
         tone=tone,
-        stability=tuple(_stability(run.scenario, results, responses)),
-        faults=faults,
-        remarks=(*_remarks(run, best), *main.notes[0 if main.equilibrium_exists else 1 :]),
+        stability=tuple(_stability(scenario, results, responses)),
+        faults=found,
+        remarks=(*unavoidable, *remarks(run), *main.notes[0 if main.equilibrium_exists else 1 :]),
+        obstacles=unavoidable,
+        standard=standard,
     )
+
+
+def _trouble(run: Run, found: Sequence[str]) -> str | None:
+    """Return the main reason why the run does not show that the gains work."""
+    got = run.metrics
+    if got.status != "ok":
+        return "the corridor gridlocks" if got.status == "gridlock" else "the solver fails"
+    if found:
+        return "the gains work badly"
+    if got.speed_compliance is None:
+        return "there is no peak to test the gains"
+    if below_standard(got.speed_compliance):
+        return "the HOT lanes miss the speed standard, through no fault of the gains"
+    return None
 
 
 def _stability(
     scenario: Scenario, results: Sequence[Stability], responses: Sequence[Response]
 ) -> Iterator[str]:
-    main, period = results[0], scenario.controller.update_period
+    main, in_peak = results[0], results[1:]
     if not main.equilibrium_exists:
         yield main.notes[0]
         return
-    longest = min(x.max_update_period or 0 for x in results)
-    if period is not None and math.isfinite(longest):
-        allowed = f"update periods up to {span(longest)}" if longest else "no update period"
-        yield f"Over the peak's range of ω, these gains allow {allowed}."
-    limit = math.isinf(main.omega)
-    where = (
-        "in the paper's limit ω → ∞" if limit else f"at ω = {main.omega:.3g} {scenario.units.omega}"
-    )
-    one, two = ("K₁", "K₂") if limit else ("k₁ = K₁ + K₃/ω", "k₂ = K₂ + K₄/ω")
-    yield (
-        f"With a toll that changes continuously, the loop is {'' if main.stable else 'not '}stable "
-        f"{where}. That takes {one} above 0 and {two} above {main.k2_min_exact:.3g}; they are "
-        f"{main.k1:,.4g} and {main.k2:,.4g}. The paper's lemma asks for {two[:2]} above "
-        f"{main.k2_min_lemma:.3g}, which is the bound to design to."
-    )
-    if main.stable and not main.stable_by_lemma:
-        yield "Between those two bounds a disturbance can grow many times over before it dies out."
-    if period is None and 0 < longest < 3 / 60:
+    sampled = scenario.controller.update_period is not None
+    if sampled:
+        yield from _sampled(scenario, main, in_peak)
+    yield from _continuous(scenario, main, sampled)
+    if failing := _omegas(scenario, [x for x in in_peak if not loop_verdict(x)]):
+        if loop_verdict(main):
+            yield f"The loop is unstable at {failing}, within the peak's range."
+    elif not sampled:
+        yield from _agency_periods(scenario, in_peak)
+    if binding := _omegas(scenario, [x for x in in_peak if x.saturates]):
+        yield f"A toll limit puts the equilibrium out of reach at {binding}, in the peak's range."
+    if main.stable_at_critical_density is False and loop_verdict(main):
         yield (
-            f"These gains need a toll update at least every {span(longest)} in this run's peak. "
-            "They would fail at the 3 to 15 minutes that agencies use."
+            "The loop is stable at its set-point but not at the critical density, so a surge to "
+            "that density sets off swings."
         )
     if responses:
-        agrees = all(found.agrees for found in responses)
         yield (
             "The nonlinear loop agrees: for a small disturbance it follows the linear response."
-            if agrees
+            if all(found.agrees for found in responses)
             else "The nonlinear loop parts from the linear response even for the smallest "
             "disturbance tried, so the linear verdict holds only very near the equilibrium."
         )
 
 
-def _hours(run: Run, condition: np.ndarray) -> float:
-    return float(np.trapezoid(np.asarray(condition, dtype=float), run.table["time"]))
+def _omegas(scenario: Scenario, results: Sequence[Stability]) -> str:
+    values = dict.fromkeys(f"{x.omega:.3g}" for x in results)
+    return f"ω = {' and '.join(values)} {scenario.units.omega}" if values else ""
 
 
-def _faults(run: Run, best: Metrics, hov_only: Metrics) -> Iterator[str]:
-    got, rule, unit = run.metrics, run.scenario.controller, run.scenario.units.toll
-    toll = run.table["toll"].to_numpy()
-    if got.status == "gridlock" and best.status == "ok":
+def _sampled(scenario: Scenario, main: Stability, in_peak: Sequence[Stability]) -> Iterator[str]:
+    yield sampled_sentence(scenario, main)
+    longest = min(x.max_update_period for x in in_peak if x.max_update_period is not None)
+    if math.isfinite(longest):
+        allowed = f"update periods up to {span(longest)}" if longest else "no update period"
         yield (
-            f"The corridor gridlocks after {span(got.gridlock_time or 0)}, which ideal "
-            "pricing avoids."
+            f"Over the peak's range of ω, each side of the set-point is stable on its own for "
+            f"{allowed}. That is the bound to design to."
         )
-    if got.speed_compliance is not None:
-        reachable = 1.0 if best.speed_compliance is None else best.speed_compliance
-        if got.speed_compliance < min(FEDERAL_COMPLIANCE, reachable - 0.02):
-            yield (
-                f"The HOT lanes keep 45 mph for only {got.speed_compliance:.0%} of the peak. The "
-                f"federal standard is 90%, and ideal pricing reaches {reachable:.0%}."
-            )
-    if got.utilisation is not None and got.utilisation < 0.85 * (best.utilisation or 0):
-        yield (
-            f"The HOT lanes carry only {got.utilisation:.0%} of their capacity in the peak, "
-            f"against {best.utilisation:.0%} under ideal pricing."
-        )
-    if got.status == best.status == "ok" and got.total_delay > 1.5 * best.total_delay + 1:
-        worse = hov_only.status == "ok" and got.total_delay > 1.01 * hov_only.total_delay
-        yield (
-            f"Total delay is {got.total_delay:,.0f} vehicle-hours, against {best.total_delay:,.0f} "
-            f"under ideal pricing{', and more than with HOV-only lanes' if worse else ''}."
-        )
-    if (negative := _hours(run, toll < -1e-6)) > 0:
-        yield (
-            f"The toll is negative for {span(negative)}, down to {toll.min():.3g} {unit}: with the "
-            "HOT lanes under-used, a and b wind down. Set controller.min_toll."
-        )
-    if rule.min_toll is not None and rule.max_toll is not None:
-        ends = (toll >= rule.max_toll).astype(int) - (toll <= rule.min_toll)
-        if (swings := np.count_nonzero(np.diff(ends[ends != 0]))) > 4:
-            yield f"The toll swings between its floor and its cap {swings} times."
 
 
-def _remarks(run: Run, best: Metrics) -> Iterator[str]:
-    scenario, table, got = run.scenario, run.table, run.metrics
-    if got.status == "gridlock" and best.status != "ok":
+def _continuous(scenario: Scenario, main: Stability, sampled: bool) -> Iterator[str]:
+    limit = math.isinf(main.omega)
+    where = "in the paper's limit ω → ∞" if limit else f"at {_omegas(scenario, [main])}"
+    state = f"{'' if main.stable else 'not '}stable {where}"
+    if sampled:
+        yield f"If the toll changed continuously, the loop would be {state}."
+        return
+    one, two = ("K₁", "K₂") if limit else ("k₁ = K₁ + K₃/ω", "k₂ = K₂ + K₄/ω")
+    yield (
+        f"With a toll that changes continuously, the loop is {state}. That takes {one} above 0 "
+        f"and {two} above {main.k2_min_exact:.3g}; they are {main.k1:,.4g} and {main.k2:,.4g}. "
+        f"The paper's lemma asks for {two[:2]} above {main.k2_min_lemma:.3g}, which is the bound "
+        "to design to."
+    )
+    if main.stable and not main.stable_by_lemma:
+        yield "Between those two bounds a disturbance can grow many times over before it dies out."
+
+
+def _agency_periods(scenario: Scenario, in_peak: Sequence[Stability]) -> Iterator[str]:
+    """Say how the gains of a continuous controller would fare if it were sampled."""
+    points = [regular_point(scenario, x.omega) for x in in_peak]
+    failing = [
+        str(minutes)
+        for minutes in _AGENCY_MINUTES
+        if not all(loop_is_stable(point, minutes / 60, 0) for point in points)
+    ]
+    if failing:
+        longest = min(x.max_update_period for x in in_peak if x.max_update_period is not None)
+        bound = f" Each side of the set-point is stable on its own up to {span(longest)}."
         yield (
-            f"The corridor gridlocks after {span(got.gridlock_time or 0)}, and would under ideal "
-            "pricing too. The results end there."
-        )
-    if got.speed_compliance is None:
-        yield "The GP lanes never congest in this run, so there is no peak to price."
-    elif (best.speed_compliance or 1) < FEDERAL_COMPLIANCE:
-        yield f"Even ideal pricing keeps 45 mph for only {best.speed_compliance:.0%} of the peak."
-    room = scenario.corridor.hot.outflow(scenario.hot.max_flow)
-    if (full := _hours(run, scenario.demand.at(table["time"])[0] > room)) > 0:
-        yield (
-            f"Carpools alone exceed the HOT lanes' capacity for {span(full)}. No toll acts on them."
-        )
-    if (
-        slower := _hours(run, table["hot_speed"] < 0.999 * table["gp_speed"])
-    ) > 0.02 * scenario.duration:
-        yield (
-            f"The HOT lanes are slower than the GP lanes for {span(slower)}, so they "
-            "save no time then."
-        )
-    last, before = table.iloc[-1], table.iloc[len(table) * 9 // 10]
-    if got.status == "ok" and last["omega"] > 1.02 * before["omega"] > 0:
-        yield (
-            "The GP queue is still growing at the end of the run, and the time saving with it. "
-            f"The toll is then {last['toll']:.3g} {scenario.units.toll}."
+            "Agencies update tolls every 3 to 15 minutes. In this run's peak these gains would be "
+            f"unstable with an update every {', '.join(failing[:-1])}{' or ' * (len(failing) > 1)}"
+            f"{failing[-1]} minutes.{bound if longest else ''}"
         )

@@ -3,18 +3,22 @@
 import math
 from dataclasses import dataclass
 
+import pandas as pd
+
 from hotcontrol.linear.locus import GAIN_NAMES, RootLocus, root_locus
 from hotcontrol.linear.sampled_region import SampledRegion, sampled_region
 from hotcontrol.model.regime import Regime
 from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.local import CONTINUOUS
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.studies.findings import Verdict, verdict
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.regions import StabilityMap, stability_map
 from hotcontrol.studies.response import Response, continuous_response, response
+from hotcontrol.studies.sampled_runs import sampled_dots
 from hotcontrol.studies.verdict import Stability, stability
-from hotcontrol.studies.yardstick import full_information
+from hotcontrol.studies.yardstick import Yardsticks
 from hotcontrol.symbolic.derivation import Derivation, derive
 from hotcontrol.symbolic.equilibrium import demand_regime
 
@@ -33,6 +37,9 @@ class Study:
         The result of `stability`, and that at a low, a typical and a high ω of the operating range.
     run, hov_only, full_information
         The scenario's run, and the metrics with no solo drivers admitted and with ideal pricing.
+        All three are on the scenario's plant.
+    sampled_region, sampled_dots
+        For a sampled controller, its stable gains and the verdicts of nonlinear runs across them.
     """
 
     verdict: Verdict
@@ -47,6 +54,7 @@ class Study:
     sampled_region: SampledRegion | None
     loci: tuple[RootLocus, ...]
     responses: tuple[Response, ...]
+    sampled_dots: pd.DataFrame | None
 
 
 def study(scenario: Scenario) -> Study:
@@ -59,12 +67,11 @@ def study(scenario: Scenario) -> Study:
     """
     derivation = derive(scenario)  # First, as on first use the simulator is still compiling.
     main, run, omegas = stability(scenario), simulate(scenario), operating_range(scenario)
-    hov_only = simulate(scenario.replace({"controller": {"rule": "hov_only"}})).metrics
-    best = simulate(full_information(scenario)).metrics
+    yardsticks = Yardsticks.of(scenario)
     in_peak: tuple[Stability, ...] = ()
     loci: tuple[RootLocus, ...] = ()
     responses: tuple[Response, ...] = ()
-    region = sampled = None
+    region = sampled = dots = None
     if main.equilibrium_exists:
         omega = main.omega
         in_peak = tuple(stability(scenario, value) for value in omegas)
@@ -72,22 +79,25 @@ def study(scenario: Scenario) -> Study:
         prefix = "controller." if math.isinf(omega) else ""
         region = stability_map(scenario, f"{prefix}k1", f"{prefix}k2", omega=omega)
         frozen = (omega, omega, omegas.typical, omegas.typical)
-        loci = tuple(root_locus(scenario, *pair) for pair in zip(GAIN_NAMES, frozen, strict=True))
+        continuous = scenario.replace(CONTINUOUS)
+        loci = tuple(root_locus(continuous, *pair) for pair in zip(GAIN_NAMES, frozen, strict=True))
         responses = (continuous_response(scenario, omega),)
         if scenario.controller.update_period is not None:
             responses += (response(scenario, omega),)
             sampled = sampled_region(scenario, omega)
+            dots = sampled_dots(sampled)
     return Study(
-        verdict=verdict(run, best, hov_only, [main, *in_peak], responses),
+        verdict=verdict(run, yardsticks, [main, *in_peak], responses),
         regime=demand_regime(scenario),
         derivation=derivation,
         stability=main,
         peak_stability=in_peak,
         run=run,
-        hov_only=hov_only,
-        full_information=best,
+        hov_only=yardsticks.hov_only,
+        full_information=yardsticks.ideal,
         region=region,
         sampled_region=sampled,
         loci=loci,
         responses=responses,
+        sampled_dots=dots,
     )

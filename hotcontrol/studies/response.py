@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 from hotcontrol.linear.point import OperatingPoint, regular_point
-from hotcontrol.linear.sampled import spectral_radius
+from hotcontrol.linear.sampled import sampled_verdict
+from hotcontrol.linear.switching import SwitchingLoop
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.local import CONTINUOUS, UNLIMITED, local_changes, local_options
 from hotcontrol.simulation.single import simulate_with
@@ -54,11 +54,12 @@ def response(scenario: Scenario, omega: float) -> Response:
         stable, time = point.stable, _continuous_times(point)
         linear = _continuous(point, time)
     else:
-        radius = spectral_radius(point, period, delay)
-        updates = np.clip(7 / max(abs(math.log(max(radius, 1e-9))), 1e-9), delay + 2, 200)
-        stable, time = radius < 1, period * np.arange(math.ceil(updates) + 1)
+        stable, _, rate = sampled_verdict(point, period, delay)
+        updates = np.clip(7 / max(abs(rate) * period, 1e-9), delay + 2, 200)
+        time = period * np.arange(math.ceil(updates) + 1)
         time = time[: max(np.searchsorted(time, _LONGEST), 2)]
-        linear = _sampled(point, time, delay)
+        loop = SwitchingLoop.at(point, period, delay)
+        linear = loop.excess_densities(1.0, point.J[SIDES[1]], len(time) - 1)[:, 0]
     # However much the linear loop amplifies, the largest step should end about 10 % of ρc away.
     largest = max(0.1 / 10 ** math.floor(math.log10(abs(linear).max())), 1e-8)
     runs = {
@@ -95,25 +96,6 @@ def _continuous(point: OperatingPoint, time: np.ndarray) -> np.ndarray:
 
     start = [1, point.J[SIDES[1]]]
     return solve_ivp(rates, (0, time[-1]), start, t_eval=time, **_SOLVER).y[0]
-
-
-def _sampled(point: OperatingPoint, time: np.ndarray, delay: int) -> np.ndarray:
-    plants = {side: point.plant(side) for side in SIDES}
-    k1, k2 = point.combined_gains
-
-    def rate(_: float, state: np.ndarray, price: float) -> float:
-        pole, gain = plants[_side(state[0])]
-        return pole * state[0] + gain * price
-
-    densities, prices = [1.0, 1.0], [point.J[SIDES[1]]] * (delay + 1)
-    for start, end in pairwise(time):
-        before, now = densities[-2:]
-        prices.append(
-            prices[-1] + k1 * (end - start) * now + k2 * point.lane_length * (now - before)
-        )
-        held = (prices[-1 - delay],)
-        densities.append(solve_ivp(rate, (start, end), [now], args=held, **_SOLVER).y[0, -1])
-    return np.array(densities[1:])
 
 
 def _nonlinear(

@@ -1,7 +1,8 @@
 """Local stability as nonlinear runs see it, from a ring of starts around the equilibrium."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,10 @@ BAND = 0.04
 _STARTS = 8
 _SIZES = np.array([1e-7, 1e-9])
 """The radii of the two rings, over the critical density."""
-_RADIANS = np.array([30.0, 90.0])
-"""How long each ring is run, times the natural frequency. The smaller ring runs for longer, so
-that slow growth raises its peak."""
+_RADIANS = 30.0
+"""How long the larger ring is run, times the natural frequency."""
+LONGER = 3
+"""The smaller ring runs this many times as long, so that slow growth raises its peak."""
 
 
 class RingVerdict(NamedTuple):
@@ -52,14 +54,42 @@ def ring_verdict(scenario: Scenario, point: OperatingPoint) -> RingVerdict:
     frequency = float(switched(point).frequency)
     if not frequency > 0:
         return RingVerdict(False, math.nan)
+    angle = np.arange(_STARTS) * 2 * np.pi / _STARTS
+    starts = np.cos(angle), np.sin(angle) * frequency * point.lane_length
+    duration = min(_RADIANS / frequency, MAX_DURATION / LONGER)
+    (stable,), (peak,) = ring_runs(scenario, point, CONTINUOUS, *starts, duration)
+    return RingVerdict(bool(stable), float(peak))
+
+
+def ring_runs(
+    scenario: Scenario,
+    point: OperatingPoint,
+    changes: Mapping[str, Any],
+    excess_density: np.ndarray,
+    residual_rate: np.ndarray,
+    duration: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the verdict and the amplification for each entry of the arrays in `changes`.
+
+    The starts (λ, ξ) are scaled down to each of the two rings.
+    """
+    arrays = {key: x for key, x in changes.items() if isinstance(x, np.ndarray)}
+    shape = max(map(len, arrays.values()), default=1), len(_SIZES), len(excess_density)
+
+    def each_run(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, shape).ravel()
+
     critical = scenario.hot.critical_density
-    angle = np.tile(np.arange(_STARTS) * 2 * np.pi / _STARTS, 2)
-    size = np.repeat(_SIZES, _STARTS) * critical
-    start = size * np.cos(angle), size * np.sin(angle) * frequency * point.lane_length
-    duration = np.repeat(_RADIANS, _STARTS) / max(frequency, _RADIANS[1] / MAX_DURATION)
-    changes = local_changes(point, *start) | CONTINUOUS | {"run.duration": duration}
-    runs = run_batch(scenario, changes, local_options(point.omega, 1e-13))
+    size = _SIZES[:, None] * critical
+    values = {
+        **local_changes(point, each_run(size * excess_density), each_run(size * residual_rate)),
+        **changes,
+        **{key: each_run(x[:, None, None]) for key, x in arrays.items()},
+        "run.duration": each_run(np.minimum([[duration], [LONGER * duration]], MAX_DURATION)),
+    }
+    runs = run_batch(scenario, values, local_options(point.omega, 1e-13))
     rest = point.equilibrium.density - critical
     peaks = np.maximum(runs["max_excess_density"] - rest, rest - runs["min_excess_density"])
-    large, small = (peaks / size).reshape(2, _STARTS).max(axis=1)
-    return RingVerdict(bool(small < 3 * large and all(runs["status"] == "ok")), float(small))
+    large, small = (peaks.reshape(shape) / size).max(axis=2).T
+    finished = (runs["status"] == "ok").reshape(shape).all(axis=(1, 2))
+    return (small < 3 * large) & finished, small

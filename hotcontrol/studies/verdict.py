@@ -1,15 +1,30 @@
 """Is the toll controller stable on this corridor?"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint, check_omega, operating_point
-from hotcontrol.linear.sampled import max_update_period, stable_sampled
+from hotcontrol.linear.sampled import (
+    each_side_stable,
+    loop_is_stable,
+    max_update_period,
+    sampled_verdict,
+)
+from hotcontrol.model.units import span
 from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.studies.caveats import caveats, limit_note, saturates
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
+
+_OFF_THE_KINK = "The set-point lies off the critical density."
+_SWINGS = " At the critical density the loop is not stable, so a surge to it sets off swings."
+ROUTES = {
+    "poles": "its poles",
+    "lyapunov": "a piecewise quadratic Lyapunov function",
+    "growth_rate": "iterating it from update to update",
+}
 
 
 @dataclass(frozen=True)
@@ -34,9 +49,23 @@ class Stability:
         The k₂ above which the paper's lemma promises stability, and above which the continuous
         loop is in fact stable. Both are at least 0.
     max_update_period
-        Hours below which the sampled loop, with the scenario's delay, is stable on both sides.
+        Hours below which each side of the sampled loop, with the scenario's delay, is stable on
+        its own.
     stable_sampled
-        Whether it is at the scenario's update period; None for a continuous controller.
+        Whether the sampled loop is stable at the scenario's update period, as it switches between
+        the sides. This and the next three are None for a continuous controller.
+    sampled_route
+        What shows it: "poles" or "lyapunov", which are proofs, or "growth_rate".
+    sampled_growth_rate
+        The rate in 1/h of the fastest-growing disturbance; negative if all decay.
+    stable_sampled_each_side
+        Whether each side is stable on its own. This is the bound to design to.
+    saturates
+        Whether the equilibrium's toll at this ω lies beyond the floor or the cap.
+    stable_at_critical_density
+        For a set-point off the critical density, the verdict on the same law with it there.
+    warnings
+        Those of the `notes` that say where a toll limit binds.
     notes
         Sentences on assumption A1 and on anything that limits the verdict.
     """
@@ -59,6 +88,12 @@ class Stability:
     max_update_period: float | None = None
     stable_sampled: bool | None = None
     notes: tuple[str, ...] = field(default=())
+    sampled_route: str | None = None
+    sampled_growth_rate: float | None = None
+    stable_sampled_each_side: bool | None = None
+    saturates: bool | None = None
+    stable_at_critical_density: bool | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def stability(scenario: Scenario, omega: float | None = None) -> Stability:
@@ -79,10 +114,12 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
         such limit, the default is the typical ω of the scenario's peak.
     """
     law, rest = toll_law(scenario), equilibrium(scenario)
+    chosen, peak = omega is not None, None
     if omega is None:
         has_limit = bool(rest.obstacle) or operating_point(scenario, math.inf, rest).H > 0
         as_in_paper = has_limit and law.update_period is None
-        omega = math.inf if as_in_paper else operating_range(scenario).typical
+        peak = None if as_in_paper else operating_range(scenario)
+        omega = math.inf if peak is None else peak.typical
     check_omega(omega)
     known = {
         "omega": omega,
@@ -96,7 +133,14 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
         return Stability(**known, notes=(rest.obstacle, rest.regime.explanation()))  # type: ignore[arg-type]
     point = operating_point(scenario, omega, rest)
     period, delay = law.update_period, law.delay_updates
-    return Stability(
+    if not chosen and peak is None and (law.min_toll, law.max_toll) != (None, None):
+        peak = operating_range(scenario)
+    warnings = tuple(filter(None, [limit_note(scenario, point, peak)]))
+    at_kink = _stable_at_kink(scenario, omega) if law.setpoint_margin else None
+    notes = [rest.regime.explanation(), *warnings, *caveats(scenario, point)]
+    if law.setpoint_margin:
+        notes.append(_OFF_THE_KINK + (_SWINGS if at_kink is False else ""))
+    result = Stability(
         **known,  # type: ignore[arg-type]
         H=point.H,
         under_critical=_side(point, SIDES[0]),
@@ -108,9 +152,44 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
         stable_by_lemma=point.stable_by_lemma,
         stable=point.stable,
         max_update_period=max_update_period(point, delay),
-        stable_sampled=None if period is None else stable_sampled(point, period, delay),
-        notes=(rest.regime.explanation(), *_caveats(scenario, point)),
+        notes=tuple(notes),
+        saturates=saturates(scenario, point, omega),
+        stable_at_critical_density=at_kink,
+        warnings=warnings,
     )
+    if period is None:
+        return result
+    sampled = sampled_verdict(point, period, delay)
+    return replace(
+        result,
+        stable_sampled=sampled.stable,
+        sampled_route=sampled.route,
+        sampled_growth_rate=sampled.growth_rate,
+        stable_sampled_each_side=each_side_stable(point, period, delay),
+    )
+
+
+def loop_verdict(result: Stability) -> bool | None:
+    """Return the verdict on the loop as it is run: the sampled one, if the controller is."""
+    return result.stable if result.stable_sampled is None else result.stable_sampled
+
+
+def sampled_sentence(scenario: Scenario, result: Stability) -> str:
+    """State the verdict on a sampled loop, and what shows it."""
+    law = scenario.controller
+    assert law.update_period and result.sampled_route
+    late = f", posted {span(law.delay_updates * law.update_period)} late" * (law.delay_updates > 0)
+    omega = f"= {result.omega:.3g} {scenario.units.omega}" if result.omega < math.inf else "→ ∞"
+    sentence = (
+        f"With a toll update every {span(law.update_period)}{late}, the loop is "
+        f"{'stable' if result.stable_sampled else 'unstable'} at ω {omega}, as shown by "
+        f"{ROUTES[result.sampled_route]}."
+    )
+    if result.stable_sampled == result.stable_sampled_each_side:
+        return sentence
+    if result.stable_sampled:
+        return f"{sentence} One side of the set-point is not, so a disturbance may first grow."
+    return f"{sentence} Each side of the set-point is stable, but switching between them is not."
 
 
 def _side(point: OperatingPoint, side: str) -> Side:
@@ -118,32 +197,10 @@ def _side(point: OperatingPoint, side: str) -> Side:
     return Side(point.J[side], tuple(complex(root) for root in roots))
 
 
-def _caveats(scenario: Scenario, point: OperatingPoint) -> list[str]:
-    law, unit, notes = scenario.controller, scenario.units.toll, []
-    if point.H == 0:
-        notes.append(
-            "With this lane choice H falls to 0 as ω grows and the loop gets ever stiffer, so the "
-            "eigenvalues have no limit. Give a finite ω to see them."
-        )
-    toll = toll_law(scenario).price(point.A, point.B, point.omega)
-    if math.isfinite(toll) and (limited := law.within_limits(toll)) != toll:
-        notes.append(
-            f"At this ω the equilibrium needs a toll of {toll:.3g} {unit}, beyond the limit of "
-            f"{limited:.3g} {unit}. The loop saturates before it gets there."
-        )
-    if toll_law(scenario).setpoint_margin:
-        notes.append(_off_the_kink(scenario, point.omega))
-    if math.isfinite(scenario.gp.gridlock_density) and point.equilibrium.regime.a1_holds:
-        notes.append(
-            "The GP lanes' diagram has no residual flow, so if this demand lasts they gridlock, "
-            "whatever the gains."
-        )
-    return notes
-
-
-def _off_the_kink(scenario: Scenario, omega: float) -> str:
-    note = "The set-point lies off the critical density, so both sides of it are on one branch."
-    at_kink = stability(scenario.replace({"controller.setpoint_margin": None}), omega)
-    if False in (at_kink.stable, at_kink.stable_sampled):
-        note += " At the critical density the loop is not stable, so a surge to it sets off swings."
-    return note
+def _stable_at_kink(scenario: Scenario, omega: float) -> bool | None:
+    at_kink = scenario.replace({"controller.setpoint_margin": None})
+    if (rest := equilibrium(at_kink)).obstacle:
+        return None
+    law = scenario.controller
+    point = operating_point(at_kink, omega, rest)
+    return loop_is_stable(point, law.update_period, law.delay_updates)

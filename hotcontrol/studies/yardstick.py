@@ -1,12 +1,50 @@
 """The full-information yardstick: what a perfectly informed operator would achieve."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 from hotcontrol.scenario.scenario import Scenario, initial_state
+from hotcontrol.simulation.metrics import Metrics
+from hotcontrol.simulation.single import simulate
 
 _STIFFNESS = 1e5
 """The toll, in dollars for a mean trip, at a density of twice the critical density."""
 
 
-def full_information(scenario: Scenario, margin: float = 0.0) -> Scenario:
+class Yardsticks(NamedTuple):
+    """Runs on the scenario's own plant: HOV only, and ideal pricing without and with its cap."""
+
+    hov_only: Metrics
+    ideal: Metrics
+    capped: Metrics
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Yardsticks":
+        informed, cap = full_information(scenario, own_plant=True), scenario.controller.max_toll
+        ideal = capped = simulate(informed).metrics
+        if cap is not None and ideal.max_toll is not None and ideal.max_toll > cap:
+            capped = simulate(informed.replace({"controller.max_toll": cap})).metrics
+        closed = simulate(scenario.replace({"controller": {"rule": "hov_only"}})).metrics
+        return cls(closed, admission_only(ideal), admission_only(capped))
+
+    @property
+    def cap_matters(self) -> bool:
+        """Whether the cap costs ideal pricing its finish, or over two points of compliance."""
+        free, held = (
+            1 if x.speed_compliance is None else x.speed_compliance
+            for x in (self.ideal, self.capped)
+        )
+        return self.capped.status != self.ideal.status or held < free - 0.02
+
+
+def admission_only(metrics: Metrics) -> Metrics:
+    """Blank the toll's metrics of a full-information run, whose toll stands for admission."""
+    return replace(metrics, max_toll=None, toll_volatility=None)
+
+
+def full_information(
+    scenario: Scenario, margin: float = 0.0, *, own_plant: bool = False
+) -> Scenario:
     """Return `scenario` on the bathtub, with just enough payers admitted to hold λ at 0.
 
     Below the critical density everybody who would pay the minimum toll is admitted. There is no
@@ -14,16 +52,18 @@ def full_information(scenario: Scenario, margin: float = 0.0) -> Scenario:
     continuous law with K₄ alone. When carpools overfill the lanes the toll only stands for
     "closed", so the highest toll and its volatility mean nothing.
 
-    `margin` lowers the density that is held, as `setpoint_margin` does.
+    `margin` lowers the density that is held, as `setpoint_margin` does. `own_plant` keeps the
+    scenario's plant, on which the density held is the one that the controller would read.
     The starting toll depends on the starting density, so change demand before calling this.
     """
-    critical = scenario.hot.critical_density
+    critical, floor = scenario.hot.critical_density, scenario.controller.min_toll
     slope = _STIFFNESS / (scenario.corridor.mean_trip * critical)
     law = {
         **dict.fromkeys(("k1", "k2", "k3"), 0),
         "k4": slope / scenario.corridor.hot.lane_length,
-        "min_toll": scenario.controller.min_toll or 0,
+        "min_toll": 0 if floor is None else floor,
         "anti_windup": False,
     }
     start = float(slope * (initial_state(scenario)[0] - critical * (1 - margin)))
-    return scenario.replace({"controller": law, "initial.a": 0, "initial.b": start, "plant": None})
+    changes = {"controller": law, "initial.a": 0, "initial.b": start}
+    return scenario.replace(changes if own_plant else changes | {"plant": None})

@@ -7,7 +7,8 @@ import sympy
 
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
-from hotcontrol.symbolic.drivers import Relation, relation
+from hotcontrol.symbolic.drivers import Relation
+from hotcontrol.symbolic.drivers import relations as relations_at
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
 from hotcontrol.symbolic.loop import LinearLoop, linear_loop
 
@@ -142,10 +143,9 @@ def derive(scenario: Scenario) -> Derivation:
         parameters as symbols.
     """
     rest, kind = equilibrium(scenario), type(scenario.hot)
-    branches = scenario.hot.branches_beside(rest.density)
-    relations = rest.relations or {
-        side: relation(scenario, branch, 0.5) for side, branch in zip(SIDES, branches, strict=True)
-    }
+    relations = rest.relations or dict(
+        zip(SIDES, relations_at(scenario, rest.density, 0.5), strict=True)
+    )
     diagram, first = sym.with_symbols(kind), relations[SIDES[0]]
     aim = sympy.Symbol("lambda_0", real=True) if rest.values[sym.excess_density] else 0
     at_rest = {sym.residual_rate: 0, sym.excess_density: aim}

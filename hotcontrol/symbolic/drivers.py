@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import inflows
 from hotcontrol.model.choice import GeneralizedChoice, UserEquilibrium
 from hotcontrol.model.value_of_time import Distribution
@@ -67,23 +68,75 @@ def _inverses(kind: Any) -> tuple[sympy.Expr, ...]:
 
 
 @cache
-def _relation(kind: type, branch: int, form: Any) -> Relation:
+def _relation(kind: type, branch: int, inverse: sympy.Expr) -> Relation:
     share = _share(kind, branch)
-    inverse = None if isinstance(form, GeneralizedChoice) else form
-    toll = sympy.sympify(form.toll(sym.omega, lam, xi)) if inverse is None else inverse
-    slope = sympy.simplify(toll.diff(sym.omega))
-    offset = sympy.simplify(toll - slope * sym.omega)
+    slope = sympy.simplify(inverse.diff(sym.omega))
+    offset = sympy.simplify(inverse - slope * sym.omega)
     slope, offset = slope.subs(sym.share, share), offset.subs(sym.share, share)
+    return Relation(share, inverse, slope, offset, *_slopes(slope, offset))
+
+
+def _slopes(slope: sympy.Expr, offset: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """Return H and J. A and B are taken apart, so that ω may be infinite."""
     (h_a, j_a), (h_b, j_b) = sensitivities(slope * sym.omega), sensitivities(offset)
-    return Relation(share, inverse, slope, offset, h_a + h_b, j_a + j_b)
+    return h_a + h_b, j_a + j_b
 
 
-def relation(scenario: Scenario, branch: int, share: float) -> Relation:
-    """Return the relation that holds for `scenario` where the paying share is `share`."""
-    choice = scenario.choice
-    kind: type = type(scenario.hot)
+def one_sided(term: sympy.Expr, excess: float, above: bool) -> sympy.Expr:
+    """Return the smooth formula that A or B follows on one side of λ = `excess`, near ξ = 0.
+
+    A kink in λ gives each side its own J. A jump, or a kink in any other direction, would need
+    more than two linear models, and is refused.
+    """
+    pieces, rest = term.rewrite(sympy.Piecewise), {lam: excess, xi: 0}
+
+    def formula(step: float, residual: float) -> sympy.Expr:
+        near = {lam: excess + step, xi: residual}
+        return pieces.replace(
+            sympy.Piecewise,
+            lambda *pairs: next((x for x, holds in pairs if holds.subs(near)), sympy.nan),
+        )
+
+    def expansion(smooth: sympy.Expr) -> list[float]:
+        parts = [x.subs(rest) for x in (smooth, smooth.diff(xi), smooth.diff(lam))]
+        return [float(x) if x.is_comparable else math.nan for x in parts]
+
+    step = 1e-11 if above else -1e-11
+    own = formula(step, 0)
+    wanted = expansion(own)
+    along = [expansion(formula(step, residual)) for residual in (-1e-6, 1e-6)]
+    across = expansion(formula(-step, 0))
+    if not (np.isfinite(wanted).all() and np.allclose(along, [wanted] * 2, 1e-9, 1e-12)) or (
+        not np.allclose(across[:2], wanted[:2], 1e-9, 1e-12)
+    ):
+        raise InputError(
+            f"choice: {term} jumps, has no finite slope, or has a kink in ξ at the equilibrium, so "
+            "the loop has no linear model there. A and B may have a kink in λ only. Smooth it, or "
+            "judge the loop by simulating it."
+        )
+    return own
+
+
+@cache
+def _generalized(
+    kind: type, branch: int, choice: GeneralizedChoice, excess: float, above: bool
+) -> Relation:
+    terms = choice.terms(lam, xi)
+    slope, offset = (one_sided(sympy.sympify(term), excess, above) for term in terms)
+    return Relation(_share(kind, branch), None, *map(sympy.sympify, terms), *_slopes(slope, offset))
+
+
+def relations(scenario: Scenario, density: float, share: float) -> list[Relation]:
+    """Return the relations just below and just above a HOT density, at this paying share."""
+    choice, diagram = scenario.choice, scenario.hot
+    kind: type = type(diagram)
+    branches = diagram.branches_beside(density)  # A set-point margin moves it off the kink.
     if isinstance(choice, GeneralizedChoice):
-        return _relation(kind, branch, choice)
+        excess = float(density - diagram.critical_density)
+        try:
+            return [_generalized(kind, x, choice, excess, i > 0) for i, x in enumerate(branches)]
+        except InputError as error:
+            raise InputError(f"{scenario.source}: {error}") from None
     drivers = choice.drivers
     values = {**sym.values_of(drivers), sym.share: share, sym.omega: 1.0}
 
@@ -91,7 +144,8 @@ def relation(scenario: Scenario, branch: int, share: float) -> Relation:
         found = abs(choice.share(evaluate(inverse, values), 1.0) - share)
         return math.inf if math.isnan(found) else found
 
-    return _relation(kind, branch, min(_inverses(drivers.__class__), key=error))
+    inverse = min(_inverses(drivers.__class__), key=error)
+    return [_relation(kind, branch, inverse) for branch in branches]
 
 
 def scenario_values(scenario: Scenario, hov: float, sov: float) -> Values:

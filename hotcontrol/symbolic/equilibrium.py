@@ -9,7 +9,7 @@ from hotcontrol.symbolic.drivers import (
     Relation,
     Values,
     evaluate,
-    relation,
+    relations,
     scenario_values,
     share_of_state,
 )
@@ -54,15 +54,12 @@ def equilibrium(scenario: Scenario, time: float | None = None) -> Equilibrium:
     values = scenario_values(scenario, regime.hov, regime.sov)
     values |= {sym.residual_rate: 0.0, sym.excess_density: excess}
     room = float(scenario.corridor.hot.outflow(diagram.flow(density)))
-    branches = diagram.branches_beside(density)  # A set-point margin moves it off the kink.
-    share = evaluate(share_of_state(type(diagram), branches[0]), values) if regime.sov else None
+    branch, _ = diagram.branches_beside(density)
+    share = evaluate(share_of_state(type(diagram), branch), values) if regime.sov else None
     if share is None or not 1e-12 < share < 1 - 1e-12:
         return Equilibrium(regime, density, share, _obstacle(regime, room), {}, values)
-    relations = {
-        side: relation(scenario, branch, share)
-        for side, branch in zip(SIDES, branches, strict=True)
-    }
-    return Equilibrium(regime, density, share, None, relations, values)
+    sides = dict(zip(SIDES, relations(scenario, density, share), strict=True))
+    return Equilibrium(regime, density, share, None, sides, values)
 
 
 def _obstacle(regime: Regime, room: float) -> str:
