@@ -83,10 +83,10 @@ def _jammed(runs: Mapping[str, np.ndarray], group: str) -> np.ndarray:
 
 
 @section.confirms(
-    "Once the GP lanes stand still their cost is infinite, so at any finite price everybody chooses the "
-    "HOT lanes, which jam in turn.",
-    extension="Until that jam the HOT lanes keep their speed, because the unlimited toll "
-    "a·ω + b grows with ω and holds p at p₀.",
+    "Once the GP lanes stand still their cost is infinite, so at any finite price everybody "
+    "chooses the HOT lanes, which jam in turn.",
+    extension="Until the GP lanes jam, a loop at equilibrium keeps the HOT lanes at full speed: "
+    "the unlimited toll a·ω + b grows with ω, and holds p at p₀.",
 )
 def gridlock_mechanism(found: Evidence) -> None:
     scenario = at_rest(corridor(kind="triangular"), 30)
@@ -96,7 +96,7 @@ def gridlock_mechanism(found: Evidence) -> None:
         run = simulate_with(scenario.replace(_FINITE_TOLL | drivers), _STANDSTILL)
         text = f"With the GP lanes at a standstill and a toll of 10⁶ $/km, p = 1 under {name}"
         found.close(text, run.table["paying_share"], 1)
-        text = f"The HOT lanes jam after the {hours:.3f} h that all the demand needs to fill them"
+        text = f"Under {name} the HOT lanes jam after the {hours:.3f} h that the whole demand takes"
         found.close(text, run.table["time"].iloc[-1], hours, 1e-4)
     last = table(scenario).iloc[-1]
     found.extension.holds(

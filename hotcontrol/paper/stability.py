@@ -70,8 +70,9 @@ def stability_lemma(found: Evidence) -> None:
 
 @section.confirms(
     "The proof of Lemma 5.3: over-critical, the linear system is stable only if K₂ > J/L₁.",
-    extension="The loop switches between two linear systems at ρc, so it is stable for more gains: "
-    "exactly when K₁ > 0 and K₂ > max(H·w/D − 2·√(K₁·H/L₁), H·(w − u_f)/(2D)).",
+    extension="On the triangular diagrams the loop switches between two linear systems at ρc, so "
+    "it is stable for more gains: exactly when "
+    "K₁ > 0 and K₂ > max(H·w/D − 2·√(K₁·H/L₁), H·(w − u_f)/(2D)).",
 )
 def exact_stability_bound(found: Evidence) -> None:
     trace = linear_loop().limit_matrix.trace()
@@ -120,7 +121,8 @@ def complex_eigenvalues(found: Evidence) -> None:
 @section.confirms(
     "The eigenvalues of the linear system, in which H and J vary with t, show the loop stable.",
     extension="Eigenvalues alone do not settle this for every system that varies or switches. "
-    "Here V = K₁·L₁·λ² + H·ξ² does: it falls on both sides, since H does not rise as ω grows.",
+    "Here V = K₁·L₁·λ² + H·ξ² does: within the lemma's bound it falls on both sides, since H does "
+    "not rise as ω grows.",
 )
 def frozen_time_argument(found: Evidence) -> None:
     for name, drivers in (("UE", {}), ("logit", cases.LOGIT)):
