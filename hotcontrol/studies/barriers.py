@@ -65,7 +65,9 @@ def _candidates(function: LyapunovFunction, side: int, edges: np.ndarray, first:
     edges = np.append(0.0, edges)
     # In a cell, the integral part of dy/dt is worst at the outer edge, and the rest at either.
     integral = side * function.integral_rate(edges)
-    rest = side * function.price_rate(edges, function.rest_price + side * prices[:, None]) - integral
+    rest = (
+        side * function.price_rate(edges, function.rest_price + side * prices[:, None]) - integral
+    )
     turns_back = np.maximum(rest[:, :-1], rest[:, 1:]) + integral[1:] < 0
     # Only the side of the empty road can pass in every cell, and no run leaves that way.
     reach = np.where(turns_back.all(axis=1), _UNLIMITED, abs(edges[turns_back.argmin(axis=1)]))

@@ -65,12 +65,15 @@ def basin(
 ) -> Basin:
     """Simulate the basin of attraction of the continuous, unlimited loop at the highest demand.
 
-    The starts cover every HOT density and every paying share, and so every possible (λ, ξ).
+    The starts cover every HOT density and every paying share, and so every possible (λ, ξ). With
+    ω frozen, the result also holds the part of the basin that a Lyapunov function proves.
 
     Examples
     --------
     >>> set(basin(load_scenario("paper")).starts["outcome"])
     {'returns'}
+    >>> basin(load_scenario("paper")).certificate.contains(hot_density=[60, 130], price=50)
+    array([ True, False])
 
     Parameters
     ----------
@@ -141,7 +144,8 @@ class _Plane:
         scenario, point = self.scenario, self.point
         changes = {"initial.hot_density": density, "run.duration": self.horizon()}
         if self.frozen:
-            a = self.price(density, share) - point.B / self.options().frozen_omega
+            omega: Value = self.options().frozen_omega
+            a = self.price(density, share) - point.B / omega
             return local_changes(point, 0, 0) | changes | {"initial.a": a.clip(-LARGEST, LARGEST)}
         gp_density, state = self._gp_density(), self.coordinates(density, share).to_numpy().T
         omega = time_saving(scenario.hot.speed(density), scenario.gp.speed(gp_density))

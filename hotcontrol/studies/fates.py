@@ -29,7 +29,7 @@ def fates(
     The first leg lasts `run.duration`, and each later one doubles the time so far. A whole leg
     near the set-point shows that a run stays there, and does not only pass by on a cycle. The
     linear loop cannot tell how long a wound-up toll takes to unwind, so a run goes on for as long
-    as it keeps to one side of the set-point or its swing changes.
+    as it keeps to one side of the set-point or its swing changes, up to `_LEGS` legs.
     """
     critical, count = scenario.hot.critical_density, len(changes["initial.hot_density"])
     outcome, gridlock_time = np.full(count, STAYS_AWAY, object), np.full(count, np.nan)
@@ -45,7 +45,7 @@ def fates(
             STAYS_AWAY,
         )
         gridlock_time[going] = elapsed + runs["gridlock_time"]
-        swing, crosses = high - low, (low < 0) & (high > 0)
+        swing, crosses = high - low, np.minimum(-low, high) > NEAR * critical
         cycles = crosses & (abs(swing - swing_before) < _STEADY_SWING * swing)
         unsettled = (outcome[going] == STAYS_AWAY) & ~cycles
         if not unsettled.any():

@@ -25,7 +25,7 @@ class LyapunovFunction:
 
     def __init__(self, scenario: Scenario, point: OperatingPoint) -> None:
         rest, terms = point.equilibrium, lyapunov()
-        omega = local_options(point.omega).frozen_omega
+        omega: Value = local_options(point.omega).frozen_omega
         values = rest.values | dict(zip((sym.k1, sym.k2), point.combined_gains, strict=True))
         model = {
             share.name: lambda y: scenario.choice.share(y * omega, omega),
