@@ -46,7 +46,7 @@ def main() -> None:
     for label, name, changes in CASES:
         scenario = hotcontrol.load_scenario(name).replace(small | changes)
         region, point = hotcontrol.sampled_region(scenario, OMEGA), regular_point(scenario, OMEGA)
-        dots, delay = sampled_dots(region, 20), scenario.controller.delay_updates
+        dots, delay = sampled_dots(region, 21), scenario.controller.delay_updates
         routes = Counter(
             sampled_verdict(replace(point, gains=(k1, k2, 0, 0)), region.period, delay).route
             for k1, k2 in dots.loc[dots["switching"], ["k1", "k2"]].to_numpy()

@@ -23,14 +23,12 @@ def command(source: str, omega: float | None, settings: tuple[str, ...], as_json
 
     scenario = common.open_scenario(source, settings)
     result = stability(scenario, omega)
+    warnings = [f"Warning: {warning}" for warning in result.warnings]
     if as_json:
         common.print_json(result)
-    else:
-        common.say(headline(scenario, result))
-    for warning in result.warnings:
-        common.say(f"Warning: {warning}", err=True)
-    if as_json:
+        for warning in warnings:
+            common.say(warning, err=True)
         return
-    common.say("")
+    common.say("\n".join([headline(scenario, result), *warnings, ""]))
     common.print_rows(stability_rows(scenario, [result]))
-    common.say("\n".join(["", *result.notes]))
+    common.say("\n".join(["", *(note for note in result.notes if note not in result.warnings)]))

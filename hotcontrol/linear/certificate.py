@@ -48,7 +48,7 @@ def lyapunov_function(loop: SwitchingLoop) -> list[tuple[np.ndarray, np.ndarray]
     size = loop.over.matrix().shape[-1]
     if size > MAX_STATES:
         return None
-    scale = np.append(1, np.full(size - 1, abs(loop.under.held_plant()[1])))
+    scale = loop.scale()
     cones = _cones(loop, scale)
     inequalities = [_Inequality([(1, i, np.eye(size))], x.faces) for i, x in enumerate(cones)]
     inequalities += [

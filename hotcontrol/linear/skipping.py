@@ -19,7 +19,7 @@ class SkipTable(NamedTuple):
     stride: int
 
     def skip(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the state, the updates passed, and the logarithm of the growth left out of it.
+        """Return the state, the logarithm of the growth left out of it, and the updates passed.
 
         The axes of `state` are the loop, the start and the entry.
         """
@@ -29,7 +29,7 @@ class SkipTable(NamedTuple):
         count = np.where(stays.all(axis=-1), stays.shape[-1], stays.argmin(axis=-1))
         side, passed = above.astype(int), count * self.stride
         moved = np.einsum("lsij,lsj->lsi", self.powers[side, loop, count], state)
-        return moved, passed, passed * np.log(self.radius[side, loop])
+        return moved, passed * np.log(self.radius[side, loop]), passed
 
 
 def skip_tables(matrices: np.ndarray, poles: np.ndarray) -> list[SkipTable]:
@@ -40,7 +40,7 @@ def skip_tables(matrices: np.ndarray, poles: np.ndarray) -> list[SkipTable]:
     radius = abs(poles).max(axis=-1, initial=1e-300)
     step, stride, tables = matrices / radius[..., None, None], 1, list[SkipTable]()
     slowest = max(abs(poles - 1).min(), 1e-12)
-    while stride * slowest < 0.02 and _LENGTH * matrices.size < _MOST_ENTRIES:
+    while stride * slowest < (0.2 if tables else 0.02) and _LENGTH * matrices.size < _MOST_ENTRIES:
         lasting = abs(poles / radius[..., None]) ** stride > 1e-9
         if stride > 1 and stride * abs(np.angle(poles[lasting])).max(initial=0) > 0.3:
             break

@@ -36,6 +36,14 @@ class SwitchingLoop:
     def has_kink(self) -> bool:
         return bool(not np.isclose(self.under.pole, self.over.pole, rtol=1e-12, atol=1e-12))
 
+    def scale(self) -> np.ndarray:
+        """Return factors that make the entries of a typical state alike in size."""
+        loop, gain = self.under, abs(self.under.gain)
+        speed = abs(loop.pole) + np.sqrt(gain * loop.k1) + gain * loop.k2 * loop.lane_length
+        price = gain * np.maximum(loop.period, 1 / np.maximum(speed, 1e-9))
+        is_price = np.arange(loop.law_matrix().shape[-1]) > 0
+        return np.where(is_price, np.expand_dims(price, -1), 1.0)
+
     def next_density(self, density: np.ndarray, price: np.ndarray) -> np.ndarray:
         """Return λ after one period with u/ω held at `price`. On the way it is monotone."""
         above = density > 0
@@ -95,20 +103,18 @@ class SwitchingLoop:
         """Return the largest mean logarithm of the growth in one update."""
         _, loops, size, _ = matrices.shape
         law = self.over.law_matrix().reshape(loops, size, size).swapaxes(-1, -2)
-        scale = np.append(1, np.full(size - 1, abs(self.under.held_plant()[1])))
-        state = np.random.default_rng(0).normal(size=(starts // 2, size)) / scale
-        state = np.tile(np.vstack([state, -state]), (loops, 1, 1))
-        skips = skip_tables(matrices, poles)
-        growth, time = np.zeros((2, loops, len(state[0])))
+        scale, skips = self.scale().reshape(loops, 1, size), skip_tables(matrices, poles)
+        state = np.random.default_rng(0).normal(size=(starts // 2, size))
+        state = np.vstack([state, -state]) / scale
+        growth, time = np.zeros((2, *state.shape[:2]))
         steps *= 1 + size // 8
         # The first quarter is the transient. A smooth window then averages the swings away.
         for weight in np.append(np.zeros(steps // 4), np.hanning(steps - steps // 4) ** 2):
             state = self._advanced(state, law)
             for table in skips:
-                state, passed, gained = table.skip(state)
+                state, gained, passed = table.skip(state)
                 growth, time = growth + weight * gained, time + weight * passed
-            norm = np.maximum(abs(state) @ scale, 1e-300)
+            norm = np.maximum(np.sqrt(np.einsum("lsi->ls", (state * scale) ** 2)), 1e-300)
             state /= norm[..., None]
-            growth += weight * np.log(norm)
-            time += weight
+            growth, time = growth + weight * np.log(norm), time + weight
         return (growth / time).max(axis=1)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from schemdraw import dsp
 
 from hotcontrol.model.choice import Logit, UserEquilibrium
+from hotcontrol.model.toll import EXTENSION_KEYS
 from hotcontrol.plots.style import axes, styled
 from hotcontrol.scenario import Scenario
 
@@ -27,8 +28,10 @@ def block_diagram_plot(scenario: Scenario, ax: Axes | None = None) -> Figure:
         posting.append("within limits")
     if rule.update_period is not None:
         posting.append("delayed and held" if rule.delay_updates else "sampled and held")
+    extended = any(getattr(rule, key, 0) for key in EXTENSION_KEYS)
+    name = "Extended I-controllers" if extended else "I-controllers"
     blocks = [
-        ["I-controllers", r"$\dot a = K_1\lambda - K_2\xi$", r"$\dot b = K_3\lambda - K_4\xi$"],
+        [name, r"$\dot a = K_1\lambda - K_2\xi$", r"$\dot b = K_3\lambda - K_4\xi$"],
         posting,
         ["Lane choice", _CHOICE_LABELS.get(type(scenario.choice), r"$u = A\,\omega + B$")],
         ["HOT and GP bathtubs", r"$\dot\delta_i = e_i - L_i Q(\rho_i)/D$"],

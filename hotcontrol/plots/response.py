@@ -15,7 +15,7 @@ def response_plot(response: Response, ax: Axes | None = None) -> Figure:
     for (size, run), colour in zip(response.nonlinear.items(), (RED, ORANGE, BLUE), strict=True):
         label = f"Nonlinear, λ(0) = {size:.0e}·ρc (gap {response.gaps[size]:.1e})"
         panel.plot(response.time, run, color=colour, lw=2, marker=marker, label=label)
-    panel.plot(response.time, response.linear, "k--", lw=1.1, label="Linear, switching at the kink")
+    panel.plot(response.time, response.linear, "k--", lw=1.1, label="Linear model")
     if abs(response.linear).max() > 30:
         panel.set_yscale("symlog", linthresh=1)
     kind = "sampled" if response.sampled else "continuous"

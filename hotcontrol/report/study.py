@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.plots.block_diagram import block_diagram_plot
 from hotcontrol.plots.locus import root_loci_plot
@@ -19,7 +20,12 @@ from hotcontrol.report.page import page_files
 from hotcontrol.report.stability import stability_rows
 from hotcontrol.studies.overview import Study
 from hotcontrol.studies.response import Response
-from hotcontrol.studies.sampled_runs import GROWTH_BAND, MOST_AMPLIFICATION, disagreements
+from hotcontrol.studies.sampled_runs import (
+    GAIN_BAND,
+    GROWTH_BAND,
+    MOST_AMPLIFICATION,
+    disagreements,
+)
 from hotcontrol.studies.verdict import loop_verdict
 
 
@@ -63,6 +69,11 @@ def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
         busiest=scenario.demand.busiest_time(scenario.duration),
         next_step=next_step(study),
         sampled_agreement=_sampled_agreement(study),
+        settings=", ".join(
+            f"{key} = {value}"
+            for key, value in scenario.document["controller"].items()
+            if key not in GAIN_NAMES
+        ),
         headings=headings,
         rows=stability_rows(scenario, results),
     )
@@ -86,7 +97,8 @@ def _sampled_agreement(study: Study) -> str | None:
     return (
         f"Nonlinear runs agree with the switching loop at {judged - len(disagreements(dots))} of "
         f"the {judged} dots outside the band that they cannot judge: growth of under "
-        f"{GROWTH_BAND:.0%} an update, or decay after a {MOST_AMPLIFICATION:,.0f}-fold rise."
+        f"{GROWTH_BAND:.0%} an update, stable gains within {GAIN_BAND:.0%} of the limit, or decay "
+        f"after a {MOST_AMPLIFICATION:,.0f}-fold rise."
     )
 
 

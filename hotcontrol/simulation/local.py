@@ -27,6 +27,8 @@ def local_changes(
     """Return the scenario changes that start a run at a small (λ, ξ) from the equilibrium.
 
     Demand is held at the equilibrium's, and the toll has no limits. λ and ξ may be arrays.
+    The parts of the extended law that answer changes in demand and in the GP lanes are left out,
+    as neither changes.
     """
     rest = point.equilibrium
     slope = point.J["under_critical"] * (excess_density <= 0)
@@ -38,6 +40,8 @@ def local_changes(
         "initial.hot_density": rest.density + excess_density,
         "initial.a": point.A + point.H * residual_rate + slope * excess_density,
         "initial.b": point.B,
+        "controller.omega_lead": None,
+        "controller.demand_feedforward": None,
         **UNLIMITED,
     }
 

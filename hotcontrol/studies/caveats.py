@@ -66,6 +66,8 @@ def caveats(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
         )
     if keys := [key for key in ("rounding", "max_step") if getattr(law, key)]:
         yield f"The linear model leaves out {' and '.join(keys)}, which can keep the toll swinging."
+    if toll_law(scenario).omega_lead:
+        yield "With ω frozen omega_lead has no effect, so only a full run tests it."
     if not isinstance(scenario.plant, VickreyBathtub):
         yield "The linear model is of the bathtub, and not of the scenario's own plant."
     if math.isfinite(scenario.gp.gridlock_density) and point.equilibrium.regime.a1_holds:

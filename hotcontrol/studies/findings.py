@@ -43,6 +43,7 @@ def verdict(
     """Judge a run. The tone is good only if the loop is stable and the run meets the standard.
 
     `results` starts with the main stability result, and goes on with those at the peak's ω.
+    `responses` ends with that of the loop as it is run.
     """
     scenario, main, kept = run.scenario, results[0], run.metrics.speed_compliance
     found, unavoidable = tuple(faults(run, yardsticks)), tuple(obstacles(run, yardsticks))
@@ -56,13 +57,13 @@ def verdict(
         headline, tone = f"{headline}. I{in_run[1:]}." if trouble else f"{headline}.", "warn"
     elif all(judged):
         headline = f"The controller is stable{pace}, {'but' if trouble else 'and'} {in_run}."
-        tone = "warn" if trouble else "good"
+        tone = "good" if not trouble and responses[-1].agrees else "warn"
     else:
         where = " at some of the time savings checked" if any(judged) else ""
         ending = f"and {in_run}" if trouble else "though the nonlinear run meets the standard"
         headline = f"The controller is unstable{pace}{where}, {ending}."
         tone = "bad" if trouble else "warn"
-    standard = () if kept is None else (f"Speed compliance is {percent(kept)}. {PROXY}",)
+    standard = () if kept is None else (f"The run's speed compliance is {percent(kept)}. {PROXY}",)
     return Verdict(
         headline=headline,
         tone=tone,
@@ -106,10 +107,11 @@ def _stability(
         yield from _agency_periods(scenario, in_peak)
     if binding := _omegas(scenario, [x for x in in_peak if x.saturates]):
         yield f"A toll limit puts the equilibrium out of reach at {binding}, in the peak's range."
-    if main.stable_at_critical_density is False and loop_verdict(main):
+    surges = [x for x in in_peak if loop_verdict(x) and x.stable_at_critical_density is False]
+    if surges:
         yield (
-            "The loop is stable at its set-point but not at the critical density, so a surge to "
-            "that density sets off swings."
+            f"At {_omegas(scenario, surges)} the loop is stable at its set-point but not at the "
+            "critical density, so a surge to that density sets off swings."
         )
     if responses:
         yield (
@@ -122,7 +124,11 @@ def _stability(
 
 def _omegas(scenario: Scenario, results: Sequence[Stability]) -> str:
     values = dict.fromkeys(f"{x.omega:.3g}" for x in results)
-    return f"ω = {' and '.join(values)} {scenario.units.omega}" if values else ""
+    return f"ω = {_listed(list(values), 'and')} {scenario.units.omega}" if values else ""
+
+
+def _listed(words: Sequence[str], last: str) -> str:
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _sampled(scenario: Scenario, main: Stability, in_peak: Sequence[Stability]) -> Iterator[str]:
@@ -167,6 +173,6 @@ def _agency_periods(scenario: Scenario, in_peak: Sequence[Stability]) -> Iterato
         bound = f" Each side of the set-point is stable on its own up to {span(longest)}."
         yield (
             "Agencies update tolls every 3 to 15 minutes. In this run's peak these gains would be "
-            f"unstable with an update every {', '.join(failing[:-1])}{' or ' * (len(failing) > 1)}"
-            f"{failing[-1]} minutes.{bound if longest else ''}"
+            f"unstable with an update every {_listed(failing, 'or')} minutes."
+            f"{bound if longest else ''}"
         )

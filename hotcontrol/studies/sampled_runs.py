@@ -15,6 +15,8 @@ GROWTH_BAND = 0.01
 """Runs cannot show a disturbance that grows by less than this share in an update."""
 MOST_AMPLIFICATION = 1e4
 """Nor can they judge a stable loop that amplifies more: even their start is then too large."""
+GAIN_BAND = 0.01
+"""Nor one whose gains, raised by this share, are unstable: it can swing at random for long."""
 _UPDATES = 200
 _ANGLES = (np.arange(4) + 0.5) * np.pi / 2
 
@@ -49,7 +51,9 @@ def sampled_dots(region: SampledRegion, count: int = 10) -> pd.DataFrame:
     with np.errstate(all="ignore"):  # The unstable loops overflow.
         price = point.H * residual_rate + slope * density
         linear_peak = abs(loop.excess_densities(density, price, LONGER * updates)).max(axis=(0, 2))
-    in_band = np.where(growth < 0, linear_peak > MOST_AMPLIFICATION, growth < np.log1p(GROWTH_BAND))
+    at_limit = loop.with_gains(*(1 + GAIN_BAND) * np.array([k1, k2])).growth_rate(starts=8) >= 0
+    fragile = at_limit | (linear_peak > MOST_AMPLIFICATION)
+    in_band = np.where(growth < 0, fragile, growth < np.log1p(GROWTH_BAND))
     return pd.DataFrame(
         {
             "k1": k1,

@@ -18,7 +18,6 @@ from hotcontrol.studies.caveats import caveats, limit_note, saturates
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
 
-_OFF_THE_KINK = "The set-point lies off the critical density."
 _SWINGS = " At the critical density the loop is not stable, so a surge to it sets off swings."
 ROUTES = {
     "poles": "its poles",
@@ -138,8 +137,10 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
     warnings = tuple(filter(None, [limit_note(scenario, point, peak)]))
     at_kink = _stable_at_kink(scenario, omega) if law.setpoint_margin else None
     notes = [rest.regime.explanation(), *warnings, *caveats(scenario, point)]
-    if law.setpoint_margin:
-        notes.append(_OFF_THE_KINK + (_SWINGS if at_kink is False else ""))
+    if margin := law.setpoint_margin:
+        side = "below" if margin > 0 else "above"
+        note = f"The set-point lies {100 * abs(margin):.3g}% {side} the critical density."
+        notes.append(note + (_SWINGS if at_kink is False else ""))
     result = Stability(
         **known,  # type: ignore[arg-type]
         H=point.H,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hotcontrol.scenario.scenario import Scenario, initial_state
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import simulate
+from hotcontrol.studies.standard import below_standard
 
 _STIFFNESS = 1e5
 """The toll, in dollars for a mean trip, at a density of twice the critical density."""
@@ -29,12 +30,13 @@ class Yardsticks(NamedTuple):
 
     @property
     def cap_matters(self) -> bool:
-        """Whether the cap costs ideal pricing its finish, or over two points of compliance."""
+        """Whether the cap costs ideal pricing its finish, the standard, or two points of it."""
         free, held = (
             1 if x.speed_compliance is None else x.speed_compliance
             for x in (self.ideal, self.capped)
         )
-        return self.capped.status != self.ideal.status or held < free - 0.02
+        lost = below_standard(held) and not below_standard(free)
+        return self.capped.status != self.ideal.status or lost or held < free - 0.02
 
 
 def admission_only(metrics: Metrics) -> Metrics:

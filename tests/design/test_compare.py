@@ -1,6 +1,7 @@
 """The comparison of pricing rules."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -70,6 +71,19 @@ def test_unseen_days_are_seeded_and_new(commuter, comparison):
     assert (delay["incident"] > delay["noisy"]).all()
 
 
+def test_the_headline_says_where_the_winner_falls_below_the_standard(comparison):
+    def with_compliance(kept, required=0.95):
+        table = comparison.table.assign(speed_compliance=comparison.table["cases"].map(kept))
+        return headline(replace(comparison, table=table, compliance=required))
+
+    good = {"tuning": 0.96, "noisy": 0.9, "incident": 0.9}
+    assert "below" not in with_compliance(good)
+    assert "unseen day it keeps 45 mph for 89%" in with_compliance(good | {"noisy": 0.899})
+    assert "those cases it keeps 45 mph for 0%" in with_compliance(good | {"tuning": 0}, 0)
+    assert "not tested" in with_compliance(dict.fromkeys(good, np.nan))
+    assert "proxy" in comparison.notes[0]
+
+
 def test_a_gridlocked_rule_never_looks_good(commuter):
     jams = {"diagram.kind": "triangular", "diagram.residual_flow_ratio": None, "uncertainty": None}
     result = hotcontrol.compare_rules(commuter.replace(jams), effort=0.005)
@@ -99,6 +113,10 @@ def test_the_command_tunes_on_the_bathtub_and_scores_on_the_plant(
     queue = commuter.replace(changes | {"uncertainty": None, "controller": designed["controller"]})
     delay = hotcontrol.simulate(queue).metrics.total_delay
     assert designed["total_delay"] == pytest.approx(delay, rel=1e-2)
+    ideal = hotcontrol.simulate(full_information(queue).replace({"plant": queue.document["plant"]}))
+    assert printed["rules"]["full_information"]["total_delay"] == pytest.approx(
+        ideal.metrics.total_delay
+    )
     assert "tuned on the bathtub" in printed["notes"][-1]
     assert len(pd.read_csv(tmp_path / "comparison.csv")) == 3 * len(printed["rules"]) == 33
     assert "<img" in (tmp_path / "report.html").read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import hotcontrol
 from hotcontrol import InputError, design_controller
 from hotcontrol.design.tuning import tune_extension, tune_law, with_law
+from hotcontrol.report.design import headline, tone
 from hotcontrol.scenario import scenario_text
 
 QUICK = 0.05
@@ -39,6 +41,10 @@ def test_the_commuter_targets(commuter):
     assert delay <= 610
     assert design.after.summary[:2] == pytest.approx((compliance, delay), rel=1e-4)
     assert design.ideal[:2] == pytest.approx((1, 506), abs=0.6)
+    assert tone(design) == "good"
+    elsewhere = design.scenario.replace({"plant.kind": "ctm"})
+    untried = replace(design, after=replace(design.after, scenario=elsewhere))
+    assert (tone(untried), "met on the bathtub" in headline(untried)) == ("warn", True)
     for omega in (None, 0.005, 0.02, 0.05):
         assert hotcontrol.stability(design.scenario, omega).stable_sampled
 
@@ -106,6 +112,14 @@ def test_a_road_with_no_peak_is_an_answer(one_case):
     assert design.met
     assert design.after.margins is None
     assert "no peak" in design.notes[0]
+    assert tone(design) == "warn"
+
+
+def test_a_design_below_the_standard_is_not_green(one_case):
+    design = design_controller(one_case.replace({"diagram.free_speed": 70}), 0, effort=0.01)
+    assert (design.met, design.after.summary.speed_compliance) == (True, 0)
+    assert tone(design) == "warn"
+    assert "below the federal standard" in headline(design)
 
 
 @pytest.mark.parametrize(
