@@ -33,6 +33,11 @@ class SwitchingLoop:
         return SwitchingLoop(*(replace(side, k1=k1, k2=k2) for side in (self.under, self.over)))
 
     @property
+    def period(self) -> float:
+        assert self.over.period is not None
+        return self.over.period
+
+    @property
     def has_kink(self) -> bool:
         return bool(not np.isclose(self.under.pole, self.over.pole, rtol=1e-12, atol=1e-12))
 
@@ -40,7 +45,7 @@ class SwitchingLoop:
         """Return factors that make the entries of a typical state alike in size."""
         loop, gain = self.under, abs(self.under.gain)
         speed = abs(loop.pole) + np.sqrt(gain * loop.k1) + gain * loop.k2 * loop.lane_length
-        price = gain * np.maximum(loop.period, 1 / np.maximum(speed, 1e-9))
+        price = gain * np.maximum(self.period, 1 / np.maximum(speed, 1e-9))
         is_price = np.arange(loop.law_matrix().shape[-1]) > 0
         return np.where(is_price, np.expand_dims(price, -1), 1.0)
 
@@ -55,7 +60,7 @@ class SwitchingLoop:
         own, other = (np.where(side, self.over.pole, self.under.pole) for side in (above, ~above))
         with np.errstate(all="ignore"):
             arrival = np.where(own == 0, -start / push, -np.log1p(own * start / push) / own)
-        left = np.fmax(self.over.period - arrival, 0)  # type: ignore[operator]
+        left = np.fmax(self.period - arrival, 0)
         result[crosses] = replace(self.over, pole=other, period=left).held_plant()[1]
         result[crosses] *= price[crosses]
         return result
@@ -95,7 +100,7 @@ class SwitchingLoop:
             rate = np.log(abs(poles).max(axis=(0, 2), initial=1e-300))
         # With k₁ = 0 a pole rests at 1, whatever round-off makes of it.
         rate = np.where(self.over.k1 > 0, rate.reshape(shape), np.maximum(rate.reshape(shape), 0))
-        return rate / self.over.period
+        return rate / self.period
 
     def _iterated(
         self, matrices: np.ndarray, poles: np.ndarray, starts: int, steps: int

@@ -75,7 +75,7 @@ def _switching(panel: Axes, region: SampledRegion) -> list[Artist]:
         Patch(fc="white", ec="#c8c8c8", label=slow),
     ]
     if growth.min() >= 0:
-        panel.text(0.5, 0.5, "No gains are stable", ha="center", transform=panel.transAxes)
+        panel.text(0.5, 0.5, "No gains in view are stable", ha="center", transform=panel.transAxes)
     elif not _alike(region):
         panel.contour(*grid, [0], colors="black", linewidths=1.3)
         handles += [

@@ -51,7 +51,7 @@ def faults(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
             "HOT lanes under-used, a and b wind down. Set controller.min_toll."
         )
     if rule.min_toll is not None and rule.max_toll is not None:
-        ends = (toll >= rule.max_toll).astype(int) - (toll <= rule.min_toll)
+        ends = (toll >= rule.max_toll - 1e-9).astype(int) - (toll <= rule.min_toll + 1e-9)
         if (swings := np.count_nonzero(np.diff(ends[ends != 0]))) > 4:
             yield f"The toll swings between its floor and its cap {swings} times."
 

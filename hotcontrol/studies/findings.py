@@ -64,12 +64,13 @@ def verdict(
         headline = f"The controller is unstable{pace}{where}, {ending}."
         tone = "bad" if trouble else "warn"
     standard = () if kept is None else (f"The run's speed compliance is {percent(kept)}. {PROXY}",)
+    regime, *notes = main.notes[0 if main.equilibrium_exists else 1 :]
     return Verdict(
         headline=headline,
         tone=tone,
-        stability=tuple(_stability(scenario, results, responses)),
+        stability=tuple(_stability(run, results, responses)),
         faults=found,
-        remarks=(*unavoidable, *remarks(run), *main.notes[0 if main.equilibrium_exists else 1 :]),
+        remarks=(*unavoidable, *remarks(run), f"At the highest demand: {regime}", *notes),
         obstacles=unavoidable,
         standard=standard,
     )
@@ -90,9 +91,9 @@ def _trouble(run: Run, found: Sequence[str]) -> str | None:
 
 
 def _stability(
-    scenario: Scenario, results: Sequence[Stability], responses: Sequence[Response]
+    run: Run, results: Sequence[Stability], responses: Sequence[Response]
 ) -> Iterator[str]:
-    main, in_peak = results[0], results[1:]
+    scenario, main, in_peak = run.scenario, results[0], results[1:]
     if not main.equilibrium_exists:
         yield main.notes[0]
         return
@@ -105,6 +106,7 @@ def _stability(
             yield f"The loop is unstable at {failing}, within the peak's range."
     elif not sampled:
         yield from _agency_periods(scenario, in_peak)
+    yield from _small_savings(run, in_peak)
     if binding := _omegas(scenario, [x for x in in_peak if x.saturates]):
         yield f"A toll limit puts the equilibrium out of reach at {binding}, in the peak's range."
     surges = [x for x in in_peak if loop_verdict(x) and x.stable_at_critical_density is False]
@@ -115,7 +117,7 @@ def _stability(
         )
     if responses:
         yield (
-            "The nonlinear loop agrees: for a small disturbance it follows the linear response."
+            "After a small disturbance the nonlinear loop does what the linear model predicts."
             if all(found.agrees for found in responses)
             else "The nonlinear loop parts from the linear response even for the smallest "
             "disturbance tried, so the linear verdict holds only very near the equilibrium."
@@ -137,9 +139,24 @@ def _sampled(scenario: Scenario, main: Stability, in_peak: Sequence[Stability]) 
     if math.isfinite(longest):
         allowed = f"update periods up to {span(longest)}" if longest else "no update period"
         yield (
-            f"Over the peak's range of ω, each side of the set-point is stable on its own for "
-            f"{allowed}. That is the bound to design to."
+            "The bound to design to is that each side of the set-point be stable on its own. Over "
+            f"the peak's range of ω, these gains meet it for {allowed}."
         )
+
+
+def _small_savings(run: Run, in_peak: Sequence[Stability]) -> Iterator[str]:
+    """Say if a loop that is stable over the range checked is not so in the rest of the peak."""
+    scenario, table, law = run.scenario, run.table, run.scenario.controller
+    omega = table["omega"][table["gp_density"] > scenario.gp.critical_density]
+    lower = omega[(omega > 1e-3 * in_peak[0].omega) & (omega < in_peak[0].omega)]
+    if len(lower) > 0.15 * len(omega) and loop_verdict(in_peak[0]):
+        point = regular_point(scenario, float(lower.median()))
+        if not loop_is_stable(point, law.update_period, law.delay_updates):
+            yield (
+                f"For {len(lower) / len(omega):.0%} of the peak ω is below the range checked. The "
+                "linear model is a poor guide there, but it is unstable at a typical such value, "
+                f"{point.omega:.2g} {scenario.units.omega}, so the toll may swing."
+            )
 
 
 def _continuous(scenario: Scenario, main: Stability, sampled: bool) -> Iterator[str]:

@@ -12,7 +12,7 @@ from hotcontrol.linear.point import operating_point
 from hotcontrol.model import ops
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.scenario.scenario import Scenario, toll_law
-from hotcontrol.simulation.local import CONTINUOUS, UNLIMITED
+from hotcontrol.simulation.local import CONTINUOUS
 from hotcontrol.simulation.single import simulate
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
 
@@ -41,7 +41,7 @@ class LoopModes:
 
 
 def loop_modes(scenario: Scenario) -> LoopModes:
-    """Run the continuous, unlimited loop, and compare its Jacobian with the frozen-ω model.
+    """Run the continuous loop, and compare its Jacobian with the frozen-ω model.
 
     Examples
     --------
@@ -51,21 +51,30 @@ def loop_modes(scenario: Scenario) -> LoopModes:
     Parameters
     ----------
     scenario : Scenario
-        Its sampling, toll limits and plant are left out.
+        Its sampling and its plant are left out. There are no modes while a toll limit acts.
     """
     toll_law(scenario)
-    plain = scenario.replace(CONTINUOUS | UNLIMITED | {"plant": None})
+    plain = scenario.replace(CONTINUOUS | {"plant": None})
     run = simulate(plain, output_step=plain.duration / _ROWS).table
     jacobian, rows = jacobian_function(plain), []
     for row in run.to_dict("records"):
         arguments = *(row[name] for name in (*STATE, "paying_share")), *plain.demand.at(row["time"])
         full, held = (_eigenvalues(jacobian(*arguments, coupled)) for coupled in (1, 0))
         frozen = _frozen_eigenvalues(plain, row["time"], row["omega"], row["hot_density"])
+        if _at_a_limit(plain, row["toll"], row["a"]):
+            frozen[:] = np.nan
         full = _matched(frozen, full)
         gaps = _gap(frozen, full), _gap(_matched(frozen, held)[:2], full)
         rows.append((*frozen, *full, *gaps))
     modes = pd.DataFrame(rows, columns=[*_MODES, "gap", "omega_gap"])
     return LoopModes(scenario, run[["time", "omega", "excess_density"]].join(modes))
+
+
+def _at_a_limit(scenario: Scenario, toll: float, a: float) -> bool:
+    """Say whether the toll is at its floor or cap, or anti-windup holds a at 0."""
+    law = toll_law(scenario)
+    held = law.anti_windup and law.min_toll is not None and a < 1e-9
+    return held or any(law.within_limits(x) != x for x in (toll - 1e-9, toll + 1e-9))
 
 
 def jacobian_function(scenario: Scenario) -> Callable[..., np.ndarray]:

@@ -121,22 +121,36 @@ def one_sided(term: sympy.Expr, excess: float, above: bool) -> sympy.Expr:
 def _generalized(
     kind: type, branch: int, choice: GeneralizedChoice, excess: float, above: bool
 ) -> Relation:
-    terms = choice.terms(lam, xi)
-    slope, offset = (one_sided(sympy.sympify(term), excess, above) for term in terms)
-    return Relation(_share(kind, branch), None, *map(sympy.sympify, terms), *_slopes(slope, offset))
+    slope, offset = map(sympy.sympify, choice.terms(lam, xi))
+    smooth = one_sided(slope, excess, above), one_sided(offset, excess, above)
+    return Relation(_share(kind, branch), None, slope, offset, *_slopes(*smooth))
 
 
 def relations(scenario: Scenario, density: float, share: float) -> list[Relation]:
     """Return the relations just below and just above a HOT density, at this paying share."""
-    choice, diagram = scenario.choice, scenario.hot
-    kind: type = type(diagram)
-    branches = diagram.branches_beside(density)  # A set-point margin moves it off the kink.
+    excess = float(density - scenario.hot.critical_density)
+    below, above = scenario.hot.branches_beside(density)  # Off the kink they are one branch.
+    return [
+        relation(scenario, below, share, (excess, False)),
+        relation(scenario, above, share, (excess, True)),
+    ]
+
+
+def relation(
+    scenario: Scenario, branch: int, share: float, beside: tuple[float, bool] | None = None
+) -> Relation:
+    """Return the relation that holds for `scenario` where the paying share is `share`.
+
+    `beside` is a λ, and whether the relation is for just above it. The default is the branch's
+    own side of λ = 0.
+    """
+    choice = scenario.choice
+    kind: type = type(scenario.hot)
     if isinstance(choice, GeneralizedChoice):
-        excess = float(density - diagram.critical_density)
         try:
-            return [_generalized(kind, x, choice, excess, i > 0) for i, x in enumerate(branches)]
-        except InputError as error:
-            raise InputError(f"{scenario.source}: {error}") from None
+            return _generalized(kind, branch, choice, *(beside or (0.0, branch > 0)))
+        except InputError as refusal:
+            raise InputError(f"{scenario.source}: {refusal}") from None
     drivers = choice.drivers
     values = {**sym.values_of(drivers), sym.share: share, sym.omega: 1.0}
 
@@ -144,8 +158,7 @@ def relations(scenario: Scenario, density: float, share: float) -> list[Relation
         found = abs(choice.share(evaluate(inverse, values), 1.0) - share)
         return math.inf if math.isnan(found) else found
 
-    inverse = min(_inverses(drivers.__class__), key=error)
-    return [_relation(kind, branch, inverse) for branch in branches]
+    return _relation(kind, branch, min(_inverses(drivers.__class__), key=error))
 
 
 def scenario_values(scenario: Scenario, hov: float, sov: float) -> Values:

@@ -27,6 +27,9 @@ def test_report_of_a_sampled_scenario(cli, tmp_path):
     order += ["<h2>Derivation", "<h2>Block", "<h2>Stability region", "<h2>Root locus", "<h2>Linear"]
     places = [page.index(words) for words in order]
     assert places == sorted(places)
+    assert "proxy for the federal standard" in page
+    dots = pd.read_csv(tmp_path / "sampled_region.csv").query("not in_band")
+    assert f"at {(dots['stable'] == dots['switching']).sum()} of the {len(dots)} dots" in page
     for figure in ("block_diagram", "stability_region", "root_locus", "time_series", "response"):
         assert (tmp_path / f"{figure}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"{figure}.pdf").read_bytes().startswith(b"%PDF")

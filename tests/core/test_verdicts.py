@@ -75,6 +75,14 @@ def test_the_gains_are_not_blamed_for_the_plant(commuter):
     )
 
 
+def test_a_stable_verdict_names_the_part_of_the_peak_that_it_leaves_out(commuter):
+    scenario = commuter.replace(DESIGNED)
+    assert not hotcontrol.stability(scenario, 0.002).stable_sampled
+    assert "below the range checked" in repr(judged(scenario).stability)
+    by_a_alone = scenario.replace({"controller.k3": 0})  # Under UE, ω then drops out.
+    assert "below the range checked" not in repr(judged(by_a_alone).stability)
+
+
 def test_a_cap_that_binds_is_announced(cli, paper):
     edge = 4 / (-50 * math.log((1400 / 3 - 200) / 860))  # The cap over A = −π̄·ln p₀.
     capped = "stability", "paper", "--set", "controller.max_toll=4"

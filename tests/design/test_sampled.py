@@ -80,8 +80,8 @@ def test_the_papers_gains_need_updates_every_few_seconds(paper, delay, seconds):
 
     longest = verdict("3 min").max_update_period
     assert longest * 3600 == pytest.approx(seconds, abs=0.005)
-    assert verdict(0.999 * longest).stable_sampled
-    assert not verdict(1.001 * longest).stable_sampled
+    assert verdict(0.999 * longest).stable_sampled_each_side
+    assert not verdict(1.001 * longest).stable_sampled_each_side
 
 
 @pytest.mark.parametrize("side", SIDES)
@@ -172,7 +172,10 @@ def test_the_region_holds_exactly_the_stable_gains(tame, extension):
 def test_the_region_is_empty_when_the_delay_outlasts_the_breakdown(commuter, paper):
     region = hotcontrol.sampled_region(commuter.replace({"controller.update_period": 0.5}), OMEGA)
     assert len(region.boundaries["over_critical"]) == 0
-    (panel,) = hotcontrol.plots.sampled_region_plot(region).axes
-    assert [text.get_text() for text in panel.texts] == ["No gains are stable"]
+    assert region.growth_rate.min() < 0  # The switching loop outlasts that side.
+    slower = {"controller.update_period": 1, "controller.delay_updates": 4}
+    region = hotcontrol.sampled_region(commuter.replace(slower), OMEGA)
+    (panel,) = hotcontrol.plots.sampled_region_plot(region, dots=0).axes
+    assert [text.get_text() for text in panel.texts] == ["No gains in view are stable"]
     with pytest.raises(InputError, match="update_period"):
         hotcontrol.sampled_region(paper, OMEGA)
