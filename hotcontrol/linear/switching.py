@@ -109,10 +109,11 @@ class SwitchingLoop:
         _, loops, size, _ = matrices.shape
         law = self.over.law_matrix().reshape(loops, size, size).swapaxes(-1, -2)
         scale, skips = self.scale().reshape(loops, 1, size), skip_tables(matrices, poles)
+        # A long queue of tolls takes longer to forget its start, and each step costs more.
+        starts, steps = max(starts // (1 + size // 16), 4), steps * (1 + size // 16)
         state = np.random.default_rng(0).normal(size=(starts // 2, size))
         state = np.vstack([state, -state]) / scale
         growth, time = np.zeros((2, *state.shape[:2]))
-        steps *= 1 + size // 8
         # The first quarter is the transient. A smooth window then averages the swings away.
         for weight in np.append(np.zeros(steps // 4), np.hanning(steps - steps // 4) ** 2):
             state = self._advanced(state, law)

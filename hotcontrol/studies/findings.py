@@ -62,7 +62,8 @@ def verdict(
         where = " at some of the time savings checked" if any(judged) else ""
         ending = f"and {in_run}" if trouble else "though the nonlinear run meets the standard"
         headline = f"The controller is unstable{pace}{where}, {ending}."
-        tone = "bad" if trouble else "warn"
+        shows_it = found or below_standard(kept) or run.metrics.status != "ok"
+        tone = "bad" if shows_it else "warn"
     standard = () if kept is None else (f"The run's speed compliance is {percent(kept)}. {PROXY}",)
     regime, *notes = main.notes[0 if main.equilibrium_exists else 1 :]
     return Verdict(

@@ -6,6 +6,7 @@ import pandas as pd
 from hotcontrol.linear.point import regular_point
 from hotcontrol.linear.sampled_region import SampledRegion
 from hotcontrol.linear.switching import SwitchingLoop
+from hotcontrol.model.fields import LARGEST
 from hotcontrol.scenario.schema import MAX_DURATION
 from hotcontrol.studies.axes import changes_for
 from hotcontrol.studies.ring import LONGER, ring_runs
@@ -29,7 +30,8 @@ def sampled_dots(region: SampledRegion, count: int = 10) -> pd.DataFrame:
     """
     scenario, point = region.scenario, regular_point(region.scenario, region.omega)
     spaced = np.geomspace if region.logarithmic else np.linspace
-    centres = (spaced(x[0], x[-1], 2 * count + 1)[1::2] for x in (region.k1, region.k2))
+    ends = np.minimum([[x[0], x[-1]] for x in (region.k1, region.k2)], LARGEST / 2)  # Valid gains.
+    centres = (spaced(low, high, 2 * count + 1)[1::2] for low, high in ends)
     k1, k2 = (grid.ravel() for grid in np.meshgrid(*centres))
     loop = SwitchingLoop.at(point, region.period, scenario.controller.delay_updates)
     loop = loop.with_gains(k1, k2)

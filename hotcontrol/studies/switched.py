@@ -44,8 +44,8 @@ class Switched:
             nodes = np.fmin(*np.where(ratios > 0, 1 / (ratios + root), ratios - root))
             half_turns = 1 / np.sqrt(1 - ratios**2)
             turning = (ratios * half_turns).sum(0) / half_turns.sum(0)
-        # A spiral hands every disturbance on to the other side, where a node keeps it.
-        return self.frequency * np.where(np.isnan(nodes), turning, nodes)
+            # A spiral hands every disturbance on to the other side, where a node keeps it.
+            return self.frequency * np.where(np.isnan(nodes), turning, nodes)
 
     @property
     def amplification(self) -> Value:

@@ -62,6 +62,11 @@ def test_a_period_in_which_the_density_crosses(commuter):
     # Such a period can end outside all that lies between the two sides' own maps.
     sides = [np.dot(side.held_plant(), [density, price]) for side in (loop.under, loop.over)]
     assert (found > np.max(sides, axis=0) + 1e-3).any()
+    # It stays between the tangent and the chord, which is what the Lyapunov function covers.
+    ratio = loop.under.held_plant()[1] / loop.over.held_plant()[1]
+    tangent = np.where(density > 0, sides[1], sides[0])
+    chord = tangent * np.where(density > 0, ratio, 1 / ratio)
+    assert ((tangent < found) & (found < chord))[crossed].all()
 
 
 @pytest.mark.parametrize(
@@ -160,6 +165,13 @@ def test_a_loop_at_the_edge_is_left_to_the_band(commuter):
         (dot,) = sampled_dots(replace(region, k1=[1.764], k2=[k2]), 1).itertuples()
         bands.append((dot.switching, dot.in_band))
     assert bands == [(True, False), (True, True), (False, False)]
+
+
+def test_the_dots_of_a_very_short_period_have_gains_that_a_scenario_allows(paper):
+    region = hotcontrol.sampled_region(paper.replace({"controller.update_period": "0.1 s"}), 0.05)
+    assert region.k1[-1] > 1e9
+    dots = sampled_dots(region, 3)
+    assert dots["stable"].any() and disagreements(dots).empty
 
 
 def test_placed_poles_do_not_count_in_an_unstable_loop(commuter):
