@@ -180,7 +180,7 @@ def _sampled(loop: Loop, gains: Any, advance: Callable[..., Any]) -> Any:
     """Run update by update, with each toll posted one period late."""
     import jax
 
-    period = loop.law.update_period
+    period: Any = loop.law.update_period
 
     def one_period(index: Any, carried: Any) -> Any:
         state, before, due = carried

@@ -75,7 +75,9 @@ def main() -> None:
         print(f"{name:50} target {target:<6g} got {target * (1 + miss):<7.4g} {miss:+.1%}")
     constant = PAPER.replace({"demand.hov": rounded[0]})
     sov = brentq(
-        lambda sov: hotcontrol.stability(constant.replace({"demand.sov": sov})).p0 - SHARE, 300, 3e3
+        lambda sov: (hotcontrol.stability(constant.replace({"demand.sov": sov})).p0 or 0) - SHARE,
+        300,
+        3e3,
     )
     print(f"Constant demand: hov = {rounded[0]:g}, sov = {sov:.0f} give a paying share of {SHARE}")
 

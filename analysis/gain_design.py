@@ -4,6 +4,7 @@ Run as `python analysis/gain_design.py`. It takes about two minutes on two cores
 """
 
 import time
+from typing import Any
 
 import hotcontrol
 
@@ -11,7 +12,7 @@ MILE = 1.609344
 commuter = hotcontrol.load_scenario("commuter")
 day = commuter.document["demand"]
 quiet = {"hov": day["hov"][0], "sov": day["sov"][0]}
-CORRIDORS = {
+CORRIDORS: dict[str, dict[str, Any]] = {
     "Commuter": {},
     "Four times as long": {"corridor.length": 64, "demand.scale": 4},
     "Two HOT and four GP lanes": {

@@ -34,7 +34,7 @@ def main(file: Path, trials: int) -> None:
             for seed in range(trials):
                 toll_records(scenario, WEEK, np.random.default_rng(seed)).to_csv(file, index=False)
                 result = hotcontrol.estimate(file, model=model)
-                if result.identified:
+                if result.mean_vot is not None and result.interval is not None:
                     errors.append(abs(result.mean_vot / MEAN - 1))
                     covered.append(result.interval[0] <= MEAN <= result.interval[1])
             print(

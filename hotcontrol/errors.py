@@ -1,4 +1,4 @@
-"""The one exception that bad input raises."""
+"""The exceptions that hotcontrol raises."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -15,3 +15,20 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{near[0]}'?"
     return f"Choose from: {', '.join(names)}."
+
+
+class CompileError(RuntimeError):
+    """The simulator could not be compiled. `log` is all that the compiler said."""
+
+    def __init__(self, log: str, variant: object = None) -> None:
+        super().__init__(log, variant)
+        self.log, self.variant = log, variant
+
+    def __str__(self) -> str:
+        lines = [line.strip() for line in self.log.splitlines() if line.strip()]
+        cause = next((line for line in reversed(lines) if "Error" in line), lines[-1])
+        return (
+            f"The simulator could not be compiled ({cause[-300:]}). Check that numba works with "
+            '`python -c "import numba"`, and that the cache folder has room; HOTCONTROL_CACHE '
+            "names another."
+        )

@@ -12,9 +12,22 @@ import hotcontrol  # noqa: E402
 
 
 def pytest_configure(config):
-    """Compile the simulator once, before the workers of a parallel run start."""
+    """Compile what most tests need once, before the workers of a parallel run start."""
     if not hasattr(config, "workerinput"):
-        hotcontrol.simulate(hotcontrol.load_scenario("paper"))
+        from hotcontrol.compiler import cache
+        from hotcontrol.compiler.language import Function
+        from hotcontrol.model.choice import Logit
+        from hotcontrol.model.diagrams import DIAGRAMS
+        from hotcontrol.model.value_of_time import DISTRIBUTIONS
+        from hotcontrol.pricing import RULES
+
+        kinds = [*DIAGRAMS.values(), *DISTRIBUTIONS.values(), Logit, *RULES.values()]
+        modules = ["loop.closed_loop"]
+        modules += [f"plants.bathtub.{x}" for x in ("vickrey", "implicit", "stage", "lock_step")]
+        stepped = "stepping", "godunov", "generalized_bathtub", "point_queue"
+        modules += [f"plants.stepped.{x}" for x in stepped]
+        wanted = [*(("loop.formulas", kind) for kind in kinds), *((x, None) for x in modules)]
+        cache.load(Function(f"hotcontrol.simulation.{x}", "", kind) for x, kind in wanted)
 
 
 @pytest.fixture(scope="session")

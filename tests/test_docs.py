@@ -48,4 +48,4 @@ def test_every_public_name_is_documented(package):
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in package.__all__:
         assert getattr(package, name).__doc__, name
-        assert f"`{name}" in reference
+        assert f"`{name}" in reference or f"`hotcontrol.{name}" in reference

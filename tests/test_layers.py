@@ -5,8 +5,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"errors", "_lazy"},
-    *({name} for name in ("tables", "model", "scenario", "symbolic", "linear", "simulation")),
+    {"errors"},
+    *(
+        {name}
+        for name in ("tables", "model", "compiler", "pricing", "scenario", "symbolic", "linear")
+    ),
+    {"simulation", "toll_controller"},
     {"studies"},
     {"design", "data"},
     {"paper"},

@@ -1,13 +1,15 @@
 """The `hotcontrol` command. Each subcommand is the `command` of the module of its name."""
 
 import gc
+import logging
 import os
+import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
-from hotcontrol.errors import InputError, suggest
+from hotcontrol.errors import CompileError, InputError, suggest
 
 COMMANDS = (
     *("study", "init", "stability", "simulate", "sweep"),
@@ -17,6 +19,10 @@ COMMANDS = (
 
 class _BadInput(click.ClickException):
     exit_code = 2
+
+
+class _Broken(click.ClickException):
+    exit_code = 3
 
 
 class _Commands(click.Group):
@@ -33,6 +39,8 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from None
+        except CompileError as error:
+            raise _Broken(str(error)) from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -41,8 +49,11 @@ def main() -> None:
     """Analyse and design toll controllers for high-occupancy-toll (HOT) lanes.
 
     A SCENARIO is a TOML file or the name of a built-in one, such as paper or commuter. Start with
-    `hotcontrol study`. Exit status 2 means bad input.
+    `hotcontrol study`. Exit status 2 means bad input, and 3 that the simulator did not compile.
     """
     # The matrices here are tiny, and idle BLAS threads would only compete with the simulator's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.stderr.isatty():
+        logging.basicConfig(format="%(message)s")
+        logging.getLogger("hotcontrol").setLevel(logging.INFO)
     gc.set_threshold(50_000)  # Imports and figures make many small objects and little garbage.

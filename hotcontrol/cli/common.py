@@ -40,13 +40,6 @@ def open_scenario(source: str, settings: Sequence[str] = (), out: Path | None = 
     return scenario.replace(dict(map(_setting, settings))) if settings else scenario
 
 
-def prepare_simulator() -> None:
-    """On first use, compile the simulator on another core while this process imports."""
-    from hotcontrol.simulation.engine.cache import prepare
-
-    prepare()
-
-
 def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:

@@ -57,7 +57,6 @@ def command(
     cannot be met, the nearest design is written, the cause is given and the exit status is 1.
     """
     scenario = common.open_scenario(source, settings)
-    common.prepare_simulator()
     from hotcontrol.design.controller import design_controller
     from hotcontrol.report import design as shown
     from hotcontrol.report.designed_scenario import designed_text

@@ -25,7 +25,6 @@ def command(out: Path | None, as_json: bool) -> None:
 
     if out:
         check_folder(out)
-    common.prepare_simulator()
     from hotcontrol.paper.reproduction import CLAIMS, reproduce
     from hotcontrol.report.reproduction import FIGURES, draw_figures, reproduction_files, summary
 

@@ -26,7 +26,6 @@ def command(
 ) -> None:
     """Run the nonlinear closed loop of SCENARIO and print its metrics."""
     scenario = common.open_scenario(source, settings, out)
-    common.prepare_simulator()
     from hotcontrol.model.units import span
     from hotcontrol.report.files import write_files
     from hotcontrol.report.formats import number, to_csv

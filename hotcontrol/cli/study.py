@@ -24,7 +24,6 @@ def command(source: str, out: Path, settings: tuple[str, ...], as_json: bool) ->
 
     scenario = common.open_scenario(source, settings, out / "run.csv")
     check_folder(out)
-    common.prepare_simulator()
     common.say(
         "Deriving, simulating and drawing. The first run also compiles the simulator.", err=True
     )

@@ -13,7 +13,6 @@ from hotcontrol.design.scoring import Summary, ideal_metrics, run_metrics
 from hotcontrol.design.stand_in import tuning_timing
 from hotcontrol.design.tuning import tune_extension, tune_law
 from hotcontrol.errors import InputError
-from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.model.units import span
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.options import Options
@@ -24,7 +23,7 @@ RULE_NAMES = {
     "no_toll": "No toll",
     "fixed": "Best fixed toll",
     "schedule": "Best time-of-day schedule",
-    "mndot": "MnDOT's rule, as published",
+    "mndot": "MnDOT's rule, published prices",
     "mndot_tuned": "MnDOT's rule, tuned",
     "density_feedback": "Density feedback, tuned",
     "scenario": "The scenario's controller",
@@ -88,7 +87,7 @@ def compare_rules(
     check_request(compliance, effort)
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
-    bathtub = isinstance(scenario.plant, VickreyBathtub)
+    bathtub = scenario.plant.is_bathtub
     noisy = trials.noisy_days(scenario, _DAYS if bathtub else _DAYS_ON_SLOW_PLANTS, seed)
     sets = {
         "tuning": [(case, Options()) for case in scenario.cases()],

@@ -15,9 +15,8 @@ from hotcontrol.design.stand_in import stand_in, tuning_timing
 from hotcontrol.design.tuning import tune_extension, tune_law
 from hotcontrol.errors import InputError
 from hotcontrol.linear.sampled_region import SampledRegion, sampled_region
-from hotcontrol.model.plants import VickreyBathtub
-from hotcontrol.model.toll import EXTENSION_KEYS
 from hotcontrol.model.units import span
+from hotcontrol.pricing.toll_law import EXTENSION_KEYS
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.studies.peak import operating_range
 
@@ -197,7 +196,7 @@ def _notes(scenario: Scenario, after: Outcome, extended: bool) -> Iterator[str]:
             f"The gains were tuned with an update every {span(tuning_timing(scenario)[0])}, which "
             "keeps them finite and the search quick, and scored with the scenario's own timing."
         )
-    if not isinstance(scenario.plant, VickreyBathtub):
+    if not scenario.plant.is_bathtub:
         yield "All of this is on the bathtub. `hotcontrol compare` scores on the scenario's plant."
     if extended and not any(getattr(law, key) for key in EXTENSION_KEYS):
         yield "The extension did no better than the paper's law here, so it was left out."

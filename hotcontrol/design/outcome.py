@@ -8,7 +8,7 @@ import pandas as pd
 from hotcontrol.design.operating import busiest_equilibrium
 from hotcontrol.design.robustness import Margins, margins
 from hotcontrol.design.scoring import Summary, case_table
-from hotcontrol.model.toll import TollLaw
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from hotcontrol.design.search import Knob, Settings, Task, search
 from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import shared_keys, stand_in, tuning_timing
-from hotcontrol.model.baselines import DAY, SCHEDULE_SLOTS
 from hotcontrol.model.fields import LARGEST
+from hotcontrol.pricing.baselines import DAY, SCHEDULE_SLOTS
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with
@@ -61,18 +61,18 @@ class Rivals:
         return self._tuned(table, knobs, settings)
 
     def mndot(self) -> Table:
-        """The published α, β and rounding, with the scenario's limits in place of MnDOT's."""
-        zone = {"zone_length": self._scenario.corridor.length, "max_price": LARGEST}
-        if self._scenario.controller.min_toll is not None:
-            zone["min_price"] = 0
+        """The published prices, with the corridor as one zone, within the scenario's limits."""
+        corridor = self._scenario.corridor
+        zone = {"zone_length": max(corridor.length, corridor.mean_trip)}
         return {"rule": "mndot", **self._shared, **zone}
 
     def tuned_mndot(self) -> Table:
         """α and β trade off closely, so the knobs are β and the toll at the critical density."""
-        table, pivot = self.mndot(), self._target * self._scenario.units.per_mile
+        table = self.mndot() | {"min_price": 0, "max_price": LARGEST}  # Only the scenario's limits.
+        pivot = self._target * self._scenario.units.per_mile
 
         def settings(values: Settings) -> Settings:
-            alpha = values["toll"] * table["zone_length"] / pivot ** values["beta"]
+            alpha = values["toll"] * self._scenario.corridor.mean_trip / pivot ** values["beta"]
             return {"alpha": np.minimum(alpha, LARGEST), "beta": values["beta"]}
 
         knobs = {"toll": Knob(self._toll, 1.3), "beta": Knob(3.0, 0.7, low=0.01, high=20.0)}

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hotcontrol.model.rule import Rule
+from hotcontrol.pricing.rule import Rule
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.engine import layout as at
-from hotcontrol.simulation.engine.calls import integrate
+from hotcontrol.simulation.batch import results_of
 from hotcontrol.simulation.metrics import Metrics, outcome_columns
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with
@@ -43,13 +42,13 @@ def score_settings(
     pool: Executor | None,
 ) -> Scores:
     """Run `rule` on each case, with its fields set to each of `count` entries of `settings`."""
-    varied, everyone = replace(rule, **settings), np.ones(count, dtype=bool)
+    varied = replace(rule, **settings)
 
     def run(case: Scenario) -> list[np.ndarray]:
-        results = integrate(replace(case, controller=varied), Options(tolerance), everyone)[0]
-        got, unrun = outcome_columns(case, results), 1 - results[:, at.NOW] / case.duration
+        results = results_of(replace(case, controller=varied), Options(tolerance), count, [])
+        got, unrun = outcome_columns(case, results), 1 - results["now"] / case.duration
         lost = np.where(got["status"] == "ok", 0, 1 + unrun)
-        return [got["total_delay"], got["speed_compliance"], lost, results[:, at.STEPS]]
+        return [got["total_delay"], got["speed_compliance"], lost, results["totals.work"]]
 
     runs = pool.map(run, cases) if pool else map(run, cases)
     delay, compliance, lost, steps = np.moveaxis(np.array(list(runs)), 1, 0)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from cmaes import CMA
 
+from hotcontrol.compiler.cache import cores
 from hotcontrol.design.scoring import SEARCH_TOLERANCE, score_settings
-from hotcontrol.model.rule import Rule
+from hotcontrol.pricing.rule import Rule
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.sweeps import cores
 
 POPULATION = 24
 _TRIALS = 4800

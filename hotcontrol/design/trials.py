@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.options import Disturbance, Options
+from hotcontrol.simulation.disturbance import Disturbance
+from hotcontrol.simulation.options import Options
 
 DEMAND_NOISE = 0.05
 DETECTOR_NOISE = 0.03

@@ -10,7 +10,7 @@ from hotcontrol.design.search import Knob, Task, Trial, search, try_values
 from hotcontrol.design.seeds import compliant_margin, root_locus_seeds, toll_scale
 from hotcontrol.design.stand_in import shared_keys, stand_in
 from hotcontrol.linear.locus import GAIN_NAMES
-from hotcontrol.model.toll import EXTENSION_KEYS
+from hotcontrol.pricing.toll_law import EXTENSION_KEYS
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.studies.peak import OmegaRange, operating_range
 from hotcontrol.studies.yardstick import full_information

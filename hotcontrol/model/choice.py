@@ -6,18 +6,21 @@ To add a model, subclass `Choice` and enter it in `CHOICES`.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 from hotcontrol.errors import InputError
 from hotcontrol.model import ops
-from hotcontrol.model.fields import Parameters, Positive
+from hotcontrol.model.fields import Positive, Variant
 from hotcontrol.model.ops import Value
 from hotcontrol.model.value_of_time import Distribution
 
 
 @dataclass(frozen=True)
-class Choice(Parameters):
+class Choice(Variant):
     """A lane-choice model."""
+
+    needs_state: ClassVar[bool] = False
+    """Whether the share depends on the HOT lanes' state, beyond the toll and the time saving."""
 
     @property
     def drivers(self) -> Any:
@@ -104,6 +107,8 @@ class GeneralizedChoice(Choice):
         Functions of the symbols named ``xi`` (veh/h) and ``lambda`` (or ``lam``; vehicles per
         unit length and lane). A is in $/h and B in $ per unit length.
     """
+
+    needs_state: ClassVar[bool] = True
 
     A: Any
     B: Any = 0

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hotcontrol.model import ops
-from hotcontrol.model.fields import Fraction, Parameters, Positive, Problem
+from hotcontrol.model.fields import Fraction, Positive, Problem, Variant
 from hotcontrol.model.ops import Piece, Value
 
 PHASES = ("under-critical", "critical", "over-critical")
 
 
 @dataclass(frozen=True)
-class Diagram(Parameters):
+class Diagram(Variant):
     """A speed-density relation, given as smooth branches."""
 
     free_speed: Positive

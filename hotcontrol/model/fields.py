@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
@@ -57,3 +57,11 @@ class Parameters:
     def problems(self) -> Iterator[Problem]:
         """Yield the rules that tie this table's keys together."""
         yield from ()
+
+
+class Variant(Parameters):
+    """Base of the tables whose keys depend on their kind, which only a scenario's file knows."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, key: str) -> Any: ...

@@ -22,7 +22,7 @@ class Piece(NamedTuple):
 
 
 def is_symbolic(*values: Value) -> bool:
-    return any(hasattr(value, "free_symbols") for value in values)
+    return any(hasattr(type(value), "free_symbols") for value in values)
 
 
 def _elementary(name: str, numeric: Callable[..., Value]) -> Callable[..., Value]:

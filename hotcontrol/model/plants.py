@@ -3,24 +3,34 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from hotcontrol.model.fields import Duration, Fraction, NonNegative, Parameters, Positive, Problem
+from hotcontrol.model.fields import Duration, Fraction, NonNegative, Positive, Problem, Variant
 
 MAX_RAMPS = 1000
+DEFAULT_STEP = 10 / 3600
 Ratio = Annotated[Positive, Field(le=1)]
 
 
 @dataclass(frozen=True)
-class PlantSettings(Parameters):
+class PlantSettings(Variant):
     """Base of each plant's settings."""
+
+    is_bathtub: ClassVar[bool] = False
+    """Whether it is the plant that the linear analysis describes."""
+
+    def steps_an_hour(self) -> float:
+        """Return about how many steps it takes, whatever the controller does."""
+        return 0.0
 
 
 @dataclass(frozen=True)
 class VickreyBathtub(PlantSettings):
     """The paper's plant. It has no settings."""
+
+    is_bathtub: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,13 @@ class Stepped(PlantSettings):
     """A plant that advances in equal steps, none longer than `step`."""
 
     step: Duration | None = None
+
+    @property
+    def wanted_step(self) -> float:
+        return DEFAULT_STEP if self.step is None else self.step
+
+    def steps_an_hour(self) -> float:
+        return 1 / self.wanted_step
 
 
 @dataclass(frozen=True)
@@ -41,7 +58,7 @@ class GeneralizedBathtub(Stepped):
 
     def problems(self) -> Iterator[Problem]:
         for key, kind in (("sigma", "lognormal"), ("lengths", "table"), ("shares", "table")):
-            given = bool(getattr(self, key))
+            given = getattr(self, key) is not None if key == "sigma" else bool(getattr(self, key))
             yield Problem(
                 given and self.trip_lengths != kind,
                 key,

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from schemdraw import dsp
 
 from hotcontrol.model.choice import Logit, UserEquilibrium
-from hotcontrol.model.toll import EXTENSION_KEYS
 from hotcontrol.plots.style import axes, styled
+from hotcontrol.pricing.toll_law import EXTENSION_KEYS
 from hotcontrol.scenario import Scenario
 
 _CHOICE_LABELS: dict[type, str] = {

@@ -11,9 +11,8 @@ from hotcontrol.design.outcome import Outcome
 from hotcontrol.design.robustness import Margins
 from hotcontrol.design.scoring import Summary
 from hotcontrol.linear.locus import GAIN_NAMES
-from hotcontrol.model.plants import VickreyBathtub
-from hotcontrol.model.toll import EXTENSION_KEYS
 from hotcontrol.model.units import Units, span
+from hotcontrol.pricing.toll_law import EXTENSION_KEYS
 from hotcontrol.report.formats import number
 from hotcontrol.studies.standard import PROXY, below_standard
 
@@ -60,7 +59,7 @@ def headline(design: Design) -> str:
     delay = f"mean delay is {_amount(after.total_delay)} vehicle-hours"
     if after.speed_compliance is None:
         return f"No case has a peak, so there is little to design: {delay}."
-    where = "" if isinstance(design.scenario.plant, VickreyBathtub) else " on the bathtub"
+    where = "" if design.scenario.plant.is_bathtub else " on the bathtub"
     short = " That is below the federal standard." * below_standard(after.speed_compliance)
     worst = _share(after.speed_compliance)
     return f"{required} is met{where}: the worst case has {worst}, and {delay}.{short}"
@@ -70,8 +69,8 @@ def tone(design: Design) -> str:
     """Return "good" only for a stable design that keeps the standard on the scenario's plant."""
     if not design.met:
         return "bad"
-    kept, plant = design.after.summary.speed_compliance, design.scenario.plant
-    shown = kept is not None and design.after.stable and isinstance(plant, VickreyBathtub)
+    kept = design.after.summary.speed_compliance
+    shown = kept is not None and design.after.stable and design.scenario.plant.is_bathtub
     return "good" if shown and not below_standard(kept) else "warn"
 
 

@@ -8,7 +8,6 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from hotcontrol.linear.locus import GAIN_NAMES
-from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.plots.block_diagram import block_diagram_plot
 from hotcontrol.plots.locus import root_loci_plot
 from hotcontrol.plots.regions import stability_map_plot
@@ -65,7 +64,7 @@ def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
         figure_folder=folder,
         study=study,
         scenario=scenario,
-        on_bathtub=isinstance(scenario.plant, VickreyBathtub),
+        on_bathtub=scenario.plant.is_bathtub,
         busiest=scenario.demand.busiest_time(scenario.duration),
         next_step=next_step(study),
         sampled_agreement=_sampled_agreement(study),

@@ -14,9 +14,10 @@ from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import Diagram
 from hotcontrol.model.ops import Value
 from hotcontrol.model.plants import PlantSettings
-from hotcontrol.model.rule import Rule, Site
-from hotcontrol.model.toll import TollLaw
 from hotcontrol.model.units import Units
+from hotcontrol.pricing.guards import Limits
+from hotcontrol.pricing.rule import Rule, Site
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario.schema import Initial, Uncertainty, read_parts
 from hotcontrol.scenario.tables import Reader
 
@@ -143,6 +144,11 @@ def hot_site(scenario: Scenario) -> Site:
         diagram.max_flow,
         scenario.units.per_mile,
     )
+
+
+def detector_limits(scenario: Scenario) -> Limits:
+    """Return the bounds beyond which a reading from this road is taken for a detector fault."""
+    return Limits.of(scenario.corridor, scenario.hot, scenario.gp)
 
 
 def toll_law(scenario: Scenario) -> TollLaw:

@@ -14,9 +14,9 @@ from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
 from hotcontrol.model.fields import Duration, NonNegative, Number, Parameters, Positive
 from hotcontrol.model.plants import PLANTS
-from hotcontrol.model.rules import RULES
 from hotcontrol.model.units import UNITS
 from hotcontrol.model.value_of_time import DISTRIBUTIONS
+from hotcontrol.pricing import RULES
 from hotcontrol.scenario.tables import Reader, pick, refuse_unknown, subtable
 
 FORMAT = 1

@@ -93,7 +93,7 @@ def checked(kind: type, key: str, value: Any, where: str) -> Any:
     """Return `value` as the field `key` of `kind` takes it."""
     if isinstance(value, np.ndarray):
         for sample in extremes(value):
-            checked(kind, key, float(sample), where)
+            checked(kind, key, float(sample) if sample % 1 else int(sample), where)
         return value
     try:
         result = _adapter(kind, key).validate_python(value)

@@ -1,18 +1,21 @@
-"""Many runs of one scenario with some numbers varied, in one call of the compiled simulator."""
+"""Many runs of one scenario with some numbers varied, in lock step."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from hotcontrol.errors import InputError
 from hotcontrol.scenario.scenario import Scenario, edited, from_document
 from hotcontrol.scenario.tables import Reader
-from hotcontrol.simulation.engine import layout as at
-from hotcontrol.simulation.engine.calls import integrate
+from hotcontrol.simulation.loop.state import FAILED
 from hotcontrol.simulation.metrics import outcome_columns
 from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.packing import RESULTS, close_loop, subset
+from hotcontrol.simulation.plants import KINDS
+from hotcontrol.simulation.plants.plant import Columns, Plant
 
-Columns = dict[str, np.ndarray]
+Refusals = list[tuple[np.ndarray, str]]
 
 
 def varied_scenario(scenario: Scenario, values: Mapping[str, Any]) -> tuple[Scenario, Reader]:
@@ -21,10 +24,17 @@ def varied_scenario(scenario: Scenario, values: Mapping[str, Any]) -> tuple[Scen
     return from_document(edited(scenario.document, values), scenario.source, reader), reader
 
 
+def plant_for(scenario: Scenario, options: Options) -> Plant:
+    try:
+        return KINDS[type(scenario.plant)](scenario, options)
+    except InputError as error:
+        raise InputError(f"{scenario.source}: {error}") from None
+
+
 def run_batch(
     scenario: Scenario, values: Mapping[str, Any], options: Options | None = None
 ) -> Columns:
-    """Run once for each entry of the arrays in `values`, on the calling thread.
+    """Run once for each entry of the arrays in `values` and `options`, on the calling thread.
 
     `values` maps dotted keys to float arrays of one length, or to anything `Scenario.replace`
     takes. Returns the metrics and the final state by column. A run whose values contradict each
@@ -33,16 +43,45 @@ def run_batch(
     options = options or Options()
     varied, reader = varied_scenario(scenario, values)
     options.check(varied)
-    runs = max((len(x) for x in values.values() if isinstance(x, np.ndarray)), default=1)
-    invalid = np.zeros(runs, dtype=bool)
-    for found, _ in reader.invalid:
-        invalid |= found
-    results = _blank(runs)
-    results[~invalid] = integrate(varied, options, ~invalid)[0]
-    columns = outcome_columns(varied, results)
+    numbers = *values.values(), *vars(options.disturbance).values()
+    count = max((len(x) for x in numbers if isinstance(x, np.ndarray)), default=1)
+    columns = outcome_columns(varied, results_of(varied, options, count, reader.invalid))
     for found, message in reader.invalid:
         columns["status"][found] = f"invalid: {message}"
     return columns
+
+
+def results_of(runs: Scenario, options: Options, count: int, refused: Refusals) -> Columns:
+    """Return the closed loop's results for a scenario that holds arrays.
+
+    Runs that are marked in `refused` are left out, and those that the plant refuses are added.
+    """
+    results = _blank(count)
+    for members, plant in _groups(runs, options, count, refused):
+        if len(members) == count:
+            return close_loop(plant, runs, options, count)[0]
+        found = close_loop(plant, subset(runs, members), subset(options, members), len(members))[0]
+        for name, column in found.items():
+            results[name][members] = column
+    return results
+
+
+def _groups(
+    runs: Scenario, options: Options, count: int, refused: Refusals
+) -> Iterator[tuple[np.ndarray, Plant]]:
+    """Yield the runs that can share blocks, each group with its plant."""
+    wanted = np.flatnonzero(~np.any([np.zeros(count), *(found for found, _ in refused)], axis=0))
+    kind = KINDS[type(runs.plant)]
+    differing = [x[wanted] for x in kind.shared(runs) if np.ndim(x)]
+    if len(wanted) and not differing:
+        yield wanted, plant_for(runs, options)
+    elif len(wanted):
+        labels = np.unique(differing, axis=1, return_inverse=True)[1].ravel()
+        for members in (wanted[labels == label] for label in range(labels.max() + 1)):
+            try:
+                yield members, kind(subset(runs, members[0]), options)
+            except InputError as error:
+                refused.append((np.isin(np.arange(count), members), str(error)))
 
 
 def unfinished(scenario: Scenario, runs: int, status: str) -> Columns:
@@ -50,7 +89,5 @@ def unfinished(scenario: Scenario, runs: int, status: str) -> Columns:
     return outcome_columns(scenario, _blank(runs)) | {"status": np.full(runs, status, dtype=object)}
 
 
-def _blank(runs: int) -> np.ndarray:
-    results = np.full((runs, at.RESULTS), np.nan)
-    results[:, at.STATUS] = at.FAILED
-    return results
+def _blank(runs: int) -> Columns:
+    return {name: np.full(runs, FAILED if name == "status" else np.nan, float) for name in RESULTS}

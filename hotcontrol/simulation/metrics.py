@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.model import ops
-from hotcontrol.model.ops import Value
-from hotcontrol.model.rules import HovOnly
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.engine import layout as at
+from hotcontrol.simulation.loop.state import GRIDLOCK, STATUSES
 
 
 @dataclass(frozen=True)
@@ -59,31 +57,31 @@ class Metrics:
         return cls(**known)
 
 
-def outcome_columns(scenario: Scenario, results: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the metrics and the final state of each row of `results`, with NaN for None."""
-    got = results.T
-    status = got[at.STATUS].astype(int)
-    peak = np.where(got[at.PEAK_TIME] > 0, got[at.PEAK_TIME], np.nan)
-    tolled: Value = np.nan if isinstance(scenario.controller, HovOnly) else 1.0
+def outcome_columns(scenario: Scenario, results: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the metrics and the final state from the closed loop's results, with NaN for None."""
+    got = {name.removeprefix("totals."): column for name, column in results.items()}
+    status = got["status"].astype(int)
+    peak = np.where(got["peak_time"] > 0, got["peak_time"], np.nan)
+    tolled = 1.0 if scenario.controller.admits_solo_drivers else np.nan
     most_trips = peak * scenario.corridor.hot.outflow(scenario.hot.max_flow)
     critical = scenario.hot.critical_density
     return {
-        "status": np.array(at.STATUSES, dtype=object)[status],
-        "speed_compliance": np.minimum(got[at.COMPLIANT_TIME] / peak, 1),
-        "utilisation": np.minimum(got[at.PEAK_TRIPS] / most_trips, 1),
-        "total_delay": np.maximum(got[at.TOTAL_DELAY], 0),
-        "revenue": got[at.REVENUE],
-        "max_toll": got[at.MAX_TOLL] * tolled,
-        "hot_trips": got[at.HOT_TRIPS],
-        "gp_trips": got[at.GP_TRIPS],
-        "toll_volatility": ops.divide(got[at.TOLL_VARIATION], got[at.NOW]) * tolled,
-        "peak_duration": got[at.PEAK_TIME],
-        "gridlock_time": np.where(status == at.GRIDLOCK, got[at.NOW], np.nan),
-        "final_hot_density": got[at.HOT_DENSITY],
-        "final_gp_density": got[at.GP_DENSITY],
-        "final_a": got[at.A],
-        "final_b": got[at.B],
-        "max_excess_density": got[at.MAX_DENSITY] - critical,
-        "min_excess_density": got[at.MIN_DENSITY] - critical,
-        "max_omega": got[at.MAX_OMEGA],
+        "status": np.array(STATUSES, dtype=object)[status],
+        "speed_compliance": np.minimum(got["compliant_time"] / peak, 1),
+        "utilisation": np.minimum(got["peak_trips"] / most_trips, 1),
+        "total_delay": np.maximum(got["delay"], 0),
+        "revenue": got["revenue"],
+        "max_toll": got["max_toll"] * tolled,
+        "hot_trips": got["hot.trips"],
+        "gp_trips": got["gp.trips"],
+        "toll_volatility": ops.divide(got["toll_variation"], got["now"]) * tolled,
+        "peak_duration": got["peak_time"],
+        "gridlock_time": np.where(status == GRIDLOCK, got["now"], np.nan),
+        "final_hot_density": got["hot.density"],
+        "final_gp_density": got["gp.density"],
+        "final_a": got["a"],
+        "final_b": got["b"],
+        "max_excess_density": got["max_density"] - critical,
+        "min_excess_density": got["min_density"] - critical,
+        "max_omega": got["max_omega"],
     }

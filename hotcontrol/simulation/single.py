@@ -1,20 +1,19 @@
 """One run of the closed loop, with its time series."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from hotcontrol.errors import InputError
-from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.arguments import duration_argument
-from hotcontrol.simulation.engine import layout as at
-from hotcontrol.simulation.engine.calls import integrate
+from hotcontrol.simulation.batch import plant_for
 from hotcontrol.simulation.metrics import Metrics, outcome_columns
 from hotcontrol.simulation.options import SINGLE_RUN_TOLERANCE, Options
-from hotcontrol.simulation.table import LaneSeries, TollSeries, run_table
+from hotcontrol.simulation.packing import close_loop
+from hotcontrol.simulation.table import run_table
 
 _DEFAULT_ROWS = 2000
 MAX_ROWS = 1_000_000
@@ -67,13 +66,15 @@ def simulate(
 def simulate_with(scenario: Scenario, options: Options, output_step: float | None = None) -> Run:
     """Run the closed loop with any of the simulator's options."""
     options.check(scenario)
-    times = output_times(scenario, output_step, options.euler_step)
-    if isinstance(scenario.plant, VickreyBathtub):
-        results, table = _run_bathtub(scenario, options, times)
-    else:
-        from hotcontrol.simulation.plants.loop import run_plant  # It imports scipy, which is slow.
+    return run_at(scenario, options, output_times(scenario, output_step, options.euler_step))
 
-        results, table = run_plant(scenario, options, times)
+
+def run_at(scenario: Scenario, options: Options, times: np.ndarray) -> Run:
+    """Run the closed loop, with a row at each of `times`, which rise from 0 to the duration."""
+    options = replace(options, lock_step=False)
+    plant = plant_for(scenario, options)
+    results, rows = close_loop(plant, scenario, options, 1, plant.recording_times(times))
+    table = run_table(scenario, options, plant.series(rows, times))
     return Run(scenario, table, Metrics.from_columns(outcome_columns(scenario, results)))
 
 
@@ -93,23 +94,3 @@ def output_times(scenario: Scenario, step: float | None, grid: float | None = No
             "run.duration. Lengthen it."
         )
     return np.append(np.arange(max(math.ceil(duration / step - 1e-6), 1)) * step, duration)
-
-
-def _run_bathtub(
-    scenario: Scenario, options: Options, times: np.ndarray
-) -> tuple[np.ndarray, pd.DataFrame]:
-    results, recorded = integrate(scenario, options, times=times)
-    rows, corridor = recorded.T, scenario.corridor
-    time, lanes = rows[at.ROW_TIME], []
-    for diagram, tub, density, trips, factor in zip(
-        (scenario.hot, scenario.gp),
-        (corridor.hot, corridor.gp),
-        rows[[at.HOT_DENSITY, at.GP_DENSITY]],
-        rows[[at.HOT_TRIPS, at.GP_TRIPS]],
-        options.disturbance.speed_factors(time),
-        strict=True,
-    ):
-        speed = factor * diagram.speed(density)
-        lanes.append(LaneSeries(density, speed, tub.outflow(density * speed), trips))
-    priced = TollSeries(*rows[[at.A, at.B, at.ROW_TOLL, at.ROW_SHARE]])
-    return results, run_table(scenario, options, time, lanes[0], lanes[1], priced)

@@ -1,7 +1,6 @@
 """Grids and random samples of closed-loop runs."""
 
 import math
-import os
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -11,21 +10,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hotcontrol.errors import InputError
-from hotcontrol.model.plants import VickreyBathtub
+from hotcontrol.compiler.cache import cores
+from hotcontrol.compiler.records import WIDTH
+from hotcontrol.errors import CompileError, InputError
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.arguments import duration_argument
 from hotcontrol.scenario.tables import extremes
-from hotcontrol.simulation.batch import Columns, run_batch, unfinished, varied_scenario
+from hotcontrol.simulation.batch import run_batch, unfinished, varied_scenario
 from hotcontrol.simulation.options import SWEEP_TOLERANCE, Options
+from hotcontrol.simulation.plants.plant import Columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_RUNS = 10_000_000
-_WHOLE_KEYS = {"controller.delay_updates"}
+_WHOLE_KEYS = {"controller.delay_updates", "plant.ramps"}
 _IN_FLIGHT = 256
-_STOPS_PER_CHUNK = 200_000
+_STOPS_PER_CHUNK = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,9 @@ class Plan:
         sizes = [len(axis) for axis in self.axes.values()]
         return math.prod(sizes) if self.is_grid else sizes[0]
 
-    def chunks(self) -> Iterator[Columns]:
+    def chunks(self, size: int | None = None) -> Iterator[Columns]:
         """Yield the varied values a fraction of a second's work at a time, the last key fastest."""
-        size, shape = self._chunk_size(), [len(axis) for axis in self.axes.values()]
+        size, shape = size or self._chunk_size(), [len(axis) for axis in self.axes.values()]
         for start in range(0, self.runs, size):
             rows = np.arange(start, min(start + size, self.runs))
             places = np.unravel_index(rows, shape) if self.is_grid else [rows] * len(shape)
@@ -57,7 +58,9 @@ class Plan:
             np.min(period if period is not None else math.inf), self.options.euler_step or math.inf
         )
         stops = 50 + len(self.scenario.demand.time) + duration / interval
-        return int(max(min(_STOPS_PER_CHUNK / stops, max(self.runs / 16, 32)), 1))
+        stops += duration * self.scenario.plant.steps_an_hour()
+        size = min(_STOPS_PER_CHUNK / stops, max(self.runs / 8, WIDTH))
+        return int(max(size, 1)) if size < WIDTH / 8 else WIDTH * math.ceil(size / WIDTH)
 
 
 def plan_sweep(
@@ -68,8 +71,6 @@ def plan_sweep(
     options: Options,
 ) -> Plan:
     """Check a sweep's keys and ranges before any run is made."""
-    if not isinstance(scenario.plant, VickreyBathtub):
-        raise InputError(f"{scenario.source}: a sweep runs the bathtub only. Remove [plant].")
     if not vary:
         raise InputError("Nothing is varied. Name at least one key, such as controller.k1.")
     axes = {key: _numbers(key, values) for key, values in vary.items()}
@@ -104,14 +105,11 @@ def _draw(generator: np.random.Generator, key: str, ends: np.ndarray, count: int
     return generator.uniform(ends[0], ends[1], count)
 
 
-def cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
-
-
 def run_plan(plan: Plan, executor: Executor | None = None) -> Generator[Columns, None, None]:
     """Yield the rows of a sweep in order, a chunk at a time. Closing it cancels the rest."""
     pending: deque[tuple[Columns, Future[Columns]]] = deque()
+    # One run first, so that a failure to compile comes once and not for every chunk.
+    run_batch(plan.scenario, next(plan.chunks(1)), plan.options)
     depth = _IN_FLIGHT if executor else 4 * cores()
     with ExitStack() as stack:
         executor = executor or stack.enter_context(ThreadPoolExecutor(cores()))
@@ -129,7 +127,7 @@ def run_plan(plan: Plan, executor: Executor | None = None) -> Generator[Columns,
 def _collect(plan: Plan, values: Columns, future: Future[Columns]) -> Columns:
     try:
         return values | future.result()
-    except InputError:
+    except (InputError, CompileError):
         raise
     except Exception as error:  # A lost worker costs its rows, not the sweep.
         return values | unfinished(

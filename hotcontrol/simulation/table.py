@@ -1,64 +1,38 @@
 """The time series of a run, with the same columns on every plant."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 from hotcontrol.model.bathtub import inflows, time_saving
-from hotcontrol.model.rules import HovOnly
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.plants.plant import Columns
 
 
-class LaneSeries(NamedTuple):
-    """One lane group over time. `trips` counts those completed."""
+def run_table(scenario: Scenario, options: Options, series: Columns) -> pd.DataFrame:
+    """Return the shared columns, and then those of `series` that are named for a lane group."""
+    demand = options.disturbance.demand(scenario).at(series["now"])
+    hot_inflow, gp_inflow = inflows(*demand, series["share"])
+    tolled = 1.0 if scenario.controller.admits_solo_drivers else np.nan
+    omega, speeds = options.frozen_omega, (series["hot.speed"], series["gp.speed"])
 
-    density: np.ndarray
-    speed: np.ndarray
-    outflow: np.ndarray
-    trips: np.ndarray
+    def of_both(name: str) -> Columns:
+        return {f"{group}_{name}": series[f"{group}.{name}"] for group in ("hot", "gp")}
 
-
-class TollSeries(NamedTuple):
-    """The controller and the paying share over time."""
-
-    a: np.ndarray
-    b: np.ndarray
-    toll: np.ndarray
-    share: np.ndarray
-
-
-def run_table(
-    scenario: Scenario,
-    options: Options,
-    time: np.ndarray,
-    hot: LaneSeries,
-    gp: LaneSeries,
-    priced: TollSeries,
-) -> pd.DataFrame:
-    hot_inflow, gp_inflow = inflows(*scenario.demand.at(time), priced.share)
-    tolled = np.nan if isinstance(scenario.controller, HovOnly) else 1.0
-    omega = options.frozen_omega
     return pd.DataFrame(
         {
-            "time": time,
-            "hot_density": hot.density,
-            "gp_density": gp.density,
-            "hot_speed": hot.speed,
-            "gp_speed": gp.speed,
-            "excess_density": hot.density - scenario.hot.critical_density,
-            "residual_service_rate": hot.outflow - hot_inflow,
-            "omega": time_saving(hot.speed, gp.speed) if omega is None else omega,
-            "a": priced.a * tolled,
-            "b": priced.b * tolled,
-            "toll": priced.toll * tolled,
-            "paying_share": priced.share,
+            "time": series["now"],
+            **of_both("density"),
+            **of_both("speed"),
+            "excess_density": series["hot.density"] - scenario.hot.critical_density,
+            "residual_service_rate": series["hot.outflow"] - hot_inflow,
+            "omega": time_saving(*speeds) if omega is None else omega,
+            **{name: series[name] * tolled for name in ("a", "b", "toll")},
+            "paying_share": series["share"],
             "hot_inflow": hot_inflow,
             "gp_inflow": gp_inflow,
-            "hot_outflow": hot.outflow,
-            "gp_outflow": gp.outflow,
-            "hot_trips": hot.trips,
-            "gp_trips": gp.trips,
+            **of_both("outflow"),
+            **of_both("trips"),
+            **{name: x for name, x in series.items() if name.startswith(("hot_", "gp_"))},
         }
     )

@@ -15,13 +15,12 @@ from hotcontrol.model.fields import LARGEST
 from hotcontrol.model.ops import Value
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.scenario.schema import MAX_DURATION
-from hotcontrol.simulation.engine import layout as at
-from hotcontrol.simulation.engine.calls import integrate
-from hotcontrol.simulation.local import local_changes, local_options
 from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.single import run_at
 from hotcontrol.studies.attraction import Certificate, certify
 from hotcontrol.studies.axes import at_peak
 from hotcontrol.studies.fates import fates
+from hotcontrol.studies.local import local_changes, local_options
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.switched import switched
 from hotcontrol.studies.verdict import stability
@@ -174,8 +173,8 @@ class _Plane:
         changes = self.changes(np.array([density]), np.array([share]))
         single = {k: v[0] if isinstance(v, np.ndarray) else v for k, v in changes.items()}
         times = np.append(0, np.geomspace(1e-7, 1, 2500)) * self.horizon()
-        rows = integrate(self.scenario.replace(single), self.options(), times=times)[1].T
-        return self.coordinates(rows[at.HOT_DENSITY], rows[at.ROW_SHARE])
+        table = run_at(self.scenario.replace(single), self.options(), times).table
+        return self.coordinates(table["hot_density"].to_numpy(), table["paying_share"].to_numpy())
 
 
 def _toll_for(

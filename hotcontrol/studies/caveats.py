@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from hotcontrol.linear.point import OperatingPoint
-from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.studies.peak import OmegaRange
 
@@ -68,7 +67,7 @@ def caveats(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
         yield f"The linear model leaves out {' and '.join(keys)}, which can keep the toll swinging."
     if toll_law(scenario).omega_lead:
         yield "With ω frozen omega_lead has no effect, so only a full run tests it."
-    if not isinstance(scenario.plant, VickreyBathtub):
+    if not scenario.plant.is_bathtub:
         yield "The linear model is of the bathtub, and not of the scenario's own plant."
     if math.isfinite(scenario.gp.gridlock_density) and point.equilibrium.regime.a1_holds:
         yield (

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.model.units import span
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import Run
@@ -85,7 +84,7 @@ def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
             f"{_kept(yardsticks.hov_only)}."
         )
     elif _misses(yardsticks.ideal):
-        plant = "" if isinstance(scenario.plant, VickreyBathtub) else " on this plant"
+        plant = "" if scenario.plant.is_bathtub else " on this plant"
         yield (
             f"The critical density is too high a set-point{plant}: even ideal pricing, which holds "
             f"it, keeps 45 mph for only {_kept(yardsticks.ideal)}. "

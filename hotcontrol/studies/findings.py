@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from hotcontrol.linear.point import regular_point
 from hotcontrol.linear.sampled import loop_is_stable
-from hotcontrol.model.plants import VickreyBathtub
 from hotcontrol.model.units import span
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import Run
@@ -50,7 +49,7 @@ def verdict(
     trouble, period = _trouble(run, found), scenario.controller.update_period
     judged = [loop_verdict(x) for x in results]
     pace = "" if period is None else f" with a toll update every {span(period)}"
-    pace += "" if isinstance(scenario.plant, VickreyBathtub) else " on the bathtub"
+    pace += "" if scenario.plant.is_bathtub else " on the bathtub"
     in_run = f"in the nonlinear run {trouble or 'the gains work well'}"
     if not main.equilibrium_exists:
         headline = "At the highest demand no toll can hold the HOT lanes at their set-point"

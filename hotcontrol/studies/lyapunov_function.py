@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.ops import Value
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.local import local_options
+from hotcontrol.studies.local import local_options
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.lyapunov import error, flow, integral, lyapunov, price, share
 

@@ -9,10 +9,10 @@ from hotcontrol.linear.locus import GAIN_NAMES, RootLocus, root_locus
 from hotcontrol.linear.sampled_region import SampledRegion, sampled_region
 from hotcontrol.model.regime import Regime
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.local import CONTINUOUS
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.studies.findings import Verdict, verdict
+from hotcontrol.studies.local import CONTINUOUS
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.regions import StabilityMap, stability_map
 from hotcontrol.studies.response import Response, continuous_response, response
@@ -65,7 +65,6 @@ def study(scenario: Scenario) -> Study:
     >>> study(load_scenario("paper")).verdict.headline
     'The controller is stable, and in the nonlinear run the gains work well.'
     """
-    derivation = derive(scenario)  # First, as on first use the simulator is still compiling.
     main, run, omegas = stability(scenario), simulate(scenario), operating_range(scenario)
     yardsticks = Yardsticks.of(scenario)
     in_peak: tuple[Stability, ...] = ()
@@ -89,7 +88,7 @@ def study(scenario: Scenario) -> Study:
     return Study(
         verdict=verdict(run, yardsticks, [main, *in_peak], responses),
         regime=demand_regime(scenario),
-        derivation=derivation,
+        derivation=derive(scenario),
         stability=main,
         peak_stability=in_peak,
         run=run,

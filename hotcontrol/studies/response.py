@@ -10,8 +10,8 @@ from hotcontrol.linear.point import OperatingPoint, regular_point
 from hotcontrol.linear.sampled import sampled_verdict
 from hotcontrol.linear.switching import SwitchingLoop
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.local import CONTINUOUS, UNLIMITED, local_changes, local_options
 from hotcontrol.simulation.single import simulate_with
+from hotcontrol.studies.local import CONTINUOUS, UNLIMITED, local_changes, local_options
 from hotcontrol.studies.switched import switched
 from hotcontrol.symbolic.equilibrium import SIDES
 

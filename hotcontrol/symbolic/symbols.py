@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from hotcontrol.model.bathtub import Bathtub
-from hotcontrol.model.toll import TollLaw
+from hotcontrol.pricing.toll_law import TollLaw
 
 
 def _positive(name: str) -> sympy.Symbol:

@@ -1,53 +1,92 @@
+"""The compiled-code cache, tried from fresh processes on the smallest module."""
+
+import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from click.testing import CliRunner
 
-from hotcontrol.simulation.engine.cache import cached
+import hotcontrol
+from hotcontrol.cli import main
+from hotcontrol.compiler import cache
+
+PROGRAM = """
+import ctypes, sys
+from hotcontrol.compiler import cache, records
+from hotcontrol.compiler.language import Function
+from hotcontrol.model.value_of_time import Uniform
+from hotcontrol.simulation.loop.state import Drivers
+
+module = "hotcontrol.simulation.loop.formulas"
+functions = [Function(module, x, Uniform) for x in ("prepare", "choose")]
+cache.load(functions)
+block = records.aligned(records.layout(Drivers)[1]).reshape(-1, records.PITCH)
+for name, value in {"choice.settings": 50, "admitted": 1, "toll": 0.25, "omega": 0.01}.items():
+    block[records.offset(Drivers, name)] = value
+for function in functions:
+    ctypes.CFUNCTYPE(None, ctypes.c_void_p)(cache.address(function))(block.ctypes.data)
+print(block[records.offset(Drivers, "share"), 0], "sympy" in sys.modules)
+"""
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOTCONTROL_CACHE", str(tmp_path / "cache"))
-    return tmp_path / "cache"
+def start(folder, **variables):
+    environment = os.environ | {"HOTCONTROL_CACHE": str(folder)} | variables
+    return subprocess.Popen(
+        [sys.executable, "-c", PROGRAM], env=environment, stdout=subprocess.PIPE, text=True
+    )
 
 
-def test_second_call_reads_what_the_first_made(folder):
-    assert [cached("key", lambda: b"first"), cached("key", lambda: b"second")] == [b"first"] * 2
-    assert cached("other", lambda: b"third") == b"third"
+def works(process):
+    """A quarter of the drivers value their time below $25/h."""
+    return process.communicate()[0].splitlines()[-1] == "0.75 False"
 
 
-@pytest.mark.parametrize("damage", [lambda x: b"", lambda x: x[:-1], lambda x: x[:-1] + b"?"])
-def test_a_damaged_entry_is_made_again(folder, damage):
-    cached("key", lambda: b"code")
+def test_builders_at_once_a_noisy_start_up_and_damage_leave_sound_code(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome')")
+    folder, path = tmp_path / "cache", os.pathsep.join([str(tmp_path), *sys.path])
+    assert all(map(works, [start(folder, PYTHONPATH=path), start(folder)]))
     (entry,) = folder.iterdir()
-    entry.write_bytes(damage(entry.read_bytes()))
-    assert [cached("key", lambda: b"again"), cached("key", lambda: b"not")] == [b"again"] * 2
+    code = max(entry.rglob("*.nbc"), key=lambda file: file.stat().st_size)
+    made = code.stat().st_mtime_ns
+    assert works(start(folder))
+    assert code.stat().st_mtime_ns == made
+    sound = code.read_bytes()
+    code.write_bytes(sound[:300] + bytes(len(sound) // 2) + sound[300 + len(sound) // 2 :])
+    assert works(start(folder))
 
 
-def test_a_folder_that_cannot_be_written_does_no_harm(folder):
-    folder.write_text("A file is in the way, which stops root too.")
-    assert [cached("key", lambda: b"one"), cached("key", lambda: b"two")] == [b"one", b"two"]
+def test_a_folder_that_cannot_be_written_does_no_harm(tmp_path):
+    (tmp_path / "cache").write_text("A file is in the way, which stops root too.")
+    assert works(start(tmp_path / "cache"))
 
 
-def test_writers_at_once_leave_one_whole_entry(folder):
-    contents = [bytes([n]) * 1_000_000 for n in range(8)]
-    with ThreadPoolExecutor(8) as pool:
-        found = list(pool.map(lambda content: cached("key", lambda: content), contents))
-    assert set(found) <= set(contents)
-    assert cached("key", lambda: b"damaged") in contents
-    assert len(list(folder.iterdir())) == 1
+def test_a_compiler_failure_is_one_clear_error(paper, tmp_path, monkeypatch):
+    calls = []
+
+    def fail(command, **_):
+        calls.append(command)
+        return subprocess.CompletedProcess(command, 1, b"", b"Traceback\nOSError: disk full")
+
+    monkeypatch.setenv("HOTCONTROL_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "_LOADED", {})
+    monkeypatch.setattr(cache.subprocess, "run", fail)
+    words = ["sweep", "paper", "--vary", "controller.k1=1:9:5000", "--out", tmp_path / "s.csv"]
+    result = CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+    assert result.exit_code == 3
+    assert result.stderr.count("could not be compiled (OSError: disk full)") == 1
+    assert len(calls) <= cache.cores()
+    assert not (tmp_path / "s.csv").exists()
+    with pytest.raises(hotcontrol.CompileError):
+        hotcontrol.simulate(paper)
 
 
-def test_another_process_needs_no_compiler_whatever_the_parameters():
+def test_another_process_needs_no_compiler_whatever_the_numbers():
     program = (
-        "import sys, hotcontrol\n"
-        "changes = {'choice.distribution': 'burr', 'controller.k1': 0.123}\n"
+        "import sys, subprocess, hotcontrol\n"
+        "subprocess.run = None\n"
+        "changes = {'choice.mean_vot': 31.7, 'controller.k1': 0.123}\n"
         "run = hotcontrol.simulate(hotcontrol.load_scenario('commuter').replace(changes))\n"
-        "print(run.metrics.status, {'numba', 'sympy', 'matplotlib'} & set(sys.modules))"
+        "print(run.metrics.status, {'sympy', 'matplotlib', 'scipy.optimize'} & set(sys.modules))"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True, check=True
-    )
-    assert done.stdout == "ok set()\n"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "ok set()\n"

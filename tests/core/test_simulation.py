@@ -10,7 +10,7 @@ from reference import CHOICES, DIAGRAMS, Loop, final_of
 
 import hotcontrol
 from hotcontrol import InputError, simulate
-from hotcontrol.simulation.engine import step
+from hotcontrol.simulation.plants.bathtub import esdirk, methods
 
 HOV_ONLY = {"controller": {"rule": "hov_only"}}
 PEAK = {"time": [0, 0.2, 0.5, 0.8], "hov": [150, 250, 250, 100], "sov": [600, 800, 800, 650]}
@@ -102,11 +102,18 @@ def test_any_run_ends_and_conserves_vehicles(paper, diagram, choice, gains, rate
     assert ended + on_road.iloc[-1] - on_road.iloc[0] == pytest.approx(started, rel=1e-8, abs=1e-6)
 
 
-def test_tableau_has_order_four_and_its_embedding_order_three():
-    a, c = step.TABLEAU, step.NODES
+def three_eighths():
+    a = np.array([np.pad(np.array(row, float), (0, 5 - len(row))) for row in methods.KUTTA])
+    return a, np.array(methods.KUTTA_EMBEDDED)
+
+
+@pytest.mark.parametrize("method", [(esdirk.TABLEAU, esdirk.EMBEDDED), three_eighths()])
+def test_tableau_has_order_four_and_its_embedding_order_three(method):
+    a, embedded = method
+    c = a.sum(axis=1)
     trees = [(c**0, 1), (c, 2), (c**2, 3), (a @ c, 6)]
     quartic = [(c**3, 4), (c * (a @ c), 8), (a @ c**2, 12), (a @ a @ c, 24)]
-    for weights, conditions in ((a[-1], trees + quartic), (step.EMBEDDED, trees)):
+    for weights, conditions in ((a[-1], trees + quartic), (embedded, trees)):
         assert [weights @ tree * n for tree, n in conditions] == pytest.approx(
             [1] * len(conditions)
         )

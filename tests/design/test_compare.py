@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from reference import Loop
 
 import hotcontrol
 from hotcontrol.design import trials
@@ -21,12 +22,25 @@ def comparison(commuter):
 
 def test_the_untuned_rules_give_their_known_figures(comparison):
     table = comparison.table.query("cases == 'tuning'").set_index("rule")
-    known = {"hov_only": (1, 15_571), "mndot": (0.40, 1049), "full_information": (1, 506)}
+    known = {"hov_only": (1, 15_571), "full_information": (1, 506)}
     for rule, (compliance, delay) in known.items():
         assert table.loc[rule, "speed_compliance"] == pytest.approx(compliance, abs=0.015)
         assert table.loc[rule, "total_delay"] == pytest.approx(delay, rel=0.03)
     assert table.loc["no_toll", "revenue"] == 0
     assert table.loc["designed", "total_delay"] < table.loc["density_feedback", "total_delay"]
+
+
+def test_mndots_row_is_its_published_rule_run_by_scipy(commuter, comparison):
+    case = commuter.cases()[6]
+    loop = Loop(case)
+    state, sign, seen = loop.start, 0.25, [loop.start[0]] * 2
+    for update in range(160):
+        seen.append(state[0])
+        per_mile = 1.609344 * (seen[-3] + 2 * seen[-2] + seen[-1]) / 4
+        price = np.clip(np.floor(4 * 0.045 * per_mile**1.1 + 0.5) / 4, 0.25, 8)
+        state, sign = loop.advance(state, update / 20, (update + 1) / 20, sign / 8), price
+    row = comparison.runs.query("cases == 'tuning' and case == 6 and rule == 'mndot'").iloc[0]
+    assert [row["total_delay"], row["revenue"]] == pytest.approx(state[6:], rel=1e-4)
 
 
 def test_each_row_can_be_rerun_from_its_controller_with_the_same_limits(commuter, comparison):

@@ -181,15 +181,66 @@ def test_the_second_peak_goes_as_the_first_only_with_anti_windup(commuter):
     assert second.min() < first.min() - 5
 
 
+MNDOT = {"rule": "mndot", "zone_length": 16, "update_period": "3 min"}
+
+
 @pytest.mark.parametrize(("units", "per_mile"), [("us", 1), ("metric", 1.609344)])
-def test_mndot_gives_its_published_prices(commuter, units, per_mile):
-    table = {"rule": "mndot", "zone_length": 4, "update_period": "3 min"}
-    scenario = commuter.replace({"units": units, "controller": table})
-    for density, price in {1: 0.25, 10: 0.5, 20: 1.25, 30: 2, 50: 3.25, 150: 8}.items():
-        assert 4 * TollController(scenario).update(density / per_mile, 10, 10) == price
-    controller = TollController(scenario)
-    controller.update(10 / per_mile, 10, 10)
-    assert 4 * controller.update(50 / per_mile, 10, 10) == 2
+def test_a_mean_trip_pays_mndots_published_price_for_each_zone(commuter, units, per_mile):
+    one, two = (
+        commuter.replace({"units": units, "controller": MNDOT | {"zone_length": zone}})
+        for zone in (16, 5)
+    )
+    for density, price in {1: 0.25, 10: 0.5, 20: 1.25, 30: 2, 50: 3.25, 90: 6.25, 150: 8}.items():
+        assert 8 * TollController(one).update(density / per_mile) == price
+        assert 8 * TollController(two).update(density / per_mile) == min(2 * price, 8)
+    assert 8 * TollController(one).update(1, highest_density=30 / per_mile) == 2
+    assert 8 * TollController(one).opening_toll() == 8 * TollController(one).toll == 0.25
+
+
+@pytest.mark.parametrize("minutes", [0.5, 1, 3, 4, 10])
+def test_mndot_averages_over_six_minutes(commuter, minutes):
+    """Density rises by 1 a minute, so its mean over 6 minutes is its value 3 minutes ago."""
+    linear = {"alpha": 0.1, "beta": 1, "price_step": 0, "update_period": minutes / 60}
+    controller = TollController(commuter.replace({"units": "us", "controller": MNDOT | linear}))
+    tolls = [controller.update(10 + time) for time in np.arange(0, 60.1, minutes)]
+    assert 8 * tolls[-1] == pytest.approx(0.1 * 67)
+
+
+def test_an_mndot_state_with_no_history_restores(commuter):
+    controller = TollController(commuter.replace({"units": "us", "controller": MNDOT}))
+    controller.update(10)
+    state = controller.state()
+    del state["memory"]["own"]
+    controller.restore(state)
+    assert 8 * controller.update(50) == 1.25  # The mean of 10, 10, 10 and 50 is 20.
+    with pytest.raises(InputError, match="damaged"):
+        controller.restore(state | {"memory": state["memory"] | {"own": [1]}})
+
+
+def test_only_what_a_rule_reads_is_checked(commuter):
+    schedule = TollController(under(commuter, RULES["schedule"]))
+    assert [schedule.update(math.nan, None, 0, time=time) for time in (2, 4)] == [0.5, 0.2]
+    assert schedule.flag is None
+    assert schedule.update(time=math.nan) == 0.2
+    assert schedule.flag == "time is missing"
+    for name in ("density", "mndot"):
+        jammed, moving = (TollController(under(commuter, RULES[name])) for _ in range(2))
+        assert jammed.update(30, 60, 0, hot_inflow=-5) == moving.update(30, 60, 40) > 0.1
+        jammed.update(-1, 60, 40)
+        assert "hot_density" in jammed.flag
+    for feedforward, flagged in ((0, False), (1, True)):
+        law = TollController(under(commuter, GAINS | {"demand_feedforward": feedforward}))
+        law.update(**GOOD, gp_inflow=math.nan)
+        assert (law.flag is not None) == flagged
+
+
+def test_steps_from_a_floor_or_a_cap_land_on_multiples(commuter):
+    table = {"k1": 8, "k2": 5, "k3": 8, "k4": 6, "max_step": 0.25, "rounding": 0.25}
+    controller = TollController(under(commuter, table | {"max_toll": 0.9}))
+    tolls = [controller.update(density, 60, 40) for density in [30] * 5 + [5] * 5]
+    assert tolls == [0.25, 0.5, 0.75, 0.9, 0.9, 0.75, 0.5, 0.25, 0.02, 0.02]
+    fixed = under(commuter, {"rule": "fixed", "toll": 0.3, "rounding": 0.25})
+    assert TollController(fixed).opening_toll() == 0.25
 
 
 def test_a_schedule_repeats_daily_and_density_feedback_integrates(commuter):

@@ -13,8 +13,8 @@ from hotcontrol import InputError
 from hotcontrol.linear.loop_margins import loop_margins
 from hotcontrol.linear.point import operating_point
 from hotcontrol.linear.side_loop import SideLoop
-from hotcontrol.simulation.local import local_changes, local_options
 from hotcontrol.simulation.single import simulate_with
+from hotcontrol.studies.local import local_changes, local_options
 
 OMEGA = 0.01
 SIDES = ("under_critical", "over_critical")

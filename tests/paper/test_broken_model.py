@@ -15,10 +15,9 @@ from hotcontrol.model.bathtub import Bathtub
 from hotcontrol.model.choice import Logit
 from hotcontrol.model.diagrams import Triangular
 from hotcontrol.model.ops import Piece
-from hotcontrol.model.toll import TollLaw
 from hotcontrol.model.value_of_time import Exponential
 from hotcontrol.paper.reproduction import CLAIMS
-from hotcontrol.simulation.engine.cache import entry_point
+from hotcontrol.pricing.toll_law import TollLaw
 
 BREAKS = {
     "sign of K2": (
@@ -66,7 +65,6 @@ def forget_derivations():
 
 @pytest.mark.parametrize("change, names", BREAKS.values(), ids=BREAKS)
 def test_sympy_notices(change, names, monkeypatch):
-    entry_point(None)  # Load the sound simulator first, so that no broken one is ever cached.
     forget_derivations()
     try:
         monkeypatch.setattr(*change)

@@ -1,23 +1,61 @@
+import ctypes
+
 import numpy as np
 import pytest
 
 from hotcontrol import simulate
-from hotcontrol.simulation.plants.cells import CellTransmissionPlant
+from hotcontrol.compiler.records import PITCH, aligned, layout, offset
+from hotcontrol.simulation import packing
+from hotcontrol.simulation.batch import plant_for
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.plants.stepped.godunov import Cell
 
 GREENSHIELDS = {"kind": "greenshields", "free_speed": 100, "jam_density": 120}
 PLAIN = {"kind": "ctm", "ramps": 0}
 THROUGH = {"corridor.mean_trip": 10}
 
 
+class Carriageway:
+    """The compiled GP lanes on their own, so that a test can set and read every cell."""
+
+    def __init__(self, scenario, seconds, density=lambda position: 0):
+        scenario, options = scenario.replace({"plant.step": seconds / 3600}), Options()
+        self.plant = plant = plant_for(scenario, options)
+        self.fields = packing._fields(scenario, options) | plant.fields(scenario, options)
+        packing._load(self.fields)
+        self.block = aligned(layout(plant.record)[1]).reshape(-1, PITCH)
+        for row, value in packing._numbers(plant.record, self.fields):
+            self.block[row] = value
+        self.centres = (plant.edges[:-1] + plant.edges[1:]) / 2
+        self.call("diagram.prepare")
+        self.call("begin")
+        self.cells("density")[:] = start = density(self.centres) + 0 * self.centres
+        self.cells("flow")[:] = scenario.gp.flow(start)
+
+    def row(self, name):
+        return self.block[offset(self.plant.record, f"gp.{name}")]
+
+    def call(self, *names):
+        group = self.row("lane_length").ctypes.data
+        for name in names:
+            ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2)(int(self.row(name)[0]))(group, group)
+
+    def cells(self, name):
+        tables = (self.fields[f"gp.{key}"].array for key in ("cells", "new_cells"))
+        (table,) = (x for x in tables if x.ctypes.data == self.row("cells")[0])
+        return table.reshape(len(self.centres), -1, PITCH)[:, offset(Cell, name), 0]
+
+    def advance(self, inflow, steps):
+        self.row("span")[:], self.row("mean_factor")[:] = self.plant.step, 1
+        self.row("started")[:] = inflow * self.plant.step
+        self.call(*["attempt", "accept"] * steps)
+
+
 def riemann(scenario, left, right, seconds, end=0.04):
     """Return cell centres from the jump, and densities, `end` hours after a jump at 5 km."""
-    step = seconds / 3600
-    plant = CellTransmissionPlant(scenario, "gp", step)
-    centres = (plant.edges[:-1] + plant.edges[1:]) / 2 - 5
-    state = plant.state(np.where(centres < 0, left, right).astype(float), 0 * centres)
-    for _ in range(round(end / step)):
-        state = plant.advance(state, float(scenario.gp.flow(left)) * step, step, 1.0)
-    return centres, state.inner[0]
+    lanes = Carriageway(scenario, seconds, lambda position: np.where(position < 5, left, right))
+    lanes.advance(float(scenario.gp.flow(left)), round(end * 3600 / seconds))
+    return lanes.centres - 5, lanes.cells("density")
 
 
 def errors(scenario, left, right, exact):
@@ -75,11 +113,11 @@ def test_no_vehicle_is_lost_at_ramps_or_bottlenecks_before_it_can_leave(road):
 def test_a_merge_shares_the_room_by_priority(road, priority, mainline):
     keys = {"kind": "ctm", "ramps": [5], "entry_shares": [1, 1], "exit_shares": [0]}
     scenario = road(keys, {"corridor.mean_trip": 7.5, "plant.ramp_priority": priority})
-    plant = CellTransmissionPlant(scenario, "gp", step := 10 / 3600)
-    states = [plant.start(0.0)]
-    for _ in range(540):
-        states.append(plant.advance(states[-1], 3600 * step, step, 1.0))
-    growth = (states[-1].inner[1] - states[-2].inner[1]) / step
+    lanes = Carriageway(scenario, 10)
+    lanes.advance(3600, 539)
+    before = lanes.cells("queue").copy()
+    lanes.advance(3600, 1)
+    growth = (lanes.cells("queue") - before) * 360
     assert growth[[0, len(growth) // 2]] == pytest.approx(
         [1800 - mainline, 1800 - (2000 - mainline)], abs=0.1
     )
@@ -102,11 +140,9 @@ def test_a_queue_blocks_the_off_ramp_that_it_reaches(road):
 @pytest.mark.parametrize(("ratios", "jammed"), [([0.5, 0.7], [0]), ([0.7, 0.5], [0, 1])])
 def test_a_bottleneck_starves_or_swallows_another(road, ratios, jammed):
     keys = PLAIN | {"bottlenecks": [4, 6], "gp_capacity_ratios": ratios}
-    plant = CellTransmissionPlant(road(keys, THROUGH), "gp", step := 10 / 3600)
-    state = plant.start(0.0)
-    for _ in range(360):
-        state = plant.advance(state, 1800 * step, step, 1.0)
-    found = np.interp([3, 5, 8], plant.edges[:-1], state.inner[0])
+    lanes = Carriageway(road(keys, THROUGH), 10)
+    lanes.advance(1800, 360)
+    found = np.interp([3, 5, 8], lanes.plant.edges[:-1], lanes.cells("density"))
     # 1,000 veh/h pass everywhere: at 70 veh/km in a queue, and at 10 beyond it.
     assert found == pytest.approx([70 if place in jammed else 10 for place in range(3)], 1e-3)
 
@@ -152,3 +188,14 @@ def test_a_loop_can_gridlock_and_an_open_road_clears(road):
     cleared = simulate(road({"kind": "ctm"}, {"initial.gp_density": 120}))
     assert cleared.metrics.status == "ok"
     assert cleared.metrics.gp_trips == pytest.approx(1200)
+
+
+def test_mndot_reads_the_densest_section(road):
+    # The last kilometre holds a queue at 35 veh/km, or 56.3 veh/mi: 0.045 × 56.3^1.1 = $3.79.
+    plant = {"kind": "ctm", "ramps": [9], "entry_shares": [1, 0], "exit_shares": [0]}
+    plant |= {"bottlenecks": [10], "hot_capacity_ratios": [0.85], "step": "2 s"}
+    rule = {"rule": "mndot", "zone_length": 10, "update_period": "3 min"}
+    changes = {"demand.hov": 1800, "initial.hot_density": 18, "run.duration": 0.4}
+    last = simulate(road(plant, THROUGH | changes | {"controller": rule})).table.iloc[-1]
+    assert last.hot_density < 23
+    assert 10 * last.toll == pytest.approx(3.75)

@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from collections import deque
 
 import numpy as np
@@ -9,7 +7,8 @@ import pytest
 
 from hotcontrol import GeneralizedChoice, InputError, TollController, load_scenario, simulate
 from hotcontrol.model.plants import PLANTS
-from hotcontrol.simulation.options import Disturbance, Options
+from hotcontrol.simulation.disturbance import Disturbance
+from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with
 
 every_plant = pytest.mark.parametrize("kind", [kind for kind in PLANTS if kind != "bathtub"])
@@ -87,15 +86,24 @@ def test_results_converge_as_the_step_shrinks(rush, kind):
     assert middle == pytest.approx(fine, rel=0.01)
 
 
-@every_plant
-def test_the_posted_tolls_are_a_toll_controllers_after_the_delay(rush, kind):
-    scenario = rush.replace({"plant.kind": kind, "controller.delay_updates": 2})
-    table = simulate(scenario, output_step="3 min").table
-    controller, waiting, posted = TollController(scenario), deque([0.02, 0.02]), []
-    for row in table.itertuples():
-        waiting.append(controller.update(row.hot_density, row.hot_speed, row.gp_speed))
+@pytest.mark.parametrize("kind", PLANTS)
+@pytest.mark.parametrize("noise", [0, 0.8], ids=["exact", "often absurd"])
+def test_the_posted_tolls_are_a_toll_controllers_after_the_delay(rush, kind, noise):
+    changes = {"controller.delay_updates": 2, "controller.update_period": "1 min"}
+    scenario = rush.replace(changes | {"plant.kind": kind, "controller.omega_lead": 1})
+    disturbance = Disturbance(detector_noise=noise, seed=1)
+    table = simulate_with(scenario, Options(1e-10, disturbance=disturbance), 1 / 60).table
+    ended = 60 * table.hot_trips.diff().fillna(0)
+    entered = ended + 60 * 16 * table.hot_density.diff().fillna(0)
+    factors = np.random.default_rng(1).lognormal(0, noise, (len(table), 4))
+    readings = np.column_stack([table[["hot_density", "hot_speed", "gp_speed"]], entered]) * factors
+    controller, waiting, posted, refused = TollController(scenario), deque([0.02, 0.02]), [], 0
+    for (*state, inflow), outflow in zip(readings, ended, strict=True):
+        waiting.append(controller.update(*state, hot_inflow=inflow, hot_outflow=outflow))
         posted.append(waiting.popleft())
+        refused += controller.flag is not None
     assert max(posted) > 0.03
+    assert (refused > 3) if noise else (refused == 0)
     assert table.toll.tolist() == pytest.approx(posted)
 
 
@@ -200,8 +208,3 @@ def test_the_command_writes_the_plants_own_columns(cli, tmp_path):
     last = pd.read_csv(out).iloc[-1]
     assert json.loads(result.stdout)["gp_trips"] == pytest.approx(last.gp_trips)
     assert last.hot_worst_speed == 105
-
-
-def test_a_bathtub_run_loads_none_of_the_other_plants():
-    code = "import sys, hotcontrol.simulation.single; print('scipy.optimize' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -15,9 +15,9 @@ from hotcontrol.linear.point import regular_point
 from hotcontrol.model.diagrams import DIAGRAMS
 from hotcontrol.model.value_of_time import DISTRIBUTIONS
 from hotcontrol.paper.cases import LOGIT, corridor
-from hotcontrol.simulation.local import local_changes, local_options
 from hotcontrol.studies.attraction import certify
 from hotcontrol.studies.fates import fates
+from hotcontrol.studies.local import local_changes, local_options
 from hotcontrol.studies.switched import switched
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.lyapunov import error, flow, integral, lyapunov, share

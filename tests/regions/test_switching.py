@@ -11,8 +11,8 @@ from hotcontrol.linear.certificate import lyapunov_function
 from hotcontrol.linear.point import operating_point
 from hotcontrol.linear.sampled import sampled_verdict
 from hotcontrol.linear.switching import SwitchingLoop
-from hotcontrol.simulation.local import local_changes, local_options
 from hotcontrol.simulation.single import simulate_with
+from hotcontrol.studies.local import local_changes, local_options
 from hotcontrol.studies.sampled_runs import disagreements, sampled_dots
 from hotcontrol.studies.switched import switched
 

@@ -1,0 +1,159 @@
+"""Get compiled functions, and keep them between processes.
+
+Each module is a folder with a generated source file and numba's cache of it. The folder is built
+under another name, sealed with a checksum and then renamed. So two processes may build at once, a
+damaged folder is built again, and a cache that cannot be written only costs time.
+"""
+
+import atexit
+import contextlib
+import hashlib
+import importlib.util
+import logging
+import os
+import pickle
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import platformdirs
+
+from hotcontrol.compiler.language import Function
+from hotcontrol.errors import CompileError
+
+PREFIX = "compiled_"
+_SEAL = "checksum"
+_LOCK = threading.Lock()
+_LOADED: dict[tuple[str, Any], ModuleType] = {}
+
+
+def cores() -> int:
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
+
+
+def address(function: Function) -> int:
+    """Return the address of a function that `load` has loaded."""
+    return getattr(_LOADED[function.module, function.variant], PREFIX + function.name).address
+
+
+def load(functions: Iterable[Function]) -> None:
+    """Load the modules of `functions`, compiling those of which no sound copy is cached."""
+    wanted = dict.fromkeys((function.module, function.variant) for function in functions)
+    if wanted.keys() <= _LOADED.keys():
+        return
+    with _LOCK:
+        folders = {key: _home() / _name(*key) for key in wanted if key not in _LOADED}
+        if missing := [key for key, folder in folders.items() if not _sound(folder)]:
+            folders |= {key: _writable_home() / _name(*key) for key in missing}
+            logging.getLogger("hotcontrol").info("Compiling the simulator; this is done once.")
+            jobs = [(*key, str(folders[key])) for key in missing]
+            count = min(cores(), len(jobs), 4)
+            with ThreadPoolExecutor(count) as pool:
+                list(pool.map(_build, (jobs[first::count] for first in range(count))))
+        _LOADED.update({key: _imported(folder, folder.name) for key, folder in folders.items()})
+
+
+def store(folder: Path, source: str) -> None:
+    """Compile `source` and put it in place, unless another process has just done so."""
+    if _sound(folder):
+        return
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        draft = Path(scratch) / "draft"
+        draft.mkdir()
+        (draft / f"{folder.name}.py").write_text(source, "utf-8")
+        _imported(draft, folder.name)
+        (draft / _SEAL).write_text(_checksum(draft))
+        with contextlib.suppress(OSError):
+            if not _sound(folder):
+                folder.rename(Path(scratch) / "damaged")
+        with contextlib.suppress(OSError):
+            draft.rename(folder)
+
+
+def _build(jobs: list[tuple[str, Any, str]]) -> None:
+    environment = {key: x for key, x in os.environ.items() if not key.startswith("NUMBA_")}
+    # At level 3, LLVM unrolls short loops over a block that it should vectorize.
+    environment |= {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "NUMBA_OPT": "2"}
+    command = [sys.executable, "-P", "-B", "-m", f"{__package__}.build"]
+    try:
+        done = subprocess.run(
+            command, input=pickle.dumps(jobs), capture_output=True, env=environment, check=False
+        )
+    except OSError as error:
+        raise CompileError(str(error)) from None
+    for _, variant, folder in jobs:
+        if not _sound(Path(folder)):
+            log = done.stderr.decode(errors="replace").strip() or f"exit status {done.returncode}"
+            raise CompileError(log, variant)
+
+
+def _imported(folder: Path, name: str) -> ModuleType:
+    spec: Any = importlib.util.spec_from_file_location(name, folder / f"{name}.py")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:  # From the source, since bytecode beside it would be outside the checksum.
+        exec(compile(Path(spec.origin).read_bytes(), spec.origin, "exec"), vars(module))
+    except Exception as error:
+        raise CompileError(f"{type(error).__name__}: {error}") from error
+    return module
+
+
+def _checksum(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(folder.rglob("*")):
+        if path.is_file() and path.name != _SEAL:
+            digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _sound(folder: Path) -> bool:
+    try:
+        return (folder / _SEAL).read_bytes() == _checksum(folder).encode()
+    except OSError:
+        return False
+
+
+def _name(module: str, variant: Any) -> str:
+    digest = hashlib.sha256(f"{_origin()} {module} {variant!r}".encode()).hexdigest()
+    return f"hotcontrol_{module.rpartition('.')[2]}_{digest[:24]}"
+
+
+@cache
+def _origin() -> str:
+    """Return a hash of all that compiled code depends on."""
+    from llvmlite import binding
+
+    machine = [sys.version, platform.machine(), binding.get_host_cpu_name(), version("numba")]
+    with contextlib.suppress(RuntimeError):  # Some platforms cannot tell.
+        machine.append(binding.get_host_cpu_features().flatten())
+    digest, package = hashlib.sha256(repr(machine).encode()), Path(__file__).parents[1]
+    for layer in ("model", "compiler", "pricing", "simulation"):
+        for path in sorted((package / layer).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _home() -> Path:
+    named = os.environ.get("HOTCONTROL_CACHE")
+    return Path(named or platformdirs.user_cache_dir("hotcontrol")).absolute()
+
+
+def _writable_home() -> Path:
+    try:
+        _home().mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=_home()).close()
+    except OSError:
+        scratch = tempfile.mkdtemp(prefix="hotcontrol-")
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        return Path(scratch)
+    return _home()

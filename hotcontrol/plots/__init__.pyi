@@ -1,0 +1,16 @@
+from .basin import basin_plot as basin_plot
+from .block_diagram import block_diagram_plot as block_diagram_plot
+from .calibration import demand_plot as demand_plot
+from .calibration import diagram_fit_plot as diagram_fit_plot
+from .calibration import replay_plot as replay_plot
+from .design import comparison_plot as comparison_plot
+from .design import design_plot as design_plot
+from .estimation import estimate_plot as estimate_plot
+from .full_loop import loop_modes_plot as loop_modes_plot
+from .heat_map import sweep_plot as sweep_plot
+from .locus import root_locus_plot as root_locus_plot
+from .placement import placement_plot as placement_plot
+from .regions import stability_map_plot as stability_map_plot
+from .response import response_plot as response_plot
+from .sampled_region import sampled_region_plot as sampled_region_plot
+from .series import run_plot as run_plot

@@ -1,0 +1,19 @@
+"""The pricing rules that a scenario can name as `controller.rule`, and their detector checks.
+
+Like the model, every method works on floats and on symbols. So `TollController` and the compiled
+closed loop run the same code.
+"""
+
+from hotcontrol.pricing.baselines import DensityFeedback, FixedToll, HovOnly, Schedule
+from hotcontrol.pricing.mndot import MnDot
+from hotcontrol.pricing.rule import Rule
+from hotcontrol.pricing.toll_law import TollLaw
+
+RULES: dict[str, type[Rule]] = {
+    "integral": TollLaw,
+    "hov_only": HovOnly,
+    "fixed": FixedToll,
+    "schedule": Schedule,
+    "mndot": MnDot,
+    "density_feedback": DensityFeedback,
+}

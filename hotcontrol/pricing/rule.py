@@ -1,0 +1,189 @@
+"""What all pricing rules share: the reading they get, the memory they keep and the toll limits."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar, NamedTuple
+
+from pydantic import Field
+
+from hotcontrol.model import ops
+from hotcontrol.model.bathtub import time_saving
+from hotcontrol.model.fields import Duration, NonNegative, Positive, Problem, Variant
+from hotcontrol.model.ops import Value
+
+MAX_DELAY_UPDATES = 100
+ABSENT = -1e30
+NEEDS_SAMPLING = "needs a sampled controller. Set controller.update_period, or remove it"
+
+
+class Site(NamedTuple):
+    """What a rule knows of the HOT lanes. It knows nothing of the drivers."""
+
+    lane_length: Value
+    mean_trip: Value
+    critical_density: Value
+    capacity: Value
+    per_mile: Value
+    """Units of length in a mile."""
+
+
+class Reading(NamedTuple):
+    """One set of measurements. Flows are means over the last period, in trips per hour.
+
+    The defaults stand in for what a rule does not read. The fields from `highest_density` on are
+    optional, and `ABSENT` when they were not measured.
+    """
+
+    time: Value = 0.0
+    hot_density: Value = 0.0
+    hot_speed: Value = 1.0
+    gp_speed: Value = 1.0
+    highest_density: Value = ABSENT
+    """That of the densest HOT detector."""
+    hot_inflow: Value = ABSENT
+    hot_outflow: Value = ABSENT
+    gp_inflow: Value = ABSENT
+
+    @property
+    def omega(self) -> Value:
+        return time_saving(self.hot_speed, self.gp_speed)
+
+
+FLOWS = ("hot_inflow", "hot_outflow", "gp_inflow")
+
+
+def if_measured(values: Sequence[Value], result: Value, otherwise: Value) -> Value:
+    """Return `result` unless one of `values` is `ABSENT`."""
+    for value in values:
+        result = ops.if_positive(ABSENT / 2 - value, otherwise, result)
+    return result
+
+
+class Memory(NamedTuple):
+    """What a sampled rule carries from one update to the next.
+
+    The fields from `step_a` to `total_inflow` are last values, from which the extended law takes
+    trends. `own` holds whatever else a rule keeps, and never changes its length.
+    """
+
+    toll: Value
+    a: Value
+    b: Value
+    hot_density: Value
+    step_a: Value = 0.0
+    step_b: Value = 0.0
+    residual_rate: Value = 0.0
+    gp_pace: Value = 0.0
+    total_inflow: Value = 0.0
+    own: tuple[Value, ...] = ()
+
+    def numbers(self) -> tuple[Value, ...]:
+        return *self[:-1], *self.own
+
+    @classmethod
+    def of(cls, numbers: Iterable[Value]) -> "Memory":
+        """Undo `numbers`."""
+        values, shared = tuple(numbers), len(cls._fields) - 1
+        return cls._make([*values[:shared], values[shared:]])
+
+    def where(self, test: Value, otherwise: "Memory") -> "Memory":
+        """Return this memory if `test` is positive, and else the other."""
+        pairs = zip(self.numbers(), otherwise.numbers(), strict=True)
+        return Memory.of(ops.if_positive(test, *pair) for pair in pairs)
+
+
+def rounded(value: Value, step: Value, lift: float = 0.5) -> Value:
+    """Round half up to a multiple of `step`, or down if `lift` is 0. A step of 0 does nothing."""
+    # The 1e-9 keeps an exact half, or an exact multiple, from falling to the step below.
+    steps = ops.floor(ops.divide(value, step) + lift + 1e-9)
+    return ops.if_positive(step, ops.multiply(steps, step), value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule(Variant):
+    """A pricing rule.
+
+    A field that may be None names, as ``absent``, the number that has the same effect. The
+    compiled simulator passes that number, so one compiled form serves both.
+    """
+
+    update_period: Duration | None = field(default=None, metadata={"absent": float("inf")})
+    delay_updates: Annotated[int, Field(ge=0, le=MAX_DELAY_UPDATES)] = 0
+    min_toll: NonNegative | None = field(default=None, metadata={"absent": float("-inf")})
+    max_toll: NonNegative | None = field(default=None, metadata={"absent": float("inf")})
+    max_step: Positive | None = field(default=None, metadata={"absent": float("inf")})
+    rounding: NonNegative = 0.0
+
+    admits_solo_drivers: ClassVar[bool] = True
+    refinements: ClassVar[dict[str, float | None]] = {"max_step": None, "rounding": 0}
+    """Keys that are seldom used, with the values that turn them off."""
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the toll changes all the time, and not at updates."""
+        return False
+
+    def reads(self) -> dict[str, Value]:
+        """Return the fields of a `Reading` that the rule uses, each with a value that is positive
+        if it does so under these settings. No other field is checked, or shown to the rule.
+        """
+        return {}
+
+    def start(self, reading: Reading, site: Site, a: Value, b: Value) -> Memory:
+        """Return the memory before the first update. Its toll stands until another is posted."""
+        return Memory(self.postable(b), a, b, reading.hot_density)
+
+    def resume(self, memory: Memory, reading: Reading) -> Memory:
+        """Return the memory to go on from after refused readings, which break any trend."""
+        return memory
+
+    def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
+        """Return the next memory, with the toll that the rule asks for before any limit."""
+        raise NotImplementedError
+
+    def update(self, memory: Memory, reading: Reading, site: Site) -> Memory:
+        """Return the next memory, with the toll to post."""
+        wanted = self.propose(memory, reading, site)
+        toll = self.postable(wanted.toll)
+        if self.max_step is not None:
+            # The last toll may be a floor or a cap that is no multiple of the rounding.
+            lowest = -rounded(self.max_step - memory.toll, self.rounding, lift=0.0)
+            highest = rounded(memory.toll + self.max_step, self.rounding, lift=0.0)
+            toll = self.within_limits(ops.clip(toll, lowest, highest))
+        return wanted._replace(toll=toll, hot_density=reading.hot_density)
+
+    def postable(self, toll: Value) -> Value:
+        """Return `toll` rounded. The floor and the cap hold even if they are not multiples."""
+        return self.within_limits(rounded(self.within_limits(toll), self.rounding))
+
+    def within_limits(self, toll: Value) -> Value:
+        return ops.clip(toll, self.min_toll, self.max_toll)
+
+    def problems(self) -> Iterator[Problem]:
+        if self.min_toll is not None and self.max_toll is not None:
+            yield Problem(
+                self.min_toll > self.max_toll, "min_toll", "is above max_toll. Swap or change them"
+            )
+        if self.max_step is not None:
+            yield Problem(
+                self.max_step < self.rounding,
+                "max_step",
+                "is below rounding, so the toll could never move. Raise it",
+            )
+        if self.update_period is None:
+            yield Problem(self.delay_updates > 0, "delay_updates", NEEDS_SAMPLING)
+            yield Problem(self.max_step is not None, "max_step", NEEDS_SAMPLING)
+            yield Problem(self.rounding > 0, "rounding", NEEDS_SAMPLING)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodicRule(Rule):
+    """A rule that cannot do without an update period."""
+
+    def problems(self) -> Iterator[Problem]:
+        yield Problem(
+            self.update_period is None,
+            "update_period",
+            'is missing, and this rule needs it. Add it, as in update_period = "3 min"',
+        )
+        yield from super().problems()

@@ -1,0 +1,1 @@
+"""The compiled closed loop, which takes any plant and any rule."""

@@ -1,0 +1,205 @@
+"""Read the detectors, update the rule, wait, post the toll and advance the plant."""
+
+import math
+from collections.abc import Callable
+
+from hotcontrol.compiler.language import (
+    call,
+    entry_at,
+    inlined,
+    item,
+    kernel,
+    member,
+    number_at,
+    where,
+)
+from hotcontrol.compiler.records import WIDTH, Address, Row
+from hotcontrol.simulation.loop.state import FAILED, OK, SAME_TIME, Group, Run, noise_at
+from hotcontrol.simulation.loop.timetable import turn_corners
+
+
+class Columns(Row):
+    """Some fields of a run, by their `offsets`, and a table with a column for each."""
+
+    count: float
+    offsets: Address
+    values: Address
+
+
+class Batch(Row):
+    """Runs to make. `shared` has one row, `varied` and `results` one for each run.
+
+    A single run may also be `recorded` at `times`, which end with infinity, and at its end.
+    """
+
+    runs: float
+    block: Address
+    shared: Columns
+    varied: Columns
+    results: Columns
+    recorded: Columns
+    times: Address
+    rows: float
+
+
+def entries(variant: None) -> list[Callable[..., None]]:
+    return [run_batch]
+
+
+@inlined
+def run_batch(block: Run, batch: Batch) -> None:
+    runs = int(batch.runs)
+    for first in range(0, runs, WIDTH):
+        for column in range(int(batch.shared.count)):
+            field = number_at(batch.block, int(entry_at(batch.shared.offsets, column).value))
+            value = entry_at(batch.shared.values, column).value
+            for index in range(WIDTH):
+                member(field, index).value = value
+        _load(batch, batch.varied, first, runs - 1)
+        for spare in range(runs - first, WIDTH):
+            member(block, spare).status = FAILED
+        _close_loop(block, batch)
+        for index in range(min(WIDTH, runs - first)):
+            _store(batch, batch.results, index, first + index)
+
+
+@inlined
+def _load(batch: Batch, columns: Columns, first: int, last: int) -> None:
+    count = int(columns.count)
+    for column in range(count):
+        field = number_at(batch.block, int(entry_at(columns.offsets, column).value))
+        for index in range(WIDTH):
+            place = min(first + index, last) * count + column
+            member(field, index).value = entry_at(columns.values, place).value
+
+
+@kernel
+def _store(batch: Batch, columns: Columns, index: int, row: int) -> None:
+    count = int(columns.count)
+    for column in range(count):
+        field = number_at(batch.block, int(entry_at(columns.offsets, column).value))
+        entry_at(columns.values, row * count + column).value = member(field, index).value
+
+
+@inlined
+def _close_loop(block: Run, batch: Batch) -> None:
+    call(block.hot.diagram.prepare, block.hot, block.hot)
+    call(block.gp.diagram.prepare, block.gp, block.gp)
+    call(block.drivers.choice.prepare, block.drivers, block.drivers)
+    call(block.controller.rule.prepare, block.controller, block.controller)
+    turn_corners(block)
+    call(block.start, block, block)
+    longest_delay = 0
+    for index in range(WIDTH):
+        longest_delay = max(longest_delay, int(member(block, index).controller.delay))
+    update = 0
+    while True:
+        if not block.controller.continuous:
+            _read_detectors(block, update)
+            _respond(block)
+            _post(block, update, longest_delay)
+        update += 1
+        if not _set_stops(block, update):
+            break
+        end = block.stop
+        while block.status == OK and entry_at(batch.times, int(batch.rows)).value < end - SAME_TIME:
+            _record(block, batch, entry_at(batch.times, int(batch.rows)).value)
+            _stop_all(block, end)
+        call(block.advance, block, block)
+    if batch.recorded.count:
+        _record(block, batch, block.now)
+
+
+@inlined
+def _stop_all(block: Run, time: float) -> None:
+    for index in range(WIDTH):
+        member(block, index).stop = time
+
+
+@kernel
+def _record(block: Run, batch: Batch, time: float) -> None:
+    """Advance to `time` and write a row, unless the run ends before it gets there."""
+    ended = block.status != OK
+    _stop_all(block, time)
+    call(block.advance, block, block)
+    if ended or block.status == OK:
+        _store(batch, batch.recorded, 0, int(batch.rows))
+        batch.rows += 1
+
+
+@kernel
+def _set_stops(block: Run, update: int) -> bool:
+    """Send each run on to its next update or to its end. False if all have ended."""
+    going = 0
+    for index in range(WIDTH):
+        run = member(block, index)
+        run.controller.next_update = update * run.controller.period
+        early = run.controller.next_update < run.duration - SAME_TIME
+        run.stop = where(early, run.controller.next_update, run.duration)
+        going += (run.status == OK) & (run.now < run.duration - SAME_TIME)
+    return going > 0
+
+
+@inlined
+def _count_flows(group: Group, per_period: float) -> tuple[float, float]:
+    """Return a lane group's mean inflow and outflow since the last update, and count anew."""
+    outflow = (group.trips - group.trips_at_update) * per_period
+    stored = group.lane_length * (group.density - group.density_at_update) * per_period
+    group.density_at_update, group.trips_at_update = group.density, group.trips
+    return outflow + stored, outflow
+
+
+@kernel
+def _read_detectors(block: Run, update: int) -> None:
+    for index in range(WIDTH):
+        run = member(block, index)
+        hot, gp, reading = run.hot, run.gp, run.controller.reading
+        reading.time = run.controller.next_update
+        reading.hot_density, reading.highest_density = hot.detector_density, hot.highest_density
+        reading.hot_speed, reading.gp_speed = hot.factor * hot.speed, gp.factor * gp.speed
+        reading.hot_inflow, reading.hot_outflow = _count_flows(hot, run.controller.per_period)
+        reading.gp_inflow = _count_flows(gp, run.controller.per_period)[0]
+    for index in range(0 if math.isnan(block.frozen_omega) else WIDTH):
+        run = member(block, index)
+        reading = run.controller.reading
+        reading.gp_speed = 1 / (run.frozen_omega + 1 / reading.hot_speed)
+    for index in range(WIDTH if block.controller.noise else 0):
+        controller = member(block, index).controller
+        reading, noise = controller.reading, noise_at(controller.noise, update)
+        reading.hot_density *= noise.density
+        reading.highest_density *= noise.density
+        reading.hot_speed *= noise.hot_speed
+        reading.gp_speed *= noise.gp_speed
+        reading.hot_inflow *= noise.inflow
+        reading.gp_inflow *= noise.inflow
+
+
+@inlined
+def _respond(block: Run) -> None:
+    controller, broken = block.controller, 0
+    for index in range(WIDTH):
+        broken += member(controller, index).unbroken == 0
+    call(controller.respond if broken else controller.respond_plainly, controller, controller)
+
+
+@kernel
+def _post(block: Run, update: int, longest_delay: int) -> None:
+    """Queue the new toll, and put on the sign the one that has waited for long enough."""
+    for place in range(longest_delay + 1):
+        here, behind = (
+            item(block.controller.waiting, place),
+            item(block.controller.waiting, place + 1),
+        )
+        for index in range(WIDTH):
+            controller = member(block, index).controller
+            moved_up = where(update == 0, controller.last_toll, member(behind, index).value)
+            member(here, index).value = where(place < controller.delay, moved_up, controller.toll)
+    for index in range(WIDTH):
+        run = member(block, index)
+        controller, totals = run.controller, run.totals
+        due = run.now + SAME_TIME >= controller.next_update  # A run that has ended stays as it is.
+        toll = where(due, controller.waiting.value, run.toll)
+        totals.toll_variation += where(update == 0, 0.0, abs(toll - run.toll))
+        totals.max_toll = where(toll > totals.max_toll, toll, totals.max_toll)
+        run.stale, run.toll = where(toll != run.toll, 1.0, run.stale), toll
+        run.a, run.b = where(due, controller.a, run.a), where(due, controller.b, run.b)

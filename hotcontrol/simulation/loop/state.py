@@ -1,0 +1,192 @@
+"""The records of one run, as every plant and rule sees it. Plants extend them."""
+
+from typing import Annotated
+
+from hotcontrol.compiler.language import table_of
+from hotcontrol.compiler.records import Address, Number, Record, Row
+from hotcontrol.pricing.rule import MAX_DELAY_UPDATES
+
+STATUSES = ("ok", "gridlock", "failed")
+OK, GRIDLOCK, FAILED = range(3)
+SAME_TIME = 1e-11
+STANDSTILL_PACE = 1e12
+
+
+class Formula(Record):
+    """The fields of a model dataclass, and what its compiled `prepare` works out from them."""
+
+    prepare: Address
+    constants: Annotated[Number, 64]
+    settings: Annotated[Number, 96]
+
+
+class Point(Record):
+    """A density, for a diagram to fill in the rest."""
+
+    density: float
+    flow: float
+    pace: float
+
+
+class Group(Record):
+    """A lane group. `speed` leaves out the `factor` by which an incident cuts it."""
+
+    room = 272
+
+    lane_length: float
+    per_lane_length: float
+    mean_trip: float
+    per_mean_trip: float
+    free_speed: float
+    per_free_speed: float
+    critical_density: float
+    capacity: float
+    gridlock_density: float
+    incident_factor: float
+    diagram: Formula
+    find_flow: Address
+    find_pace: Address
+
+    factor: float
+    per_factor: float
+    point: Point
+
+    # The plant keeps these up to date. `trips` counts those completed.
+    density: float
+    speed: float
+    trips: float
+    detector_density: float
+    highest_density: float
+
+    density_at_update: float
+    trips_at_update: float
+
+
+class Knot(Row):
+    """The shape of demand is linear from each knot to the next."""
+
+    time: float
+    hov: float
+    sov: float
+
+
+class Timetable(Record):
+    """A run's demand and incident, and the straight stretch of them that holds until `corner`."""
+
+    knots: Address
+    hov_size: float
+    sov_size: float
+    incident_start: float
+    incident_end: float
+
+    knot: float
+    since: float
+    corner: float
+    hov: float
+    sov: float
+    hov_rate: float
+    sov_rate: float
+
+
+class Noise(Row):
+    """The factors on the readings of one update."""
+
+    density: float
+    hot_speed: float
+    gp_speed: float
+    inflow: float
+
+
+class Detectors(Record):
+    """A `pricing.rule.Reading`."""
+
+    time: float
+    hot_density: float
+    hot_speed: float
+    gp_speed: float
+    highest_density: float
+    hot_inflow: float
+    hot_outflow: float
+    gp_inflow: float
+
+
+class Controller(Record):
+    """A rule with its site and its limits, its memory, and its tolls on their way to the sign."""
+
+    rule: Formula
+    respond: Address
+    respond_plainly: Address
+    period: float
+    per_period: float
+    delay: float
+    continuous: float
+    noise: Address
+
+    next_update: float
+    reading: Detectors
+    started: float
+    unbroken: float
+    last_toll: float
+    toll: float
+    a: float
+    b: float
+    memory: Annotated[Number, 48]
+    waiting: Annotated[Number, MAX_DELAY_UPDATES + 2]
+
+
+class Drivers(Record):
+    """The lane choice, a toll and a time saving to put to it, and the `share` who then pay."""
+
+    choice: Formula
+    choose: Address
+    admitted: float
+
+    toll: float
+    omega: float
+    share: float
+
+
+class Totals(Record):
+    delay: float
+    revenue: float
+    peak_time: float
+    compliant_time: float
+    peak_trips: float
+    toll_variation: float
+    max_toll: float
+    max_omega: float
+    max_density: float
+    min_density: float
+    work: float
+    """In steps of the implicit method."""
+
+
+class Run(Record):
+    """`start` and `advance` are the plant's. `advance` goes from `now` to `stop`.
+
+    `stale` is set when the toll or a capacity jumps, for the plant to clear.
+    """
+
+    hot: Group
+    gp: Group
+    timetable: Timetable
+    controller: Controller
+    drivers: Drivers
+    totals: Totals
+    start: Address
+    advance: Address
+    duration: float
+    compliant_speed: float
+    frozen_omega: float
+
+    now: float
+    stop: float
+    status: float
+    stale: float
+    toll: float
+    share: float
+    a: float
+    b: float
+
+
+knot_at, noise_at = table_of(Knot), table_of(Noise)

@@ -1,0 +1,60 @@
+"""Follow each run's demand and incident through time."""
+
+from typing import NamedTuple
+
+from hotcontrol.compiler.language import inlined, kernel, member
+from hotcontrol.compiler.records import WIDTH
+from hotcontrol.simulation.loop.state import SAME_TIME, Group, Run, Timetable, knot_at
+
+
+class Demand(NamedTuple):
+    hov: float
+    sov: float
+
+
+@kernel
+def demand_at(timetable: Timetable, time: float) -> Demand:
+    """Return the demand at a time within the present stretch."""
+    elapsed = time - timetable.since
+    return Demand(
+        timetable.hov + timetable.hov_rate * elapsed, timetable.sov + timetable.sov_rate * elapsed
+    )
+
+
+@inlined
+def _set_factor(run: Run, group: Group, during: bool) -> None:
+    factor = group.incident_factor if during else 1.0
+    if factor != group.factor:
+        group.factor, group.per_factor, run.stale = factor, 1 / factor, 1.0
+
+
+@kernel
+def enter_stretch(run: Run, time: float) -> None:
+    """Load the demand and the incident that hold just after `time`."""
+    table, time = run.timetable, time + SAME_TIME
+    while knot_at(table.knots, int(table.knot) + 1).time <= time:
+        table.knot += 1
+    this, after = knot_at(table.knots, int(table.knot)), knot_at(table.knots, int(table.knot) + 1)
+    table.since, table.corner, per_hour = this.time, after.time, 1 / (after.time - this.time)
+    table.hov, table.sov = table.hov_size * this.hov, table.sov_size * this.sov
+    table.hov_rate = table.hov_size * (after.hov - this.hov) * per_hour
+    table.sov_rate = table.sov_size * (after.sov - this.sov) * per_hour
+    during = table.incident_start <= time < table.incident_end
+    if time < table.incident_end:
+        table.corner = min(table.corner, table.incident_end if during else table.incident_start)
+    _set_factor(run, run.hot, during)
+    _set_factor(run, run.gp, during)
+
+
+@kernel
+def turn_corners(block: Run) -> bool:
+    """Move on the runs that have reached the end of their stretch. True if there were any."""
+    reached = 0
+    for index in range(WIDTH):
+        run = member(block, index)
+        reached += run.now + SAME_TIME >= run.timetable.corner
+    for index in range(WIDTH if reached else 0):
+        run = member(block, index)
+        if run.now + SAME_TIME >= run.timetable.corner:
+            enter_stretch(run, run.now)
+    return reached > 0

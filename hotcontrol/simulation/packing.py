@@ -1,0 +1,164 @@
+"""Pack scenarios into the fields of a plant's record, and call the compiled closed loop."""
+
+import ctypes
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hotcontrol.compiler import cache
+from hotcontrol.compiler.language import Function
+from hotcontrol.compiler.records import aligned, field_at, flattened, layout, offset, rows_in_use
+from hotcontrol.errors import CompileError, InputError
+from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site, initial_state
+from hotcontrol.scenario.schema import GROUPS
+from hotcontrol.simulation.loop import closed_loop
+from hotcontrol.simulation.loop.formulas import Fixed, choice_formula, formula
+from hotcontrol.simulation.loop.state import Totals
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.plants.plant import Columns, Fields, Plant, Table
+
+RESULTS = (
+    *("status", "now", "a", "b"),
+    *(f"{group}.{name}" for group in GROUPS for name in ("density", "trips")),
+    *(f"totals.{name}" for name in layout(Totals)[0]),
+)
+_LOOP = Function(closed_loop.__name__, "run_batch")
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+
+
+def close_loop(
+    plant: Plant, runs: Scenario, options: Options, count: int, times: np.ndarray | None = None
+) -> tuple[Columns, Columns]:
+    """Return the `RESULTS` of `count` runs, and for a single run its rows at `times` and its end.
+
+    Any number in `runs` and `options` may be an array with an entry for each run. Python's global
+    lock is released while they are made.
+    """
+    fields = _fields(runs, options) | plant.fields(runs, options)  # These keep the tables alive.
+    _load(fields)
+    numbers = dict(_numbers(plant.record, fields))
+    varied = {row: x for row, x in numbers.items() if getattr(x, "ndim", 0)}
+    shared = {row: x for row, x in numbers.items() if row not in varied}
+    own = "density", "speed", "trips", *plant.recorded
+    recorded = ["now", "toll", "share", "a", "b", *(f"{g}.{x}" for g in GROUPS for x in own)]
+    recorded, stops = recorded * (times is not None), [*([] if times is None else times), math.inf]
+    results, rows = np.empty((count, len(RESULTS))), np.empty((len(stops), len(recorded)))
+    block, zeros = aligned(layout(plant.record)[1]), rows_in_use(plant.record)
+    batch: Fields = {"runs": count, "block": Table(block), "times": Table(np.array(stops))}
+    for name, places, values in (
+        ("shared", np.append(zeros, list(shared)), np.append(0.0 * zeros, list(shared.values()))),
+        ("varied", list(varied), np.array(list(varied.values()), dtype=float).T.copy()),
+        ("results", _offsets(plant, RESULTS), results),
+        ("recorded", _offsets(plant, recorded), rows),
+    ):
+        batch[f"{name}.count"], batch[f"{name}.values"] = len(places), Table(values)
+        batch[f"{name}.offsets"] = Table(np.array(places, dtype=float))
+    packed = np.zeros(layout(closed_loop.Batch)[1])
+    for place, value in _numbers(closed_loop.Batch, batch):
+        packed[place] = value
+    _SIGNATURE(cache.address(_LOOP))(block.ctypes.data, packed.ctypes.data)
+    rows = rows[: int(packed[offset(closed_loop.Batch, "rows")])]
+    return dict(zip(RESULTS, results.T, strict=True)), dict(zip(recorded, rows.T, strict=True))
+
+
+def _load(fields: Fields) -> None:
+    try:
+        cache.load([_LOOP, *(x for x in fields.values() if isinstance(x, Function))])
+    except CompileError as error:
+        if not isinstance(error.variant, Fixed):
+            raise
+        raise InputError(
+            "choice: A and B cannot be compiled. Write them with arithmetic, powers, exp, log, "
+            "erf and trigonometric functions."
+        ) from error
+
+
+def _offsets(plant: Plant, names: Sequence[str]) -> list[int]:
+    return [offset(plant.record, name) for name in names]
+
+
+def _numbers(record: Any, fields: Fields) -> Iterator[tuple[int, Any]]:
+    for name, value in fields.items():
+        place = offset(record, name)
+        if isinstance(value, Function):
+            yield place, cache.address(value)
+        elif isinstance(value, Table):
+            yield place, value.array.ctypes.data + value.of_run * value.array.strides[0]
+        elif isinstance(value, tuple):
+            if len(value) > field_at(record, name).repeats:
+                raise TypeError(f"{name} needs room for {len(value)} numbers.")
+            yield from enumerate(value, place)
+        else:
+            yield place, value
+
+
+def _fields(runs: Scenario, options: Options) -> Fields:
+    rule, choice, disturbance = runs.controller, runs.choice, options.disturbance
+    *densities, a, b = initial_state(runs)
+    (hov, _), (sov, _) = runs.demand.factored()
+    period = math.inf if rule.update_period is None else rule.update_period
+    frozen, limits = options.frozen_omega, detector_limits(runs)
+    if frozen is not None:  # The GP speed then only stands for ω, and may be absurd.
+        limits = limits._replace(gp_slowest=0.0)
+    plain = all(np.all(getattr(rule, key) == off) for key, off in rule.refinements.items())
+    days = disturbance.days(runs)
+    fields: Fields = {
+        **{
+            f"{owner}{name}": x for owner in ("", "controller.") for name, x in (("a", a), ("b", b))
+        },
+        "duration": runs.duration,
+        "compliant_speed": runs.units.compliant_speed,
+        "frozen_omega": math.nan if frozen is None else frozen,
+        "timetable.knots": Table(days.knots, days.of_run),
+        "timetable.hov_size": hov,
+        "timetable.sov_size": sov,
+        "timetable.incident_start": disturbance.incident_start,
+        "timetable.incident_end": disturbance.incident_end,
+        "controller.rule.prepare": formula(rule, "prepare"),
+        "controller.rule.settings": (*hot_site(runs), *limits, *flattened(rule)),
+        "controller.respond": formula(rule, "respond"),
+        "controller.respond_plainly": formula(rule, "respond_plainly" if plain else "respond"),
+        "controller.period": period,
+        "controller.per_period": 1 / period,
+        "controller.delay": rule.delay_updates,
+        "controller.continuous": rule.is_continuous,
+        "controller.noise": 0 if days.noise is None else Table(days.noise, days.of_run),
+        "drivers.choice.prepare": choice_formula(choice, "prepare"),
+        "drivers.choice.settings": () if choice.needs_state else tuple(flattened(choice.drivers)),
+        "drivers.admitted": rule.admits_solo_drivers,
+        **dict.fromkeys(("totals.max_toll", "totals.max_omega", "totals.max_density"), -math.inf),
+        "totals.min_density": math.inf,
+    }
+    factors = disturbance.hot_factor, disturbance.gp_factor
+    for group, density, factor in zip(GROUPS, densities, factors, strict=True):
+        diagram, tub = getattr(runs, group), getattr(runs.corridor, group)
+        own = {**vars(tub), "free_speed": diagram.free_speed}
+        own |= {f"per_{name}": 1 / value for name, value in own.items()}
+        own |= {
+            "critical_density": diagram.critical_density,
+            "capacity": diagram.max_flow,
+            "gridlock_density": diagram.gridlock_density,
+            "incident_factor": factor,
+            "diagram.prepare": formula(diagram, "prepare"),
+            "diagram.settings": tuple(flattened(diagram)),
+            "find_flow": formula(diagram, "find_flow"),
+            "find_pace": formula(diagram, "find_pace"),
+            "density": density,
+            "density_at_update": density,
+        }
+        fields |= {f"{group}.{name}": value for name, value in own.items()}
+    return fields
+
+
+def subset(thing: Any, index: Any) -> Any:
+    """Return a scenario or options with each array in it cut down to the runs at `index`."""
+    if isinstance(thing, np.ndarray):
+        return thing[index] if np.ndim(index) else thing[index].item()
+    if isinstance(thing, tuple):
+        return tuple(subset(entry, index) for entry in thing)
+    if hasattr(thing, "__dataclass_fields__"):
+        return replace(thing, **{name: subset(x, index) for name, x in vars(thing).items()})
+    return thing

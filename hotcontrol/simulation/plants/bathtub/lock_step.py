@@ -1,0 +1,208 @@
+"""Advance a block of runs in lock step, each with a step length of its own.
+
+`methods` attempts the steps. A run whose steps get very short, or that nears gridlock, is left to
+the implicit method until its next stop.
+"""
+
+from collections.abc import Callable
+
+from hotcontrol.compiler.elementary import rough_power
+from hotcontrol.compiler.language import (
+    call,
+    inlined,
+    kernel,
+    member,
+    where,
+)
+from hotcontrol.compiler.records import WIDTH
+from hotcontrol.simulation.loop.state import OK, SAME_TIME
+from hotcontrol.simulation.loop.timetable import turn_corners
+from hotcontrol.simulation.plants.bathtub.variables import (
+    BathtubRun,
+    Stage,
+    Tub,
+    Variable,
+    add_to_peak,
+    compliant_level,
+    crossing,
+)
+
+_STEPS_IN_A_TRIP, _SPARE_STEPS = 200.0, 30.0
+"""A run may take this many steps in the time of a free-flow trip, and this many more in a burst."""
+_NEAR_GRIDLOCK = 0.95
+_WORK = 0.1
+"""Of a step, against one of the implicit method."""
+
+
+def entries(variant: None) -> list[Callable[..., None]]:
+    return [advance]
+
+
+@inlined
+def advance(block: BathtubRun) -> None:
+    if block.stops == 0:
+        call(block.method.prepare, block, block)
+    for index in range(WIDTH):
+        run = member(block, index)
+        run.credit, run.stops = _SPARE_STEPS, run.stops + 1
+        run.next_length = where(run.next_length > 1e-4, run.next_length, 1e-4)
+    changed = True
+    while True:
+        if changed and _any_stale(block):
+            call(block.refresh, block, block)
+        if not _plan_steps(block):
+            break
+        call(block.attempt, block, block)
+        if _judge_steps(block):
+            _tally_peak(block)
+        _take_steps(block)
+        changed = turn_corners(block)
+    unfinished = 0
+    for index in range(WIDTH):
+        unfinished += _under_way(member(block, index))
+    if unfinished:
+        call(block.fall_back, block, block)
+    else:
+        call(block.show, block, block)
+
+
+@inlined
+def _under_way(run: BathtubRun) -> bool:
+    return (run.status == OK) & (run.now + SAME_TIME < run.stop)
+
+
+@inlined
+def _any_stale(block: BathtubRun) -> bool:
+    stale = 0
+    for index in range(WIDTH):
+        stale += member(block, index).stale > 0
+    return stale > 0
+
+
+@kernel
+def _plan_steps(block: BathtubRun) -> bool:
+    """Choose each run's next step, which is 0 if it has to wait. False if all have to."""
+    moving = 0
+    for index in range(WIDTH):
+        run = member(block, index)
+        corner = run.timetable.corner
+        left = where(corner < run.stop, corner, run.stop) - run.now
+        wanted = run.next_length
+        length = where(left < 1.3 * wanted, left, where(left < 2 * wanted, left / 2, wanted))
+        going = _under_way(run) & (run.credit > 0)
+        run.length = where(going, length, 0.0)
+        run.totals.max_omega = where(
+            run.omega > run.totals.max_omega, run.omega, run.totals.max_omega
+        )
+        moving += going
+    return moving > 0
+
+
+@inlined
+def _size(tub: Tub) -> float:
+    """Return the density that an error is measured against."""
+    density = tub.density_path.start.value
+    return where(density > tub.critical_density, density, tub.critical_density)
+
+
+@inlined
+def _clear(run: BathtubRun, hot: Stage, gp: Stage) -> bool:
+    """A step to near gridlock is refused again and again, until the run has no credit left."""
+    return (hot.value < _NEAR_GRIDLOCK * run.hot.gridlock_density) & (
+        gp.value < _NEAR_GRIDLOCK * run.gp.gridlock_density
+    )
+
+
+@inlined
+def _peak_level(run: BathtubRun) -> float:
+    return run.gp.critical_density * (1 + run.tolerance / 10)
+
+
+@kernel
+def _judge_steps(block: BathtubRun) -> bool:
+    """Set the length of a rejected step to 0, and propose the next. True if any is in the peak."""
+    congested = 0
+    for index in range(WIDTH):
+        run = member(block, index)
+        hot_size, gp_size = _size(run.hot), _size(run.gp)
+        error = abs(run.hot.error) * gp_size + abs(run.gp.error) * hot_size
+        error /= hot_size * gp_size * run.tolerance
+        error = where(_clear(run, run.hot.density_path.end, run.gp.density_path.end), error, 1e4)
+        tried, good = run.length > 0, error <= 1
+        error = where(error < 1e4, where(error > 1e-3, error, 1e-3), 1e4)
+        proposed = run.length * 0.7 * rough_power(error, -0.25)
+        # A step that was cut short says little about the length that would do.
+        keep = ~tried | ((error < 0.05) & (proposed < run.next_length))
+        run.next_length = where(keep, run.next_length, proposed)
+        run.length = length = where(good, run.length, 0.0)
+        trips = length * run.hot.free_speed * run.hot.per_mean_trip
+        credit = run.credit + _STEPS_IN_A_TRIP * trips - where(tried, 1.0, 0.0)
+        run.credit = where(credit > _SPARE_STEPS, _SPARE_STEPS, credit)
+        run.totals.work += where(tried, _WORK, 0.0)
+        gp, level = run.gp.density_path, _peak_level(run)
+        congested += (gp.start.value > level) | (gp.end.value > level)
+    return congested > 0
+
+
+@kernel
+def _tally_peak(block: BathtubRun) -> None:
+    crossings = 0
+    for index in range(WIDTH):
+        run = member(block, index)
+        length = run.length
+        hot, gp, level = run.hot.density_path, run.gp.density_path, compliant_level(run)
+        peak, compliant = gp.start.value > _peak_level(run), hot.start.value <= level
+        changes = (peak != (gp.end.value > _peak_level(run))) | (
+            peak & (compliant != (hot.end.value <= level))
+        )
+        whole = (length > 0) & peak & ~changes
+        ended = run.hot.trips_path.end.value - run.hot.trips_path.start.value
+        run.totals.peak_time += where(whole, length, 0.0)
+        run.totals.compliant_time += where(whole & compliant, length, 0.0)
+        run.totals.peak_trips += where(whole, ended, 0.0)
+        run.crossing = where(changes, length, 0.0)
+        crossings += run.crossing > 0
+    for index in range(WIDTH if crossings else 0):
+        run = member(block, index)
+        if run.crossing > 0:
+            gp, level = run.gp.density_path, _peak_level(run)
+            before, after = gp.start.value > level, gp.end.value > level
+            part = 1.0 if before == after else crossing(gp, run.length, level)
+            add_to_peak(run, run.length, 0.0 if before else part, 1.0 if after else part)
+
+
+@inlined
+def _take(path: Variable) -> None:
+    path.start.value, path.start.rate = path.end.value, path.end.rate
+
+
+@kernel
+def _take_steps(block: BathtubRun) -> None:
+    for index in range(WIDTH):
+        run = member(block, index)
+        hot, totals = run.hot.density_path, run.totals
+        # Where the HOT density turns within a step, a parabola gives its extreme.
+        first, last = hot.start.rate, hot.end.rate
+        turn = hot.start.value + run.length * first * first / (2 * (first - last))
+        extreme = where(first * last < 0, turn, hot.end.value)
+        end = run.now + run.length
+        end = where(run.stop - end < SAME_TIME, run.stop, end)
+        if run.length > 0:
+            totals.max_density = where(extreme > totals.max_density, extreme, totals.max_density)
+            totals.min_density = where(extreme < totals.min_density, extreme, totals.min_density)
+            _take(hot)
+            _take(run.gp.density_path)
+            _take(run.hot.trips_path)
+            _take(run.gp.trips_path)
+            _take(run.delay_path)
+            _take(run.revenue_path)
+            run.now, run.omega = end, run.new.omega
+    for index in range(WIDTH if block.controller.continuous else 0):
+        run = member(block, index)
+        if run.length > 0:
+            _take(run.a_path)
+            _take(run.b_path)
+            run.totals.toll_variation += abs(run.new.toll - run.toll)
+            highest = where(run.new.toll > run.toll, run.new.toll, run.toll)
+            run.totals.max_toll = max(run.totals.max_toll, highest)
+            run.toll = run.new.toll

@@ -1,0 +1,262 @@
+"""Solve one implicit stage, y = z + span·f(y), of one run.
+
+Given the paying share, the two densities and then a and b follow one after another. So the whole
+stage is one equation in one unknown on [0, 1]. A bracketed Newton iteration solves it however
+steep the lane choice is. Where the choice jumps (ω = 0), the bracket closes on the jump, which
+gives the sliding motion that chattering tends to. Here d_x is dx/d(share).
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from hotcontrol.compiler.language import call, inlined, item, kernel, traced
+from hotcontrol.model.bathtub import inflows
+from hotcontrol.simulation.loop import equations
+from hotcontrol.simulation.loop.formulas import change
+from hotcontrol.simulation.loop.state import STANDSTILL_PACE
+from hotcontrol.simulation.loop.timetable import demand_at
+from hotcontrol.simulation.plants.bathtub.variables import BathtubRun, Tub
+
+_SHARE_RESOLUTION = 1e-14
+
+
+class Line(NamedTuple):
+    """A quantity, and its derivative."""
+
+    value: float
+    slope: float
+
+
+class Balance(NamedTuple):
+    residual: float
+    density_rate: float
+    outflow: float
+    delay_rate: float
+
+
+class Steering(NamedTuple):
+    """a and b at the end of a stage, and their rates, the push of anti-windup apart."""
+
+    a: float
+    b: float
+    a_rate: float
+    b_rate: float
+    a_push: float
+    b_push: float
+    toll: float
+    d_toll: float
+
+
+@traced
+def _balance(tub: Tub, inflow: float, density: float) -> Balance:
+    model, flow = equations.bathtub_of(tub), tub.intercept + tub.slope * density
+    residual = model.residual_rate(inflow, flow)
+    delay = equations.delay_rate(tub, density, flow)
+    return Balance(residual, model.density_rate(residual), model.outflow(flow), delay)
+
+
+@traced
+def _balance_change(tub: Tub, d_inflow: float, d_density: float) -> Balance:
+    """The balance is linear in the inflow and the density, so they serve as their own changes."""
+    rates = {d_inflow: d_inflow, d_density: d_density}
+    return Balance(*(change(x, rates) for x in _balance(tub, d_inflow, d_density)))
+
+
+class Inflows(NamedTuple):
+    hot: float
+    gp: float
+    d_hot: float
+    d_gp: float
+
+
+@traced
+def _inflows(hov: float, sov: float, share: float) -> Inflows:
+    both = inflows(hov, sov, share)
+    return Inflows(*both, *(change(inflow, {share: 1}) for inflow in both))
+
+
+@traced
+def _revenue_rate(run: BathtubRun, toll: float, share: float, sov: float) -> float:
+    return equations.revenue_rate(run, toll, share, sov)
+
+
+def _steering(limited: bool) -> Callable[..., Steering]:
+    @traced
+    def steer(run: BathtubRun, span: float, a: float, b: float) -> Steering:
+        """Advance a and b over `span` at the rates that hold for the run's trial."""
+        law, trial, omega = equations.continuous_law(run, limited), run.trial, run.drivers.omega
+        error = equations.density_error(run, trial.excess + run.hot.critical_density)
+        a_rate, b_rate = law.guarded_rates(error, trial.residual, omega)
+        free_a, free_b = a + span * a_rate, b + span * b_rate
+        new_a, new_b = law.unwound(free_a, free_b, omega)
+        toll = law.within_limits(law.price(new_a, new_b, omega))
+        rates: Any = {trial.excess: trial.d_excess, trial.residual: trial.d_residual}
+        d_toll = change(toll, rates | {omega: trial.d_omega})
+        return Steering(new_a, new_b, a_rate, b_rate, new_a - free_a, new_b - free_b, toll, d_toll)
+
+    return steer
+
+
+_steer_freely, _steer_within_limits = _steering(False), _steering(True)
+
+
+@kernel
+def _steer(run: BathtubRun, span: float, a: float, b: float) -> Steering:
+    if run.limited:
+        return _steer_within_limits(run, span, a, b)
+    return _steer_freely(run, span, a, b)
+
+
+@kernel
+def _pace(tub: Tub, density: float) -> Line:
+    tub.branch.density = density
+    call(tub.branch_pace, tub, tub.branch)
+    pace, slope = tub.branch.pace, tub.branch.pace_slope
+    # A trial step may carry a branch past jam density, or below where it meets the free speed.
+    if not tub.per_free_speed < pace < STANDSTILL_PACE:
+        jammed = not 0 < pace < STANDSTILL_PACE and density > tub.critical_density
+        pace, slope = STANDSTILL_PACE if jammed else tub.per_free_speed, 0.0
+    return Line(pace * tub.per_factor, slope * tub.per_factor)
+
+
+@kernel
+def take_tangent(tub: Tub, density: float) -> None:
+    """Store the line that touches the present branch at `density`."""
+    branch = tub.branch
+    branch.density = tub.touching = density
+    call(tub.branch_flow, tub, branch)
+    tub.intercept = tub.factor * (branch.flow - branch.flow_slope * density)
+    tub.slope = tub.factor * branch.flow_slope
+
+
+@kernel
+def growth_rate(tub: Tub) -> float:
+    """Return the rate of a bathtub's own mode, which is positive on a falling branch."""
+    return _balance_change(tub, 0.0, 1.0).density_rate
+
+
+@kernel
+def _settle(tub: Tub, start: float, span: float, inflow: float, d_inflow: float) -> Line:
+    """Solve one bathtub's stage on its tangent, for a share of 0."""
+    damping = 1 - span * growth_rate(tub)
+    gain = 1 / damping if damping > 0.1 else math.nan
+    rate, d_rate = _balance(tub, inflow, 0.0), _balance_change(tub, d_inflow, 0.0)
+    return Line(gain * (start + span * rate.density_rate), gain * span * d_rate.density_rate)
+
+
+@kernel
+def _retouch(tub: Tub, density: float) -> bool:
+    """Move the tangent to `density`, if the branch is curved and it touches elsewhere."""
+    if not (tub.branch.curvature and abs(density - tub.touching) > 1e-7 * abs(density)):
+        return False
+    take_tangent(tub, density if math.isfinite(density) else tub.density_path.start.value)
+    return True
+
+
+def entries(variant: None) -> list[Callable[..., None]]:
+    return [solve_stage]
+
+
+@inlined
+def solve_stage(run: BathtubRun) -> None:
+    """Replace z by y in the stage of `run.task`, and store f(y). `run.new.share` is the guess.
+
+    With a span of 0 this evaluates f at z. A straight branch is its own tangent; on a curved one
+    the tangent is moved until it touches at the solution.
+    """
+    stage, span, frozen = int(run.task.stage), run.task.span, not math.isnan(run.frozen_omega)
+    hot, gp = item(run.hot.density_path.start, stage), item(run.gp.density_path.start, stage)
+    a, b = item(run.a_path.start, stage), item(run.b_path.start, stage)
+    hov, sov = demand_at(run.timetable, run.task.time)
+    unpaid = _inflows(hov, sov, 0.0)
+    for _ in range(20):
+        hot_line = _settle(run.hot, hot.value, span, unpaid.hot, unpaid.d_hot)
+        gp_line = _settle(run.gp, gp.value, 0.0 if frozen else span, unpaid.gp, unpaid.d_gp)
+        residual = Line(
+            _balance(run.hot, unpaid.hot, hot_line.value).residual,
+            _balance_change(run.hot, unpaid.d_hot, hot_line.slope).residual,
+        )
+        share = _find_share(run, span, hot_line, gp_line, residual, a.value, b.value)
+        hot_density = hot_line.value + hot_line.slope * share
+        gp_density = gp_line.value + gp_line.slope * share
+        if not _retouch(run.hot, hot_density) | _retouch(run.gp, gp_density):
+            break
+    entering = _inflows(hov, sov, share)
+    hot_end = _balance(run.hot, entering.hot, hot_density)
+    gp_end = _balance(run.gp, entering.gp, gp_density)
+    hot.value, hot.rate = hot_density, hot_end.density_rate
+    gp.value, gp.rate = gp_density, 0.0 if frozen else gp_end.density_rate
+    run.new.toll, run.new.omega = run.toll, run.drivers.omega
+    if run.controller.continuous:
+        run.trial.excess = hot_density - run.hot.critical_density
+        run.trial.residual = hot_end.residual
+        steered = _steer(run, span, a.value, b.value)
+        per_span = 1 / span if span > 0 and run.limited else 0.0
+        a.value, a.rate = steered.a, steered.a_rate + steered.a_push * per_span
+        b.value, b.rate = steered.b, steered.b_rate + steered.b_push * per_span
+        run.new.toll = steered.toll
+    item(run.hot.trips_path.start, stage).rate = hot_end.outflow
+    item(run.gp.trips_path.start, stage).rate = gp_end.outflow
+    item(run.delay_path.start, stage).rate = hot_end.delay_rate + gp_end.delay_rate
+    item(run.revenue_path.start, stage).rate = _revenue_rate(run, run.new.toll, share, sov)
+
+
+@inlined
+def _find_share(
+    run: BathtubRun, span: float, hot: Line, gp: Line, residual: Line, a: float, b: float
+) -> float:
+    """Solve a stage whose densities and ξ are lines in the share. Leaves ω with the drivers."""
+    drivers, trial = run.drivers, run.trial
+    drivers.toll, drivers.omega, trial.d_toll, trial.d_omega = run.toll, run.frozen_omega, 0.0, 0.0
+    trial.d_excess, trial.d_residual = hot.slope, residual.slope
+    low, high, tries = -1.0, 2.0, 0
+    share = drivers.admitted * min(max(run.new.share, 0.0), 1.0)
+    while True:
+        density = hot.value + hot.slope * share
+        if math.isnan(run.frozen_omega):
+            hot_pace, gp_pace = _pace(run.hot, density), _pace(run.gp, gp.value + gp.slope * share)
+            drivers.omega = gp_pace.value - hot_pace.value
+            trial.d_omega = gp_pace.slope * gp.slope - hot_pace.slope * hot.slope
+        if not drivers.admitted or math.isnan(hot.value + gp.value):
+            break
+        trial.share, trial.excess = share, density - run.hot.critical_density
+        trial.residual = residual.value + residual.slope * share
+        if run.controller.continuous:
+            steered = _steer(run, span, a, b)
+            drivers.toll, trial.d_toll = steered.toll, steered.d_toll
+        call(run.mismatch, drivers, trial)
+        if trial.mismatch == 0:
+            break
+        # NaN means a user's formula is undefined here, as it is near one end of [0, 1].
+        if trial.mismatch > 0 or (math.isnan(trial.mismatch) and share > 0.5):
+            high = share
+        else:
+            low = share
+        guess, done = _improve(run, span, low, high, tries)
+        drivers.omega += trial.d_omega * (guess - share)
+        share, tries = guess, tries + 1
+        if done:
+            break
+    run.new.share = share
+    return share
+
+
+@kernel
+def _improve(
+    run: BathtubRun, span: float, low: float, high: float, tries: int
+) -> tuple[float, bool]:
+    """Return the next guess within the bracket, and whether it is good enough."""
+    trial, bottom, top = run.trial, max(low, 0.0), min(high, 1.0)
+    if span == 0 and not run.needs_state:
+        return trial.share - trial.mismatch, True
+    move = -trial.mismatch / trial.slope
+    guess = min(max(trial.share + move, 0.0), 1.0)
+    if 0 < trial.slope < math.inf and (tries < 6 or tries % 2):
+        # Newton's method leaves an error of about the square of what it corrects.
+        size = abs(move if run.needs_state else trial.mismatch)
+        if size * size <= run.tolerance * (guess * (1 - guess) + size):
+            return min(max(guess, bottom), top), True
+        if low < guess < high:
+            return guess, top - bottom < _SHARE_RESOLUTION
+    return (bottom + top) / 2, top - bottom < _SHARE_RESOLUTION or tries > 200

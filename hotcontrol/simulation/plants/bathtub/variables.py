@@ -1,0 +1,216 @@
+"""The bathtubs' state, and the bookkeeping that both integrators share."""
+
+import math
+from typing import Annotated, NamedTuple
+
+from hotcontrol.compiler.language import call, for_each_run, inlined, kernel, member, where
+from hotcontrol.compiler.records import WIDTH, Address, Number, Record
+from hotcontrol.model import ops
+from hotcontrol.simulation.loop.formulas import Branch, Trial
+from hotcontrol.simulation.loop.state import Formula, Group, Run
+
+STAGES = 6
+MAX_BRANCHES = 8
+
+
+class Stage(Record):
+    value: float
+    rate: float
+
+
+class Variable(Record):
+    """A quantity through one step. ``item(start, n)`` is its nth stage."""
+
+    start: Stage
+    inner: Annotated[Stage, STAGES - 2]
+    end: Stage
+
+
+class Tub(Group):
+    """A lane group. `edges` holds the start of each branch of its diagram, and then gridlock.
+
+    The implicit method sees the present branch as the line Q = `intercept` + `slope`·ρ.
+    """
+
+    edges: Annotated[Number, MAX_BRANCHES + 1]
+    last_branch: float
+    branch_flow: Address
+    branch_pace: Address
+
+    density_path: Variable
+    trips_path: Variable
+    error: float
+    branch: Branch
+    intercept: float
+    slope: float
+    touching: float
+
+
+class Task(Record):
+    """An implicit stage to solve."""
+
+    stage: float
+    time: float
+    span: float
+
+
+class Solution(Record):
+    """The toll, the time saving and the paying share at the end of a stage."""
+
+    toll: float
+    omega: float
+    share: float
+    share_rate: float
+
+
+class BathtubRun(Run):
+    """The HOT lanes meet the speed standard up to `compliant_density`."""
+
+    hot: Tub
+    gp: Tub
+    tolerance: float
+    euler_step: float
+    limited: float
+    mismatch: Address
+    corners: Address
+    needs_state: float
+    solve_stage: Address
+    fall_back: Address
+    method: Formula
+    refresh: Address
+    attempt: Address
+    show: Address
+    compliant_density: float
+    compliant_in_incident: float
+
+    a_path: Variable
+    b_path: Variable
+    delay_path: Variable
+    revenue_path: Variable
+    omega: float
+    share_rate: float
+    task: Task
+    new: Solution
+    trial: Trial
+    middle_toll: float
+    implicit_step: float
+    stops: float
+    next_length: float
+    length: float
+    inverse_length: float
+    jacobian: Annotated[Number, 40]
+    credit: float
+    crossing: float
+
+
+@kernel
+def start_tubs(block: BathtubRun) -> None:
+    for index in range(WIDTH):
+        run = member(block, index)
+        run.hot.density_path.start.value = run.hot.density
+        run.gp.density_path.start.value = run.gp.density
+        run.a_path.start.value, run.b_path.start.value = run.a, run.b
+        run.totals.max_density = run.totals.min_density = run.hot.density
+        run.share, run.implicit_step, run.stale = 0.5, 1e-3, 1.0
+    for during in range(2):
+        _find_compliant_density(block, during)
+    publish(block)
+
+
+@inlined
+def _find_compliant_density(block: BathtubRun, during: int) -> None:
+    """Bisect. No lane carries more than its capacity, which bounds the density at a speed."""
+    part = 2.0
+    for index in range(WIDTH):
+        hot = member(block, index).hot
+        hot.point.density = hot.touching = 0.0
+    for _ in range(44):
+        call(block.hot.find_pace, block.hot, block.hot)
+        part /= 2
+        for index in range(WIDTH):
+            run = member(block, index)
+            factor = where(during > 0, run.hot.incident_factor, 1.0)
+            met = run.hot.point.pace * run.compliant_speed <= factor * (1 + 1e-12)
+            found = where(met, run.hot.point.density, where(part == 1, -1.0, run.hot.touching))
+            run.hot.touching = run.compliant_in_incident = found
+            run.compliant_density = where(during > 0, run.compliant_density, found)
+            run.hot.point.density = found + part * run.hot.capacity / run.compliant_speed
+            run.hot.point.density = where(found < 0, 1e30, run.hot.point.density)
+
+
+def publish_state(run: BathtubRun) -> None:
+    """Show the closed loop where the integration has got to, speeds apart. For traced kernels."""
+    for tub in (run.hot, run.gp):
+        tub.density = tub.detector_density = tub.highest_density = tub.density_path.start.value
+        tub.trips = tub.trips_path.start.value
+    run.totals.delay, run.totals.revenue = run.delay_path.start.value, run.revenue_path.start.value
+    run.a = ops.if_positive(run.controller.continuous, run.a_path.start.value, run.a)
+    run.b = ops.if_positive(run.controller.continuous, run.b_path.start.value, run.b)
+
+
+@for_each_run
+def _publish_densities(run: BathtubRun) -> None:
+    publish_state(run)
+    run.hot.point.density, run.gp.point.density = run.hot.density, run.gp.density
+
+
+@kernel
+def publish(block: BathtubRun) -> None:
+    _publish_densities(block)
+    call(block.hot.find_pace, block.hot, block.hot)
+    call(block.gp.find_pace, block.gp, block.gp)
+    for index in range(WIDTH):
+        run = member(block, index)
+        run.hot.speed, run.gp.speed = 1 / run.hot.point.pace, 1 / run.gp.point.pace
+
+
+class Interpolated(NamedTuple):
+    value: float
+    slope: float
+
+
+@inlined
+def interpolate(path: Variable, length: float, part: float) -> Interpolated:
+    """Return the cubic through a step's end values and rates, and its derivative by `part`."""
+    rise = path.end.value - path.start.value
+    first, last = length * path.start.rate - rise, rise - length * path.end.rate
+    bend = (1 - part) * first + part * last
+    slope = rise + (1 - 2 * part) * bend + part * (1 - part) * (last - first)
+    return Interpolated(path.start.value + part * (rise + (1 - part) * bend), slope)
+
+
+@kernel
+def crossing(path: Variable, length: float, level: float) -> float:
+    """Return the part of a step after which a quantity passes a level between its ends."""
+    before, after, rising = 0.0, 1.0, path.end.value > path.start.value
+    part = (level - path.start.value) / (path.end.value - path.start.value)
+    for _ in range(40):
+        found = interpolate(path, length, part)
+        before, after = (before, part) if (found.value > level) == rising else (part, after)
+        move = (level - found.value) / found.slope
+        if abs(move) < 1e-6:
+            return min(max(part + move, 0.0), 1.0)
+        part = part + move if before < part + move < after else (before + after) / 2
+    return part
+
+
+@inlined
+def compliant_level(run: BathtubRun) -> float:
+    return where(run.hot.factor == 1, run.compliant_density, run.compliant_in_incident)
+
+
+@kernel
+def add_to_peak(run: BathtubRun, length: float, begin: float, end: float) -> None:
+    """Count the part of a step from `begin` to `end` as peak."""
+    path, level = run.hot.density_path, compliant_level(run)
+    run.totals.peak_time += length * (end - begin)
+    trips = run.hot.trips_path
+    ended = interpolate(trips, length, end).value - interpolate(trips, length, begin).value
+    run.totals.peak_trips += ended
+    if path.start.value > level >= path.end.value:
+        begin = max(begin, crossing(path, length, level))
+    elif path.start.value <= level < path.end.value:
+        end = min(end, crossing(path, length, level))
+    elif path.start.value > level:
+        end = -math.inf
+    run.totals.compliant_time += length * max(end - begin, 0.0)

@@ -1,0 +1,80 @@
+"""Set up the two bathtubs, and choose their integrator."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hotcontrol.compiler.language import Function, inlined
+from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.schema import GROUPS
+from hotcontrol.simulation.loop.formulas import choice_formula, formula
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.plants.bathtub import implicit, lock_step, methods, stage
+from hotcontrol.simulation.plants.bathtub.variables import BathtubRun, start_tubs
+from hotcontrol.simulation.plants.plant import Columns, Fields, Plant
+
+GRIDLOCK_FRACTION = 1 - 1e-5
+"""A lane group is gridlocked at this share of jam density. At jam density ω is infinite."""
+_FINEST_IN_LOCK_STEP = 1e-7
+"""Below this tolerance it pays to locate each kink, as the implicit method does."""
+
+
+def entries(variant: None) -> list[Callable[..., None]]:
+    return [start]
+
+
+@inlined
+def start(block: BathtubRun) -> None:
+    start_tubs(block)
+
+
+class VickreyPlant(Plant):
+    record = BathtubRun
+
+    def fields(self, runs: Scenario, options: Options) -> Fields:
+        rule, choice = runs.controller, runs.choice
+        limited = rule.is_continuous and (rule.min_toll is not None or rule.max_toll is not None)
+        one_by_one = Function(implicit.__name__, "advance")
+        found: Fields = {
+            "start": Function(__name__, "start"),
+            "advance": one_by_one,
+            "solve_stage": Function(stage.__name__, "solve_stage"),
+            "mismatch": choice_formula(choice, "mismatch"),
+            "corners": choice_formula(choice, "corners"),
+            "needs_state": choice.needs_state,
+            "tolerance": options.tolerance,
+            "euler_step": options.euler_step or 0,
+            "limited": limited,
+        }
+        special = options.euler_step or options.frozen_omega is not None or choice.needs_state
+        if (
+            options.lock_step
+            and options.tolerance >= _FINEST_IN_LOCK_STEP
+            and not (special or limited)
+        ):
+            drivers = type(choice.drivers) if rule.admits_solo_drivers else None
+            incidents = bool(np.any(options.disturbance.incident_end))
+            kinds = methods.Kinds(
+                type(runs.hot), type(runs.gp), drivers, rule.is_continuous, incidents
+            )
+            for name in ("method.prepare", "refresh", "attempt", "show"):
+                found[name] = Function(methods.__name__, name.removeprefix("method."), kinds)
+            found["advance"] = Function(lock_step.__name__, "advance")
+            found |= {"fall_back": one_by_one, "next_length": 1e-3}
+        for group in GROUPS:
+            diagram = getattr(runs, group)
+            gridlock = diagram.gridlock_density * GRIDLOCK_FRACTION
+            edges = [np.minimum(branch.start, gridlock) for branch in diagram.branches()]
+            found[f"{group}.edges"] = *edges, gridlock
+            found[f"{group}.last_branch"] = len(edges) - 1
+            for name in ("branch_flow", "branch_pace"):
+                found[f"{group}.{name}"] = formula(diagram, name)
+        return found
+
+    def series(self, rows: Columns, times: np.ndarray) -> Columns:
+        factors = self.options.disturbance.speed_factors(rows["now"])
+        for group, factor in zip(GROUPS, factors, strict=True):
+            density, tub = rows[f"{group}.density"], getattr(self.scenario.corridor, group)
+            rows[f"{group}.speed"] = speed = factor * getattr(self.scenario, group).speed(density)
+            rows[f"{group}.outflow"] = tub.outflow(density * speed)
+        return rows

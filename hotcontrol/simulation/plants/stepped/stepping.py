@@ -1,0 +1,186 @@
+"""Advance both lane groups of a block in equal steps, and keep the totals."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from hotcontrol.compiler.language import call, for_each_run, inlined, kernel, member
+from hotcontrol.compiler.records import WIDTH
+from hotcontrol.model import ops
+from hotcontrol.model.bathtub import time_saving
+from hotcontrol.simulation.loop import equations
+from hotcontrol.simulation.loop.state import GRIDLOCK, OK, SAME_TIME
+from hotcontrol.simulation.loop.timetable import demand_at, enter_stretch, turn_corners
+from hotcontrol.simulation.plants.stepped.fixed_step import STANDSTILL, SteppedRun
+from hotcontrol.simulation.plants.stepped.lane_choice import choose_lanes
+
+_SAME = 1e-9
+
+
+def entries(variant: None) -> list[Callable[..., None]]:
+    return [start, advance]
+
+
+@inlined
+def start(block: SteppedRun) -> None:
+    call(block.hot.begin, block.hot, block.hot)
+    call(block.gp.begin, block.gp, block.gp)
+    _observe(block)
+    if block.controller.continuous:
+        _open(block)
+    for index in range(WIDTH):
+        member(block, index).earlier_omega = math.nan
+    call(block.hot.survey, block.hot, block.hot)
+    call(block.gp.survey, block.gp, block.gp)
+
+
+@inlined
+def advance(block: SteppedRun) -> None:
+    """The runs of a block share their steps. One that has ended goes along, and is not counted."""
+    step = block.hot.step
+    while block.clock + SAME_TIME < block.stop and _any_going(block):
+        block.steps += 1
+        end = block.stop if block.stop < (block.steps + 1e-6) * step else block.steps * step
+        _average_demand(block, block.clock, end)
+        choose_lanes(block)
+        call(block.hot.accept, block.hot, block.hot)
+        call(block.gp.accept, block.gp, block.gp)
+        for index in range(WIDTH):
+            member(block, index).clock = end
+        if block.controller.continuous:
+            _integrate_law(block)
+        _tally(block)
+        turn_corners(block)
+        _observe(block)
+        if block.controller.continuous:
+            _post_continuously(block)
+    call(block.hot.survey, block.hot, block.hot)
+    call(block.gp.survey, block.gp, block.gp)
+
+
+@kernel
+def _any_going(block: SteppedRun) -> bool:
+    going = 0
+    for index in range(WIDTH):
+        going += member(block, index).status == OK
+    return going > 0
+
+
+@kernel
+def _average_demand(block: SteppedRun, start: float, end: float) -> None:
+    """Find the exact means of demand and of the incident's factors over a step."""
+    corners = 0
+    for index in range(WIDTH):
+        run = member(block, index)
+        run.hov, run.sov = demand_at(run.timetable, (start + end) / 2)
+        run.hot.mean_factor, run.gp.mean_factor = run.hot.factor, run.gp.factor
+        run.hot.span = run.gp.span = end - start
+        corners += run.timetable.corner < end - SAME_TIME
+    for index in range(WIDTH if corners else 0):
+        run, time = member(block, index), start
+        if run.timetable.corner < end - SAME_TIME and run.status == OK:
+            run.hov = run.sov = run.hot.mean_factor = run.gp.mean_factor = 0.0
+            while time < end:
+                enter_stretch(run, time)
+                until = min(run.timetable.corner, end)
+                part, demand = (
+                    (until - time) / (end - start),
+                    demand_at(run.timetable, (time + until) / 2),
+                )
+                run.hov += part * demand.hov
+                run.sov += part * demand.sov
+                run.hot.mean_factor += part * run.hot.factor
+                run.gp.mean_factor += part * run.gp.factor
+                time = until
+
+
+def _if_going(run: SteppedRun, new: Any, old: Any) -> Any:
+    return ops.if_positive(run.status - OK, old, new)
+
+
+def _part_positive(before: Any, after: Any) -> Any:
+    """Return the part of a step for which a quantity that changes linearly is above zero."""
+    above = ops.maximum(before, 0) + ops.maximum(after, 0)
+    return above / (abs(before) + abs(after) + 1e-100)
+
+
+@for_each_run
+def _tally(run: SteppedRun) -> None:
+    hot, gp, totals, span = run.hot, run.gp, run.totals, _if_going(run, run.hot.span, 0)
+    level = gp.critical_density * (1 + _SAME)
+    peak = _part_positive(gp.density - level, gp.new_vehicles / gp.lane_length - level)
+    slowest = run.compliant_speed * (1 - _SAME)
+    margins = (hot.mean_factor * speed - slowest for speed in (hot.speed, hot.new_speed))
+    totals.peak_time += span * peak
+    totals.compliant_time += span * peak * _part_positive(*margins)
+    stopped, trips_before = 0, hot.trips
+    for group in (hot, gp):
+        density = group.new_vehicles / group.lane_length
+        ended = group.started - group.lane_length * (density - group.density)
+        flow = group.mean_factor * (group.density * group.speed + density * group.new_speed) / 2
+        lost = span * equations.delay_rate(group, (group.density + density) / 2, flow)
+        totals.delay += _if_going(run, lost, 0)
+        group.trips += _if_going(run, ops.maximum(ended, 0), 0)
+        group.density = _if_going(run, density, group.density)
+        group.speed = _if_going(run, group.new_speed, group.speed)
+        halted = 1.000001 * STANDSTILL * group.free_speed - group.new_speed
+        stopped += ops.if_positive(halted, group.can_gridlock, 0)
+    totals.peak_trips += _if_going(run, peak * (hot.trips - trips_before), 0)
+    paid = _if_going(run, run.drivers.toll, run.paid)
+    totals.revenue += _if_going(
+        run, span * equations.revenue_rate(run, paid, run.share, run.sov), 0
+    )
+    totals.toll_variation += run.controller.continuous * abs(paid - run.paid)
+    totals.max_toll, run.paid = ops.maximum(totals.max_toll, paid), paid
+    totals.work += 1
+    run.now = _if_going(run, run.clock, run.now)
+    run.status = _if_going(run, ops.if_positive(stopped, GRIDLOCK, OK), run.status)
+
+
+@for_each_run
+def _observe(run: SteppedRun) -> None:
+    hot, gp, totals = run.hot, run.gp, run.totals
+    run.earlier_omega = run.omega
+    run.omega = time_saving(hot.factor * hot.speed, gp.factor * gp.speed)
+    totals.max_omega = ops.maximum(totals.max_omega, run.omega)
+    totals.max_density = ops.maximum(totals.max_density, hot.density)
+    totals.min_density = ops.minimum(totals.min_density, hot.density)
+
+
+# Sampling the continuous law at the plant's step would not do: the paper's gains are unstable at
+# a period of a few seconds. So drivers respond to the toll that their own response brings by the
+# step's end (see `lane_choice`), which is the backward Euler method and stable at any step.
+
+
+@for_each_run
+def _integrate_law(run: SteppedRun) -> None:
+    hot, law = run.hot, equations.continuous_law(run)
+    density = hot.new_vehicles / hot.lane_length
+    residual_rate = hot.lane_length * (hot.density - density) / hot.span
+    error = equations.density_error(run, (hot.density + density) / 2)
+    a_rate, b_rate = law.guarded_rates(error, residual_rate, run.new_omega)
+    run.outflow = residual_rate + hot.started / hot.span
+    run.a += _if_going(run, hot.span * a_rate, 0)
+    run.b += _if_going(run, hot.span * b_rate, 0)
+
+
+def _post(run: SteppedRun) -> None:
+    law = equations.continuous_law(run)
+    run.a, run.b = law.unwound(run.a, run.b, run.omega)
+    run.toll = law.within_limits(law.price(run.a, run.b, run.omega))
+
+
+@for_each_run
+def _post_continuously(run: SteppedRun) -> None:
+    _post(run)
+    run.totals.max_toll = ops.if_positive(
+        run.duration - run.now, run.totals.max_toll, ops.maximum(run.totals.max_toll, run.toll)
+    )
+
+
+@for_each_run
+def _open(run: SteppedRun) -> None:
+    _post(run)
+    hot = run.hot
+    run.outflow = equations.bathtub_of(hot).outflow(hot.density * hot.factor * hot.speed)
+    run.totals.max_toll = run.paid = run.toll

@@ -1,0 +1,51 @@
+"""Nonlinear runs that start near the equilibrium, under the linear model's assumptions."""
+
+from typing import Any
+
+import numpy as np
+
+from hotcontrol.linear.point import OperatingPoint
+from hotcontrol.model.ops import Value
+from hotcontrol.pricing.toll_law import EXTENSION_KEYS
+from hotcontrol.simulation.options import Options
+
+_HUGE_OMEGA = 1e9
+CONTINUOUS = dict.fromkeys(
+    f"controller.{key}"
+    for key in ("update_period", "delay_updates", "max_step", "rounding", *EXTENSION_KEYS)
+)
+"""The scenario changes that take sampling, and all that needs it, out of the controller."""
+UNLIMITED = dict.fromkeys(
+    f"controller.{key}" for key in ("min_toll", "max_toll", "max_step", "rounding")
+)
+"""The scenario changes that take away the toll's limits."""
+
+
+def local_changes(
+    point: OperatingPoint, excess_density: Value, residual_rate: Value
+) -> dict[str, Any]:
+    """Return the scenario changes that start a run at a small (λ, ξ) from the equilibrium.
+
+    Demand is held at the equilibrium's, and the toll has no limits. λ and ξ may be arrays.
+    The parts of the extended law that answer changes in demand and in the GP lanes are left out,
+    as neither changes.
+    """
+    rest = point.equilibrium
+    slope = point.J["under_critical"] * (excess_density <= 0)
+    slope += point.J["over_critical"] * (excess_density > 0)
+    return {
+        "demand": {"hov": rest.regime.hov, "sov": rest.regime.sov},
+        "plant": None,
+        "initial.gp_density": 0,
+        "initial.hot_density": rest.density + excess_density,
+        "initial.a": point.A + point.H * residual_rate + slope * excess_density,
+        "initial.b": point.B,
+        "controller.omega_lead": None,
+        "controller.demand_feedforward": None,
+        **UNLIMITED,
+    }
+
+
+def local_options(omega: Value, tolerance: float = 1e-11) -> Options:
+    """Return options that freeze ω. A huge value stands in for infinity."""
+    return Options(tolerance, frozen_omega=np.minimum(omega, _HUGE_OMEGA))
