@@ -10,12 +10,13 @@ import numpy as np
 
 from hotcontrol.errors import InputError
 from hotcontrol.pricing import RULES
-from hotcontrol.pricing.guards import LANE_FLOW, checks, respond
+from hotcontrol.pricing.guards import LANE_FLOW, checks, closure_check, respond
 from hotcontrol.pricing.rule import ABSENT, Memory, Reading
 from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site
 
 STATE_FORMAT = 1
-_SHARED_MEMORY = Memory._fields[:-1]
+_SHARED_MEMORY = Memory._fields[: Memory._fields.index("closed")]
+_NO_TOLL = "the reading gives no finite toll"
 
 
 class TollController:
@@ -36,6 +37,10 @@ class TollController:
     ----------
     toll, a, b : float
         The last toll returned, per unit length, and the two states of the toll law.
+    hov_only : bool
+        Whether the sign is to read "HOV only". The toll is then the cap, if there is one.
+    value_of_time : float or None
+        The adaptive rule's estimate of the drivers' mean, in dollars an hour.
     flag : str or None
         Why the last reading was refused, or None if it was used.
     updates : int
@@ -56,9 +61,22 @@ class TollController:
         self._memory: Memory | None = None
         self.flag: str | None = None
         self.updates = 0
+        self._gap = True
+        self._closed = False
+
+    @property
+    def hov_only(self) -> bool:
+        return self._closed or not self._rule.admits_solo_drivers
+
+    @property
+    def value_of_time(self) -> float | None:
+        estimate = self._rule.value_of_time_in(self._memory or self._start(Reading()))
+        return None if estimate is None else float(estimate)
 
     @property
     def toll(self) -> float:
+        if self._closed and self._rule.max_toll is not None:
+            return float(self._rule.max_toll)
         return self._memory.toll if self._memory else self.opening_toll()
 
     @property
@@ -87,6 +105,7 @@ class TollController:
         gp_inflow: float | None = None,
         time: float | None = None,
         highest_density: float | None = None,
+        paying_inflow: float | None = None,
     ) -> float:
         """Return the toll for this reading. Posting it late is the caller's delay.
 
@@ -101,7 +120,10 @@ class TollController:
             Trips per hour that started and ended in the HOT lanes over the last period. Unless
             both are given, ξ comes from the change in density.
         gp_inflow : float, optional
-            Trips per hour that started in the GP lanes. Only `demand_feedforward` uses it.
+            Trips per hour that started in the GP lanes. The adaptive rule uses it, and so does
+            `demand_feedforward`.
+        paying_inflow : float, optional
+            The part of `hot_inflow` that paid. Only the adaptive rule uses it.
         time : float, optional
             Hours since midnight, for a schedule. The default counts update periods from 0.
         highest_density : float, optional
@@ -113,22 +135,17 @@ class TollController:
             "hot_inflow": hot_inflow,
             "hot_outflow": hot_outflow,
             "gp_inflow": gp_inflow,
+            "paying_inflow": paying_inflow,
         }
         given = {"hot_density": hot_density, "hot_speed": hot_speed, "gp_speed": gp_speed}
         given |= {name: value for name, value in optional.items() if value is not None}
         reading = Reading(**{name: _measurement(value) for name, value in given.items()})
-        started = self._memory is not None
+        memory = (self._memory or self._start(Reading()))._replace(closed=float(self._closed))
+        history = {"started": float(self._memory is not None), "unbroken": float(not self._gap)}
         with np.errstate(all="ignore"):
-            response = respond(
-                self._rule,
-                self._memory or self._start(Reading()),
-                reading,
-                self._site,
-                self._limits,
-                started=float(started),
-                unbroken=float(started and self.flag is None),
-            )
-            self.flag = None if response.used else self._objection(reading)
+            response = respond(self._rule, memory, reading, self._site, self._limits, **history)
+            self.flag = self._objection(reading) or (None if response.used else _NO_TOLL)
+        self._gap, self._closed = not response.used, bool(response.after.closed)
         if response.used:
             self._memory = Memory.of(map(float, response.after.numbers()))
         self.updates += 1
@@ -140,7 +157,8 @@ class TollController:
         if self._memory:
             memory = dict(zip(_SHARED_MEMORY, self._memory, strict=False))
             memory |= {"own": list(self._memory.own)} if self._memory.own else {}
-        return {**self._header, "updates": self.updates, "flag": self.flag, "memory": memory}
+        status = {"updates": self.updates, "flag": self.flag, "gap": self._gap}
+        return {**self._header, **status, "hov_only": self._closed, "memory": memory}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Carry on from a saved `state`. The gains and limits may have changed since.
@@ -151,7 +169,12 @@ class TollController:
             If the state is damaged, or is for another rule or unit system. Nothing changes then.
         """
         remedy = "Restore what `state()` returned, or start a new controller."
-        if not isinstance(state, Mapping) or not state.keys() >= self.state().keys():
+        if not isinstance(state, Mapping) or not state.keys() >= {
+            *self._header,
+            "updates",
+            "flag",
+            "memory",
+        }:
             raise InputError(f"This is not a saved controller state. {remedy}")
         for key, expected in self._header.items():
             if state[key] != expected:
@@ -162,27 +185,35 @@ class TollController:
         saved, updates, flag, memory = state["memory"], state["updates"], state["flag"], None
         if type(updates) is not int or not 0 <= updates < 2**53 or not isinstance(flag, str | None):
             raise InputError(f"The saved state's updates or flag is damaged. {remedy}")
+        gap, closed = (
+            state.get("gap", flag is not None or saved is None),
+            state.get("hov_only", False),
+        )
+        if not isinstance(gap, bool) or not isinstance(closed, bool):
+            raise InputError(f"The saved state's gap or hov_only is damaged. {remedy}")
         if saved is not None:
             memory = self._recalled(saved if isinstance(saved, Mapping) else {})
             if not all(map(math.isfinite, memory.numbers())):
                 raise InputError(f"The saved state's memory is damaged. {remedy}")
             memory = memory._replace(toll=float(self._rule.within_limits(memory.toll)))
         self._memory, self.updates, self.flag = memory, updates, flag
+        self._gap, self._closed = gap, closed and self._rule.allow_hov_only
 
     def _start(self, reading: Reading) -> Memory:
         return self._rule.start(reading, self._site, self._initial.a, self._initial.b)
 
     def _recalled(self, saved: Mapping[str, Any]) -> Memory:
         """Return a saved memory, with NaN for whatever is damaged."""
-        memory = Memory.of(_number(saved.get(name)) for name in _SHARED_MEMORY)
+        memory = Memory(*(_number(saved.get(name)) for name in _SHARED_MEMORY))  # type: ignore[arg-type]
         # A state with no numbers of the rule's own starts them from its last density.
         fresh = self._start(Reading(hot_density=memory.hot_density)).own
         own = saved.get("own", fresh)
         whole = isinstance(own, list | tuple) and len(own) == len(fresh)
         return memory._replace(own=tuple(map(_number, own)) if whole else (math.nan,))
 
-    def _objection(self, reading: Reading) -> str:
-        for check in checks(self._rule, reading, self._limits):
+    def _objection(self, reading: Reading) -> str | None:
+        known = self._rule, reading, self._limits
+        for check in (*checks(*known), closure_check(*known)):
             if check.passed:
                 continue
             if math.isnan(check.value):
@@ -192,7 +223,7 @@ class TollController:
             return (
                 f"{check.name} is {check.value:g}, outside {max(check.low, 0):g} to {check.high:g}"
             )
-        return "the reading gives no finite toll"
+        return None
 
 
 def _measurement(value: Any) -> float:

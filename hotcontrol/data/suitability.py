@@ -49,7 +49,7 @@ def judge(scenario: Scenario, days: list[pd.DataFrame], step: float) -> Suitabil
         reason = "The GP lanes are hardly ever congested, so a toll would buy no time."
         return Suitability("poor", (reason,), hours)
     speed = peak["hot_speed"].fillna(scenario.hot.free_speed)
-    compliance = float((speed >= scenario.units.compliant_speed).mean())
+    compliance = float((speed >= scenario.standard_speed).mean())
     slower = float((speed < peak["gp_speed"]).mean())
     delay = scenario.corridor.gp.delay_rate(
         peak["gp_density"], peak["gp_flow"], scenario.gp.free_speed

@@ -70,11 +70,11 @@ def _first(values: np.ndarray, works: Callable[[float], bool]) -> int:
 
 def _slow_road(scenario: Scenario, best: Outcome, compliance: float) -> Finding | None:
     units, free = scenario.units, scenario.hot.free_speed
-    if free >= units.compliant_speed or best.summary.speed_compliance is None:
+    if free >= scenario.standard_speed or best.summary.speed_compliance is None:
         return None
     return (
         f"The HOT lanes' free speed, {free:g} {units.speed}, is below the standard of "
-        f"{units.compliant_speed:.3g} {units.speed}, so even empty lanes fail it. Check units "
+        f"{scenario.standard_speed:.3g} {units.speed}, so even empty lanes fail it. Check units "
         "and diagram.free_speed, or require a compliance of 0 to minimize delay alone.",
         [],
     )

@@ -37,7 +37,7 @@ def toll_scale(scenario: Scenario, omega: float) -> float:
 def compliant_margin(scenario: Scenario) -> float:
     """Return the least set-point margin, in whole percent, at which the HOT lanes do 45 mph."""
     hot, margins = scenario.hot, np.arange(80) / 100
-    fast = hot.speed((1 - margins) * hot.critical_density) >= scenario.units.compliant_speed
+    fast = hot.speed((1 - margins) * hot.critical_density) >= scenario.standard_speed
     return float(margins[np.argmax(fast)])
 
 

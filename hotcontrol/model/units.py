@@ -33,12 +33,12 @@ class Units:
         length = self.length
         endings = {
             ("density",): self.density,
-            ("speed",): self.speed,
+            ("speed", "close_below", "reopen_above"): self.speed,
             ("toll", ".b", "final_b", "max_step", "rounding", "feedforward"): self.toll,
             ("omega",): self.omega,
             ("length", "mean_trip"): length,
             ("hov", "sov", "capacity", "service_rate"): "veh/h",
-            ("mean_vot", ".a", "final_a"): "$/h",
+            ("mean_vot", "value_of_time", ".a", "final_a"): "$/h",
             ("period", "duration", "time"): "h",
             ("k1",): f"$·{length}/veh/h²",
             ("k2", "k3"): "$/veh/h",
@@ -53,6 +53,7 @@ class Units:
 
     @property
     def compliant_speed(self) -> float:
+        """The federal standard. A scenario's own is its `standard_speed`."""
         return COMPLIANT_MPH * self.per_mile
 
 

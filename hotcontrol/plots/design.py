@@ -35,7 +35,13 @@ def design_plot(design: Design, ax: Any = None) -> Figure:
             for panel, name in zip(panels, ("hot_speed", "gp_speed", "toll"), strict=True):
                 alpha = 0.5 if len(cases) > 2 else 1
                 panel.plot(table["time"], table[name], color=colour, lw=0.9, alpha=alpha)
-        panels[0].axhline(units.compliant_speed, color="black", ls=":", lw=1, label="45 mph")
+        panels[0].axhline(
+            design.scenario.standard_speed,
+            color="black",
+            ls=":",
+            lw=1,
+            label=design.scenario.standard_name,
+        )
         panels[0].set_title(f"{title}: one line for each case" if len(cases) > 1 else title)
         panels[-1].set(xlabel="Time (h)", xlim=(0, design.scenario.duration))
     labels = f"HOT speed ({units.speed})", f"GP speed ({units.speed})", f"Toll ({units.toll})"

@@ -36,7 +36,9 @@ def run_plot(run: Run, ax: Any = None) -> Figure:
         queues.plot(time, entered, color=colour, lw=0.8, label=f"{label} started")
         queues.plot(time, left, "--", color=colour, label=f"{label} ended")
         queues.fill_between(time, left, entered, color=colour, alpha=0.12, lw=0)
-    speeds.axhline(units.compliant_speed, color=GREY, ls=":", lw=1, label="45 mph")
+    speeds.axhline(
+        run.scenario.standard_speed, color=GREY, ls=":", lw=1, label=run.scenario.standard_name
+    )
     densities.axhline(scenario.hot.critical_density, color=GREY, ls=":", lw=1, label="HOT critical")
     _pair(state, time, table["excess_density"], table["residual_service_rate"], "ξ (veh/h)")
     _pair(integrators, time, table["a"], table["b"], f"b ({units.toll})")

@@ -10,7 +10,7 @@ from pydantic import Field
 from hotcontrol.model import ops
 from hotcontrol.model.fields import NonNegative, Positive, Problem, Time
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.rule import Memory, PeriodicRule, Reading, Rule, Site
+from hotcontrol.pricing.rule import Memory, PeriodicRule, Reading, Rule, Site, given_or
 
 SCHEDULE_SLOTS = 24
 DAY = 24.0
@@ -91,7 +91,6 @@ class DensityFeedback(PeriodicRule):
         return {"hot_density": 1}
 
     def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
-        wanted = 0.0 if self.target_density is None else self.target_density
-        target = ops.if_positive(wanted, wanted, site.critical_density)
+        target = given_or(self.target_density, site.critical_density)
         toll = self.within_limits(memory.b + self.gain * (reading.hot_density - target))
         return memory._replace(toll=toll, b=toll)

@@ -76,6 +76,13 @@ def checks(rule: Rule, reading: Reading, limits: Limits) -> Iterator[Check]:
         yield Check(LANE_FLOW, flow, -limits.most_lane_flow, limits.most_lane_flow, used)
 
 
+def closure_check(rule: Rule, reading: Reading, limits: Limits) -> Check:
+    """Check the speed that closes the lanes. A standstill passes: it is the best reason to."""
+    return Check(
+        "hot_speed", reading.hot_speed, _ROUND_OFF, limits.hot_fastest, rule.allow_hov_only
+    )
+
+
 class Response(NamedTuple):
     """A rule's memory before and after a reading, and 1 if the reading was used or 0 if not."""
 
@@ -97,7 +104,8 @@ def respond(
     """Update `memory` from `reading`, or leave it alone if the reading is refused.
 
     `started` is positive if any reading has been used so far, and `unbroken` if the last was.
-    Until then the memory holds only the initial a and b.
+    Until then the memory holds only the initial a and b. Closure goes by the HOT speed alone, and
+    ends if that is not plausible, so that a failed detector cannot keep the lanes closed.
     """
     accepted = 1.0
     for check in checks(rule, reading, limits):
@@ -107,9 +115,12 @@ def respond(
         # Flows cover one period. After a gap only the density knows what happened in between.
         usable = accepted * used * (unbroken if name in FLOWS else 1)
         shown[name] = ops.if_positive(usable, getattr(reading, name), Reading._field_defaults[name])
-    reading = Reading(**shown)
-    before = memory.where(started, rule.start(reading, site, memory.a, memory.b))
-    after = rule.update(before.where(unbroken, rule.resume(before, reading)), reading, site)
+    seen = Reading(**shown)
+    before = memory.where(started, rule.start(seen, site, memory.a, memory.b))
+    before = before._replace(closed=memory.closed)
+    after = rule.update(before.where(unbroken, rule.resume(before, seen)), seen, site)
     size = sum(number * number for number in after.numbers())
     used = ops.if_positive(1e300 - size, accepted, 0.0)
-    return Response(before, after.where(used, before), used)
+    speed = ops.if_positive(used, rule.watched_speed(after, reading), reading.hot_speed)
+    closed = closure_check(rule, reading, limits).passed * rule.closes(memory.closed, speed, site)
+    return Response(before, after.where(used, before)._replace(closed=closed), used)

@@ -13,11 +13,15 @@ from hotcontrol.model.ops import Value
 
 MAX_DELAY_UPDATES = 100
 ABSENT = -1e30
+SAMPLED_DENSITIES = 0.0, 0.6, 1.0, 1.3
+"""The shares of the critical density at which a `Site` gives the HOT lanes' speed."""
+REOPENING = 1.1
+"""Closed lanes reopen at this times the speed at which they close, unless another is given."""
 NEEDS_SAMPLING = "needs a sampled controller. Set controller.update_period, or remove it"
 
 
 class Site(NamedTuple):
-    """What a rule knows of the HOT lanes. It knows nothing of the drivers."""
+    """What a rule knows of the road. It knows nothing of demand or of the drivers."""
 
     lane_length: Value
     mean_trip: Value
@@ -25,6 +29,14 @@ class Site(NamedTuple):
     capacity: Value
     per_mile: Value
     """Units of length in a mile."""
+    standard_speed: Value
+    gp_capacity: Value
+    """In trips per hour."""
+    gp_free_speed: Value
+    free_speed: Value
+    light_speed: Value
+    critical_speed: Value
+    dense_speed: Value
 
 
 class Reading(NamedTuple):
@@ -43,13 +55,14 @@ class Reading(NamedTuple):
     hot_inflow: Value = ABSENT
     hot_outflow: Value = ABSENT
     gp_inflow: Value = ABSENT
+    paying_inflow: Value = ABSENT
 
     @property
     def omega(self) -> Value:
         return time_saving(self.hot_speed, self.gp_speed)
 
 
-FLOWS = ("hot_inflow", "hot_outflow", "gp_inflow")
+FLOWS = ("hot_inflow", "hot_outflow", "gp_inflow", "paying_inflow")
 
 
 def if_measured(values: Sequence[Value], result: Value, otherwise: Value) -> Value:
@@ -63,7 +76,8 @@ class Memory(NamedTuple):
     """What a sampled rule carries from one update to the next.
 
     The fields from `step_a` to `total_inflow` are last values, from which the extended law takes
-    trends. `own` holds whatever else a rule keeps, and never changes its length.
+    trends. `closed` is 1 when the sign is to read "HOV only". `own` holds whatever else a rule
+    keeps, and never changes its length.
     """
 
     toll: Value
@@ -75,6 +89,7 @@ class Memory(NamedTuple):
     residual_rate: Value = 0.0
     gp_pace: Value = 0.0
     total_inflow: Value = 0.0
+    closed: Value = 0.0
     own: tuple[Value, ...] = ()
 
     def numbers(self) -> tuple[Value, ...]:
@@ -90,6 +105,11 @@ class Memory(NamedTuple):
         """Return this memory if `test` is positive, and else the other."""
         pairs = zip(self.numbers(), otherwise.numbers(), strict=True)
         return Memory.of(ops.if_positive(test, *pair) for pair in pairs)
+
+
+def given_or(setting: Value | None, default: Value) -> Value:
+    """Return a positive setting, or `default` for one that is None, or 0 in compiled code."""
+    return default if setting is None else ops.if_positive(setting, setting, default)
 
 
 def rounded(value: Value, step: Value, lift: float = 0.5) -> Value:
@@ -113,6 +133,9 @@ class Rule(Variant):
     max_toll: NonNegative | None = field(default=None, metadata={"absent": float("inf")})
     max_step: Positive | None = field(default=None, metadata={"absent": float("inf")})
     rounding: NonNegative = 0.0
+    allow_hov_only: Annotated[bool, Field(strict=True)] = False
+    close_below: Positive | None = field(default=None, metadata={"absent": 0.0})
+    reopen_above: Positive | None = field(default=None, metadata={"absent": 0.0})
 
     admits_solo_drivers: ClassVar[bool] = True
     refinements: ClassVar[dict[str, float | None]] = {"max_step": None, "rounding": 0}
@@ -152,6 +175,22 @@ class Rule(Variant):
             toll = self.within_limits(ops.clip(toll, lowest, highest))
         return wanted._replace(toll=toll, hot_density=reading.hot_density)
 
+    def value_of_time_in(self, memory: Memory) -> Value | None:
+        """Return the rule's estimate of the drivers' mean value of time, if it makes one."""
+        return None
+
+    def watched_speed(self, memory: Memory, reading: Reading) -> Value:
+        """Return the HOT speed by which the lanes are closed and reopened, after an update."""
+        return reading.hot_speed
+
+    def closes(self, closed: Value, speed: Value, site: Site) -> Value:
+        """Return 1 if solo drivers are to be kept out, and else 0."""
+        low = given_or(self.close_below, site.standard_speed)
+        # Lanes must be able to reopen on a road that is never much faster than its standard.
+        usual = ops.minimum(REOPENING * low, (low + site.free_speed) / 2)
+        level = ops.if_positive(closed, ops.maximum(given_or(self.reopen_above, usual), low), low)
+        return self.allow_hov_only * ops.if_positive(level - speed, 1.0, 0.0)
+
     def postable(self, toll: Value) -> Value:
         """Return `toll` rounded. The floor and the cap hold even if they are not multiples."""
         return self.within_limits(rounded(self.within_limits(toll), self.rounding))
@@ -170,7 +209,16 @@ class Rule(Variant):
                 "max_step",
                 "is below rounding, so the toll could never move. Raise it",
             )
+        if self.close_below is not None and self.reopen_above is not None:
+            yield Problem(
+                self.close_below > self.reopen_above,
+                "close_below",
+                "is above reopen_above. Swap them",
+            )
         if self.update_period is None:
+            yield Problem(
+                self.allow_hov_only and self.admits_solo_drivers, "allow_hov_only", NEEDS_SAMPLING
+            )
             yield Problem(self.delay_updates > 0, "delay_updates", NEEDS_SAMPLING)
             yield Problem(self.max_step is not None, "max_step", NEEDS_SAMPLING)
             yield Problem(self.rounding > 0, "rounding", NEEDS_SAMPLING)

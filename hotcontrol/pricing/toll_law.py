@@ -35,7 +35,7 @@ class TollLaw(Rule):
         The rise in b for a relative rise of 1 in the corridor's measured inflow.
     """
 
-    refinements: ClassVar = Rule.refinements | dict.fromkeys(EXTENSION_KEYS, 0)
+    refinements: ClassVar = Rule.refinements | dict.fromkeys((*EXTENSION_KEYS, "allow_hov_only"), 0)
 
     k1: NonNegative
     k2: NonNegative

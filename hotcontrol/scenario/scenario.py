@@ -10,13 +10,14 @@ import numpy as np
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import Corridor
 from hotcontrol.model.choice import Choice
+from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import Diagram
 from hotcontrol.model.ops import Value
 from hotcontrol.model.plants import PlantSettings
-from hotcontrol.model.units import Units
+from hotcontrol.model.units import COMPLIANT_MPH, Units
 from hotcontrol.pricing.guards import Limits
-from hotcontrol.pricing.rule import Rule, Site
+from hotcontrol.pricing.rule import SAMPLED_DENSITIES, Rule, Site
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario.schema import Initial, Uncertainty, read_parts
 from hotcontrol.scenario.tables import Reader
@@ -43,10 +44,24 @@ class Scenario:
     uncertainty: Uncertainty
     plant: PlantSettings
     duration: float
+    days: Days | None
+    standard: Standard
     source: str = field(compare=False)
     """The path or built-in name that it came from, for messages."""
     document: Mapping[str, Any] = field(compare=False, repr=False)
     """The tables as written, with a demand file read in."""
+
+    @property
+    def standard_speed(self) -> float:
+        """The speed that the HOT lanes are to keep, in the scenario's units."""
+        speed = self.standard.speed
+        return COMPLIANT_MPH * self.units.per_mile if speed is None else speed
+
+    @property
+    def standard_name(self) -> str:
+        """That speed in words."""
+        speed = self.standard.speed
+        return f"{COMPLIANT_MPH:g} mph" if speed is None else f"{speed:.4g} {self.units.speed}"
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """Return a copy with some keys changed, checked as a file would be.
@@ -137,12 +152,17 @@ def initial_state(scenario: Scenario) -> tuple[Value, Value, Value, Value]:
 def hot_site(scenario: Scenario) -> Site:
     """Return what a pricing rule may know of the scenario."""
     tub, diagram = scenario.corridor.hot, scenario.hot
+    critical = diagram.critical_density
     return Site(
         tub.lane_length,
         tub.mean_trip,
-        diagram.critical_density,
+        critical,
         diagram.max_flow,
         scenario.units.per_mile,
+        scenario.standard_speed,
+        scenario.corridor.gp.outflow(scenario.gp.max_flow),
+        scenario.gp.free_speed,
+        *(diagram.speed(part * critical) for part in SAMPLED_DENSITIES),
     )
 
 

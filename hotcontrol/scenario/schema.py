@@ -10,10 +10,11 @@ from pydantic import Field
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import Corridor
 from hotcontrol.model.choice import CHOICES, Choice, UserEquilibrium
+from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
 from hotcontrol.model.fields import Duration, NonNegative, Number, Parameters, Positive
-from hotcontrol.model.plants import PLANTS
+from hotcontrol.model.plants import PLANTS, PlantSettings
 from hotcontrol.model.units import UNITS
 from hotcontrol.model.value_of_time import DISTRIBUTIONS
 from hotcontrol.pricing import RULES
@@ -26,7 +27,7 @@ MAX_CASES = 1000
 GROUPS = ("hot", "gp")
 TABLES = (
     *("corridor", "diagram", "demand", "choice", "controller"),
-    *("initial", "uncertainty", "plant", "run"),
+    *("initial", "uncertainty", "plant", "run", "days", "standard"),
 )
 
 
@@ -66,7 +67,6 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
     if not isinstance(name, str):
         raise InputError("name should be text in quotation marks.")
     controller = subtable(document, "controller")
-    plant = subtable(document, "plant", required=False)
     lists = subtable(document, "uncertainty", required=False)
     uncertainty = {key: x for key, x in lists.items() if not isinstance(x, list) or x}
     parts = {
@@ -81,8 +81,12 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
         ),
         "initial": reader.build(Initial, subtable(document, "initial", required=False), "initial"),
         "uncertainty": reader.build(Uncertainty, uncertainty, "uncertainty"),
-        "plant": reader.build(pick(plant, "plant.kind", PLANTS, "bathtub"), plant, "plant"),
+        "plant": _plant(document, reader),
         "duration": reader.build(Run, subtable(document, "run"), "run").duration,
+        "days": _days(document, reader),
+        "standard": reader.build(
+            Standard, subtable(document, "standard", required=False), "standard"
+        ),
     }
     _check_across_tables(parts, reader)
     return parts
@@ -122,6 +126,25 @@ def _choice(document: Mapping[str, Any], reader: Reader) -> Choice:
         distribution = pick(table, "choice.distribution", DISTRIBUTIONS)
         return UserEquilibrium(reader.build(distribution, table, "choice"))
     return reader.build(model, table, "choice")
+
+
+def _plant(document: Mapping[str, Any], reader: Reader) -> PlantSettings:
+    table = subtable(document, "plant", required=False)
+    return reader.build(pick(table, "plant.kind", PLANTS, "bathtub"), table, "plant")
+
+
+def _days(document: Mapping[str, Any], reader: Reader) -> Days | None:
+    if "days" not in document:
+        return None
+    days = reader.build(Days, subtable(document, "days"), "days")
+    readers = ("choices", "choice", _choice, {"mean_vot": 1}), ("plants", "plant", _plant, {})
+    for key, name, read, drawn in readers:
+        for number, table in enumerate(getattr(days, key), 1):
+            try:
+                read({name: drawn | table}, reader)
+            except InputError as error:
+                raise InputError(f"days.{key}, table {number}: {error}") from None
+    return days
 
 
 def _check_across_tables(parts: Mapping[str, Any], reader: Reader) -> None:

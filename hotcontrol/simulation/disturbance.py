@@ -1,6 +1,7 @@
 """What befalls a run without the controller being told: an incident, and noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ class Disturbance:
     """All but the two sizes of noise may be arrays, with an entry for each run of a batch.
 
     During the incident a lane group's speed at every density, and so its capacity, is multiplied
-    by its factor. Detector noise multiplies each sampled reading by a lognormal factor. Demand
+    by its factor. Detector noise multiplies each sampled reading by a lognormal factor, and
+    makes the count of payers Poisson. Demand
     noise does so to each class of demand every 15 minutes, with a mean of 1.
     """
 
@@ -45,33 +47,50 @@ class Disturbance:
 
     def demand(self, scenario: Scenario) -> Demand:
         """Return the demand of a single run, with its noise."""
-        time, *shapes = self.days(scenario).knots[0].T
-        sizes = (size for size, _ in scenario.demand.factored())
-        hov, sov = (tuple(size * shape) for size, shape in zip(sizes, shapes, strict=True))
-        return replace(scenario.demand, time=tuple(time), hov=hov, sov=sov, scale=1.0)
+        time, hov, sov, _ = self.days(scenario).knots[0].T
+        (hov_size, _), (sov_size, _) = scenario.demand.factored()
+        return Demand(tuple(hov_size * hov), tuple(sov_size * sov), tuple(time))
 
     def days(self, scenario: Scenario) -> Days:
         """Draw the noise. A run's depends on its seed alone, and not on how long it lasts."""
-        demand, period = scenario.demand, scenario.controller.update_period
-        noisy = bool(self.detector_noise) and period is not None
-        seeds, of_run = np.unique(
-            self.seed if noisy or self.demand_noise else 0, return_inverse=True
+        demand, period, hours = (
+            scenario.demand,
+            scenario.controller.update_period,
+            scenario.duration,
         )
-        slots = int(np.max(scenario.duration) / _NOISE_HOURS) + 2 if self.demand_noise else 1
-        clock = np.arange(slots) * _NOISE_HOURS
-        time = np.unique([*clock, *demand.time, _NEVER])
+        updates = (
+            int(np.max(hours / period)) + 2 if self.detector_noise and period is not None else 0
+        )
+        slots = int(np.max(hours) / _NOISE_HOURS) + 2 if self.demand_noise else 0
+        seeds, of_run = np.unique(self.seed if updates or slots else 0, return_inverse=True)
+        seeds = tuple(seeds.astype(int).tolist())
+        clock, windows = np.arange(slots) * _NOISE_HOURS, np.ravel(scenario.standard.peak)
+        time = np.unique([0, *clock, *demand.time, *windows, _NEVER])
         shapes = [np.interp(time, demand.time, shape) for _, shape in demand.factored()]
-        knots = np.tile(np.column_stack([time, *shapes]), (len(seeds), 1, 1))
-        updates = int(np.max(scenario.duration / period)) + 2 if noisy and period is not None else 0
-        noise, spread = np.empty((len(seeds), updates, 4)), self.demand_noise
-        for day, seed in enumerate(seeds.astype(int)):
-            if noisy:
-                noise[day] = np.random.default_rng(seed).lognormal(
-                    0, self.detector_noise, (updates, 4)
-                )
-            if spread:
-                drawn = np.random.default_rng([seed, 1]).lognormal(
-                    -(spread**2) / 2, spread, (slots, 2)
-                )
-                knots[day, :, 1:] *= np.transpose([np.interp(time, clock, x) for x in drawn.T])
-        return Days(knots, noise if noisy else None, of_run if len(seeds) > 1 else 0)
+        peak = (
+            2 * (np.searchsorted(windows, time, side="right") % 2) - 1 if windows.size else 0 * time
+        )
+        knots = np.tile(np.column_stack([time, *shapes, peak]), (len(seeds), 1, 1))
+        if slots:
+            spread, place = self.demand_noise, np.interp(time, clock, np.arange(slots))
+            factors = np.exp(spread * _scores(seeds, 1, slots, 2) - spread**2 / 2)
+            before = np.minimum(place.astype(int), slots - 2)
+            part = (place - before)[:, None]
+            knots[:, :, 1:3] *= (1 - part) * factors[:, before] + part * factors[:, before + 1]
+        noise = _detector_noise(seeds, updates, self.detector_noise) if updates else None
+        return Days(knots, noise, of_run if len(seeds) > 1 else 0)
+
+
+@lru_cache(32)  # A search comes back to the same days many times.
+def _scores(seeds: tuple[int, ...], stream: int, *shape: int) -> np.ndarray:
+    return np.array([np.random.default_rng([x, stream]).standard_normal(shape) for x in seeds])
+
+
+@lru_cache(32)
+def _detector_noise(seeds: tuple[int, ...], updates: int, spread: float) -> np.ndarray:
+    from scipy.special import ndtr
+
+    scores = _scores.__wrapped__(seeds, 0, updates, 7)
+    return np.concatenate(
+        [np.exp(spread * scores[..., :6]), scores[..., 6:], ndtr(scores[..., 6:])], -1
+    )

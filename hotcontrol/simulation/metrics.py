@@ -12,7 +12,7 @@ from hotcontrol.simulation.loop.state import GRIDLOCK, STATUSES
 
 @dataclass(frozen=True)
 class Metrics:
-    """The outcome of one run. The peak is the time during which GP density is above critical.
+    """The outcome of one run. The peak is the standard's, or while GP density is above critical.
 
     A value that does not apply is None: the peak's metrics in a run with no peak, and the toll's
     under HOV-only operation. A run that gridlocks ends there, and so do its totals.
@@ -35,6 +35,10 @@ class Metrics:
         Trips completed.
     peak_duration, gridlock_time
         Hours.
+    closed_share
+        Share of the peak with the HOT lanes closed to solo drivers.
+    estimated_vot
+        The adaptive rule's last estimate of the mean value of time, in dollars an hour.
     """
 
     status: str
@@ -48,6 +52,8 @@ class Metrics:
     toll_volatility: float | None
     peak_duration: float
     gridlock_time: float | None
+    closed_share: float | None = None
+    estimated_vot: float | None = None
 
     @classmethod
     def from_columns(cls, columns: dict[str, np.ndarray]) -> "Metrics":
@@ -64,6 +70,7 @@ def outcome_columns(scenario: Scenario, results: dict[str, np.ndarray]) -> dict[
     peak = np.where(got["peak_time"] > 0, got["peak_time"], np.nan)
     tolled = 1.0 if scenario.controller.admits_solo_drivers else np.nan
     most_trips = peak * scenario.corridor.hot.outflow(scenario.hot.max_flow)
+    lately = (1 - got["drivers.admitted"]) * (got["peak_time"] - got["counted_peak"])
     critical = scenario.hot.critical_density
     return {
         "status": np.array(STATUSES, dtype=object)[status],
@@ -84,4 +91,6 @@ def outcome_columns(scenario: Scenario, results: dict[str, np.ndarray]) -> dict[
         "max_excess_density": got["max_density"] - critical,
         "min_excess_density": got["min_density"] - critical,
         "max_omega": got["max_omega"],
+        "closed_share": np.minimum((got["closed_time"] + lately) / peak, 1),
+        "estimated_vot": got["controller.estimate"],
     }

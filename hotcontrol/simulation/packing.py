@@ -18,10 +18,10 @@ from hotcontrol.simulation.loop import closed_loop
 from hotcontrol.simulation.loop.formulas import Fixed, choice_formula, formula
 from hotcontrol.simulation.loop.state import Totals
 from hotcontrol.simulation.options import Options
-from hotcontrol.simulation.plants.plant import Columns, Fields, Plant, Table
+from hotcontrol.simulation.plants.plant import HELD, Columns, Fields, Plant, Table
 
 RESULTS = (
-    *("status", "now", "a", "b"),
+    *("status", "now", "a", "b", "drivers.admitted", "controller.estimate"),
     *(f"{group}.{name}" for group in GROUPS for name in ("density", "trips")),
     *(f"totals.{name}" for name in layout(Totals)[0]),
 )
@@ -43,7 +43,7 @@ def close_loop(
     varied = {row: x for row, x in numbers.items() if getattr(x, "ndim", 0)}
     shared = {row: x for row, x in numbers.items() if row not in varied}
     own = "density", "speed", "trips", *plant.recorded
-    recorded = ["now", "toll", "share", "a", "b", *(f"{g}.{x}" for g in GROUPS for x in own)]
+    recorded = ["now", "share", *HELD, *(f"{g}.{x}" for g in GROUPS for x in own)]
     recorded, stops = recorded * (times is not None), [*([] if times is None else times), math.inf]
     results, rows = np.empty((count, len(RESULTS))), np.empty((len(stops), len(recorded)))
     block, zeros = aligned(layout(plant.record)[1]), rows_in_use(plant.record)
@@ -110,7 +110,7 @@ def _fields(runs: Scenario, options: Options) -> Fields:
             f"{owner}{name}": x for owner in ("", "controller.") for name, x in (("a", a), ("b", b))
         },
         "duration": runs.duration,
-        "compliant_speed": runs.units.compliant_speed,
+        "compliant_speed": runs.standard_speed,
         "frozen_omega": math.nan if frozen is None else frozen,
         "timetable.knots": Table(days.knots, days.of_run),
         "timetable.hov_size": hov,
@@ -128,6 +128,8 @@ def _fields(runs: Scenario, options: Options) -> Fields:
         "controller.noise": 0 if days.noise is None else Table(days.noise, days.of_run),
         "drivers.choice.prepare": choice_formula(choice, "prepare"),
         "drivers.choice.settings": () if choice.needs_state else tuple(flattened(choice.drivers)),
+        "controller.admits": rule.admits_solo_drivers,
+        "controller.estimate": math.nan,
         "drivers.admitted": rule.admits_solo_drivers,
         **dict.fromkeys(("totals.max_toll", "totals.max_omega", "totals.max_density"), -math.inf),
         "totals.min_density": math.inf,

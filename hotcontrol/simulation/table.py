@@ -19,6 +19,13 @@ def run_table(scenario: Scenario, options: Options, series: Columns) -> pd.DataF
     def of_both(name: str) -> Columns:
         return {f"{group}_{name}": series[f"{group}.{name}"] for group in ("hot", "gp")}
 
+    rule, of_rule = scenario.controller, {}
+    if rule.allow_hov_only:
+        of_rule["hov_only"] = 1 - series["drivers.admitted"]
+        if rule.max_toll is not None:
+            series["toll"] = np.where(of_rule["hov_only"], rule.max_toll, series["toll"])
+    if not np.isnan(series["controller.estimate"]).all():
+        of_rule["estimated_vot"] = series["controller.estimate"]
     return pd.DataFrame(
         {
             "time": series["now"],
@@ -34,5 +41,6 @@ def run_table(scenario: Scenario, options: Options, series: Columns) -> pd.DataF
             **of_both("outflow"),
             **of_both("trips"),
             **{name: x for name, x in series.items() if name.startswith(("hot_", "gp_"))},
+            **of_rule,
         }
     )

@@ -58,10 +58,10 @@ def caveats(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
             "With this lane choice H falls to 0 as ω grows and the loop gets ever stiffer, so the "
             "eigenvalues have no limit. Give a finite ω to see them."
         )
-    if (speed := scenario.hot.speed(point.equilibrium.density)) < units.compliant_speed:
+    if (speed := scenario.hot.speed(point.equilibrium.density)) < scenario.standard_speed:
         yield (
             f"At the set-point the HOT lanes do {speed:.3g} {units.speed}, under the standard of "
-            "45 mph. A stable loop holds them below it."
+            f"{scenario.standard_name}. A stable loop holds them below it."
         )
     if keys := [key for key in ("rounding", "max_step") if getattr(law, key)]:
         yield f"The linear model leaves out {' and '.join(keys)}, which can keep the toll swinging."

@@ -23,7 +23,8 @@ def faults(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
     if got.gridlock_time is not None and best.status == "ok":
         yield f"The corridor gridlocks after {span(got.gridlock_time)}, which {ideal} avoids."
     if got.speed_compliance is not None and below_standard(got.speed_compliance):
-        kept = f"The HOT lanes keep 45 mph for only {percent(got.speed_compliance)} of the peak"
+        speed, share = run.scenario.standard_name, percent(got.speed_compliance)
+        kept = f"The HOT lanes keep {speed} for only {share} of the peak"
         if (reachable := best.speed_compliance) is None:
             yield f"{kept}. Under {ideal} there is no peak."
         elif not below_standard(reachable) or got.speed_compliance < reachable - 0.02:
@@ -66,7 +67,7 @@ def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
         )
     if not (below_standard(got.speed_compliance) and _misses(yardsticks.capped)):
         return
-    if scenario.hot.free_speed < units.compliant_speed:
+    if scenario.hot.free_speed < scenario.standard_speed:
         yield (
             f"The HOT lanes' free speed, {scenario.hot.free_speed:g} {units.speed}, is under 45 "
             "mph, so no toll can meet the standard."
@@ -75,19 +76,21 @@ def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
     if yardsticks.cap_matters:
         yield (
             f"The cap of {scenario.controller.max_toll:g} {units.toll} is too low. Within it even "
-            f"ideal pricing keeps 45 mph for only {_kept(yardsticks.capped)}, against "
+            f"ideal pricing keeps {scenario.standard_name} for only "
+            f"{_kept(yardsticks.capped)}, against "
             f"{_kept(yardsticks.ideal)} with no cap."
         )
     if _misses(yardsticks.hov_only) and _misses(yardsticks.ideal):
         yield (
-            "Even with no solo driver admitted, the HOT lanes keep 45 mph for only "
+            f"Even with no solo driver admitted, the HOT lanes keep {scenario.standard_name} "
+            "for only "
             f"{_kept(yardsticks.hov_only)}."
         )
     elif _misses(yardsticks.ideal):
         plant = "" if scenario.plant.is_bathtub else " on this plant"
         yield (
             f"The critical density is too high a set-point{plant}: even ideal pricing, which holds "
-            f"it, keeps 45 mph for only {_kept(yardsticks.ideal)}. "
+            f"it, keeps {scenario.standard_name} for only {_kept(yardsticks.ideal)}. "
             "Lower it with controller.setpoint_margin."
         )
 

@@ -31,5 +31,5 @@ def operating_range(scenario: Scenario) -> OmegaRange:
     low, typical, high = free_pace / 2, free_pace, 2 * free_pace
     if in_peak.any():
         low, typical, high = map(float, np.quantile(table["omega"][in_peak], [0.1, 0.5, 0.9]))
-    degraded = time_saving(hot.speed(hot.critical_density), scenario.units.compliant_speed)
+    degraded = time_saving(hot.speed(hot.critical_density), scenario.standard_speed)
     return OmegaRange(float(np.clip(degraded, low, typical)), typical, high)

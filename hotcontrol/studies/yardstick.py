@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario.scenario import Scenario, initial_state
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import simulate
@@ -10,6 +11,7 @@ from hotcontrol.studies.standard import below_standard
 
 _STIFFNESS = 1e5
 """The toll, in dollars for a mean trip, at a density of twice the critical density."""
+_KEYS = "k1", "k2", "k3", "k4", "min_toll", "anti_windup"
 
 
 class Yardsticks(NamedTuple):
@@ -58,14 +60,19 @@ def full_information(
     scenario's plant, on which the density held is the one that the controller would read.
     The starting toll depends on the starting density, so change demand before calling this.
     """
-    critical, floor = scenario.hot.critical_density, scenario.controller.min_toll
-    slope = _STIFFNESS / (scenario.corridor.mean_trip * critical)
-    law = {
-        **dict.fromkeys(("k1", "k2", "k3"), 0),
-        "k4": slope / scenario.corridor.hot.lane_length,
-        "min_toll": 0 if floor is None else floor,
-        "anti_windup": False,
-    }
-    start = float(slope * (initial_state(scenario)[0] - critical * (1 - margin)))
-    changes = {"controller": law, "initial.a": 0, "initial.b": start}
+    informed = with_full_information(scenario, margin)
+    law = {key: getattr(informed.controller, key) for key in _KEYS}
+    changes = {"controller": law, "initial.a": 0, "initial.b": float(informed.initial.b)}
     return scenario.replace(changes if own_plant else changes | {"plant": None})
+
+
+def with_full_information(runs: Scenario, margin: float = 0.0) -> Scenario:
+    """The same for a scenario that holds arrays, on its own plant."""
+    critical, floor = runs.hot.critical_density, runs.controller.min_toll
+    slope = _STIFFNESS / (runs.corridor.mean_trip * critical)
+    k4 = slope / runs.corridor.hot.lane_length
+    law = TollLaw(
+        k1=0, k2=0, k3=0, k4=k4, min_toll=0 if floor is None else floor, anti_windup=False
+    )
+    start = slope * (initial_state(runs)[0] - critical * (1 - margin))
+    return replace(runs, controller=law, initial=replace(runs.initial, a=0.0, b=start))

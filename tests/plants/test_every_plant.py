@@ -95,10 +95,12 @@ def test_the_posted_tolls_are_a_toll_controllers_after_the_delay(rush, kind, noi
     table = simulate_with(scenario, Options(1e-10, disturbance=disturbance), 1 / 60).table
     ended = 60 * table.hot_trips.diff().fillna(0)
     entered = ended + 60 * 16 * table.hot_density.diff().fillna(0)
-    factors = np.random.default_rng(1).lognormal(0, noise, (len(table), 4))
-    readings = np.column_stack([table[["hot_density", "hot_speed", "gp_speed"]], entered]) * factors
+    factors = np.random.default_rng([1, 0]).lognormal(0, noise, (len(table), 7))[:, :5]
+    readings = (
+        np.column_stack([table[["hot_density", "hot_speed", "gp_speed"]], entered, ended]) * factors
+    )
     controller, waiting, posted, refused = TollController(scenario), deque([0.02, 0.02]), [], 0
-    for (*state, inflow), outflow in zip(readings, ended, strict=True):
+    for *state, inflow, outflow in readings:
         waiting.append(controller.update(*state, hot_inflow=inflow, hot_outflow=outflow))
         posted.append(waiting.popleft())
         refused += controller.flag is not None
@@ -153,8 +155,10 @@ def test_disturbances_act_as_they_do_on_the_bathtub(rush, numbers):
     rush = rush.replace({"controller.demand_feedforward": 0.2, "controller.omega_lead": 1})
     noisy = Options(disturbance=Disturbance(0.11, 0.26, 0.8, 0.9, detector_noise=0.1, seed=3))
     expected = simulate_with(rush, noisy).metrics
-    found = simulate_with(rush.replace({"plant.kind": "generalized_bathtub"}), noisy).metrics
-    assert numbers(found) == pytest.approx(numbers(expected), rel=0.01)
+    found = simulate_with(
+        rush.replace({"plant": {"kind": "generalized_bathtub", "step": "5 s"}}), noisy
+    ).metrics
+    assert numbers(found) == pytest.approx(numbers(expected), rel=0.005)
     assert expected.revenue != pytest.approx(simulate(rush).metrics.revenue, rel=0.1)
 
 

@@ -1,6 +1,5 @@
 """Read the detectors, update the rule, wait, post the toll and advance the plant."""
 
-import math
 from collections.abc import Callable
 
 from hotcontrol.compiler.language import (
@@ -14,7 +13,8 @@ from hotcontrol.compiler.language import (
     where,
 )
 from hotcontrol.compiler.records import WIDTH, Address, Row
-from hotcontrol.simulation.loop.state import FAILED, OK, SAME_TIME, Group, Run, noise_at
+from hotcontrol.simulation.loop.detectors import read_detectors
+from hotcontrol.simulation.loop.state import FAILED, OK, SAME_TIME, Run
 from hotcontrol.simulation.loop.timetable import turn_corners
 
 
@@ -95,7 +95,7 @@ def _close_loop(block: Run, batch: Batch) -> None:
     update = 0
     while True:
         if not block.controller.continuous:
-            _read_detectors(block, update)
+            read_detectors(block, update)
             _respond(block)
             _post(block, update, longest_delay)
         update += 1
@@ -141,40 +141,6 @@ def _set_stops(block: Run, update: int) -> bool:
 
 
 @inlined
-def _count_flows(group: Group, per_period: float) -> tuple[float, float]:
-    """Return a lane group's mean inflow and outflow since the last update, and count anew."""
-    outflow = (group.trips - group.trips_at_update) * per_period
-    stored = group.lane_length * (group.density - group.density_at_update) * per_period
-    group.density_at_update, group.trips_at_update = group.density, group.trips
-    return outflow + stored, outflow
-
-
-@kernel
-def _read_detectors(block: Run, update: int) -> None:
-    for index in range(WIDTH):
-        run = member(block, index)
-        hot, gp, reading = run.hot, run.gp, run.controller.reading
-        reading.time = run.controller.next_update
-        reading.hot_density, reading.highest_density = hot.detector_density, hot.highest_density
-        reading.hot_speed, reading.gp_speed = hot.factor * hot.speed, gp.factor * gp.speed
-        reading.hot_inflow, reading.hot_outflow = _count_flows(hot, run.controller.per_period)
-        reading.gp_inflow = _count_flows(gp, run.controller.per_period)[0]
-    for index in range(0 if math.isnan(block.frozen_omega) else WIDTH):
-        run = member(block, index)
-        reading = run.controller.reading
-        reading.gp_speed = 1 / (run.frozen_omega + 1 / reading.hot_speed)
-    for index in range(WIDTH if block.controller.noise else 0):
-        controller = member(block, index).controller
-        reading, noise = controller.reading, noise_at(controller.noise, update)
-        reading.hot_density *= noise.density
-        reading.highest_density *= noise.density
-        reading.hot_speed *= noise.hot_speed
-        reading.gp_speed *= noise.gp_speed
-        reading.hot_inflow *= noise.inflow
-        reading.gp_inflow *= noise.inflow
-
-
-@inlined
 def _respond(block: Run) -> None:
     controller, broken = block.controller, 0
     for index in range(WIDTH):
@@ -192,14 +158,24 @@ def _post(block: Run, update: int, longest_delay: int) -> None:
         )
         for index in range(WIDTH):
             controller = member(block, index).controller
-            moved_up = where(update == 0, controller.last_toll, member(behind, index).value)
-            member(here, index).value = where(place < controller.delay, moved_up, controller.toll)
+            sign, waits = member(here, index), place < controller.delay
+            moved_up = where(update == 0, controller.last_toll, member(behind, index).toll)
+            sign.toll = where(waits, moved_up, controller.toll)
+            moved_up = where(update == 0, 0.0, member(behind, index).closed)
+            sign.closed = where(waits, moved_up, controller.closed)
     for index in range(WIDTH):
         run = member(block, index)
         controller, totals = run.controller, run.totals
         due = run.now + SAME_TIME >= controller.next_update  # A run that has ended stays as it is.
-        toll = where(due, controller.waiting.value, run.toll)
+        admitted = where(
+            due, controller.admits * (1 - controller.waiting.closed), run.drivers.admitted
+        )
+        # A closed lane shows no toll, so the last one stands in the totals.
+        toll = where(due & ((admitted > 0) | (update == 0)), controller.waiting.toll, run.toll)
+        totals.closed_time += (1 - run.drivers.admitted) * (totals.peak_time - totals.counted_peak)
+        totals.counted_peak = totals.peak_time
         totals.toll_variation += where(update == 0, 0.0, abs(toll - run.toll))
         totals.max_toll = where(toll > totals.max_toll, toll, totals.max_toll)
-        run.stale, run.toll = where(toll != run.toll, 1.0, run.stale), toll
+        run.stale = where((toll != run.toll) | (admitted != run.drivers.admitted), 1.0, run.stale)
+        run.toll, run.drivers.admitted = toll, admitted
         run.a, run.b = where(due, controller.a, run.a), where(due, controller.b, run.b)

@@ -183,7 +183,8 @@ def _respond(rule: Rule, controller: Controller, started: Value, unbroken: Value
     site, limits = Site(*known[: len(Site._fields)]), guards.Limits(*known[len(Site._fields) :])
     size = len(rule.start(Reading(), site, 0.0, 0.0).numbers())
     slots = [item(controller.memory, index) for index in range(size)]
-    memory = Memory.of(slot.value for slot in slots)._replace(a=controller.a, b=controller.b)
+    memory = Memory.of(slot.value for slot in slots)
+    memory = memory._replace(a=controller.a, b=controller.b, closed=controller.closed)
     reading = Reading(*(getattr(controller.reading, name) for name in Reading._fields))
     before, after, used = guards.respond(
         rule, memory, reading, site, limits, started=started, unbroken=unbroken
@@ -191,5 +192,7 @@ def _respond(rule: Rule, controller: Controller, started: Value, unbroken: Value
     for slot, number in zip(slots, after.numbers(), strict=True):
         slot.value = number
     controller.last_toll, controller.toll = before.toll, after.toll
-    controller.a, controller.b = after.a, after.b
+    controller.a, controller.b, controller.closed = after.a, after.b, after.closed
+    if (estimate := rule.value_of_time_in(after)) is not None:
+        controller.estimate = estimate
     controller.started, controller.unbroken = ops.maximum(started, used), used

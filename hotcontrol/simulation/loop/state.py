@@ -63,11 +63,15 @@ class Group(Record):
 
 
 class Knot(Row):
-    """The shape of demand is linear from each knot to the next."""
+    """The shape of demand is linear from each knot to the next.
+
+    `peak` is 1 or −1 where the standard's hours say that it is or is not the peak, and else 0.
+    """
 
     time: float
     hov: float
     sov: float
+    peak: float
 
 
 class Timetable(Record):
@@ -86,15 +90,23 @@ class Timetable(Record):
     sov: float
     hov_rate: float
     sov_rate: float
+    peak: float
+    carpools: float
+    """Those that started before `since`."""
+    carpools_at_update: float
 
 
 class Noise(Row):
-    """The factors on the readings of one update."""
+    """The factors on the readings of one update, and the quantile of its count of payers."""
 
     density: float
     hot_speed: float
     gp_speed: float
-    inflow: float
+    hot_inflow: float
+    hot_outflow: float
+    gp_inflow: float
+    payers_score: float
+    payers_quantile: float
 
 
 class Detectors(Record):
@@ -108,6 +120,12 @@ class Detectors(Record):
     hot_inflow: float
     hot_outflow: float
     gp_inflow: float
+    paying_inflow: float
+
+
+class Sign(Record):
+    toll: float
+    closed: float
 
 
 class Controller(Record):
@@ -119,6 +137,7 @@ class Controller(Record):
     period: float
     per_period: float
     delay: float
+    admits: float
     continuous: float
     noise: Address
 
@@ -128,10 +147,12 @@ class Controller(Record):
     unbroken: float
     last_toll: float
     toll: float
+    closed: float
     a: float
     b: float
-    memory: Annotated[Number, 48]
-    waiting: Annotated[Number, MAX_DELAY_UPDATES + 2]
+    estimate: float
+    memory: Annotated[Number, 64]
+    waiting: Annotated[Sign, MAX_DELAY_UPDATES + 2]
 
 
 class Drivers(Record):
@@ -140,6 +161,7 @@ class Drivers(Record):
     choice: Formula
     choose: Address
     admitted: float
+    """0 while solo drivers are kept out."""
 
     toll: float
     omega: float
@@ -151,6 +173,9 @@ class Totals(Record):
     revenue: float
     peak_time: float
     compliant_time: float
+    closed_time: float
+    """Within the peak, up to the last update. `counted_peak` is the peak's time up to then."""
+    counted_peak: float
     peak_trips: float
     toll_variation: float
     max_toll: float

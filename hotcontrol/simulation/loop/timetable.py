@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hotcontrol.compiler.language import inlined, kernel, member
+from hotcontrol.compiler.language import inlined, kernel, member, where
 from hotcontrol.compiler.records import WIDTH
 from hotcontrol.simulation.loop.state import SAME_TIME, Group, Run, Timetable, knot_at
 
@@ -22,6 +22,12 @@ def demand_at(timetable: Timetable, time: float) -> Demand:
 
 
 @inlined
+def peak_level(timetable: Timetable, usual: float) -> float:
+    """Return the GP density above which it is the peak, given the standard's hours if any."""
+    return where(timetable.peak == 0, usual, -1e30 * timetable.peak)
+
+
+@inlined
 def _set_factor(run: Run, group: Group, during: bool) -> None:
     factor = group.incident_factor if during else 1.0
     if factor != group.factor:
@@ -34,11 +40,17 @@ def enter_stretch(run: Run, time: float) -> None:
     table, time = run.timetable, time + SAME_TIME
     while knot_at(table.knots, int(table.knot) + 1).time <= time:
         table.knot += 1
+        past, this = (
+            knot_at(table.knots, int(table.knot) - 1),
+            knot_at(table.knots, int(table.knot)),
+        )
+        table.carpools += table.hov_size * (past.hov + this.hov) / 2 * (this.time - past.time)
     this, after = knot_at(table.knots, int(table.knot)), knot_at(table.knots, int(table.knot) + 1)
     table.since, table.corner, per_hour = this.time, after.time, 1 / (after.time - this.time)
     table.hov, table.sov = table.hov_size * this.hov, table.sov_size * this.sov
     table.hov_rate = table.hov_size * (after.hov - this.hov) * per_hour
     table.sov_rate = table.sov_size * (after.sov - this.sov) * per_hour
+    table.peak = this.peak
     during = table.incident_start <= time < table.incident_end
     if time < table.incident_end:
         table.corner = min(table.corner, table.incident_end if during else table.incident_start)

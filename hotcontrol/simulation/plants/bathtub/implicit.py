@@ -6,7 +6,7 @@ from collections.abc import Callable
 from hotcontrol.compiler.language import inlined, item, kernel, member
 from hotcontrol.compiler.records import WIDTH
 from hotcontrol.simulation.loop.state import FAILED, GRIDLOCK, OK, SAME_TIME
-from hotcontrol.simulation.loop.timetable import enter_stretch
+from hotcontrol.simulation.loop.timetable import enter_stretch, peak_level
 from hotcontrol.simulation.plants.bathtub.esdirk import NODES, adaptive_step, edges_of, solve
 from hotcontrol.simulation.plants.bathtub.stage import take_tangent
 from hotcontrol.simulation.plants.bathtub.variables import (
@@ -70,7 +70,7 @@ def _advance_run(run: BathtubRun) -> None:
         else:
             length = adaptive_step(run, stop - run.now)
             _note_summits(run)
-        if run.gp.branch.index > 0:
+        if run.gp.branch.index > peak_level(run.timetable, 0.0):
             add_to_peak(run, length, 0.0, 1.0)
         for path in _paths(run):
             path.start.value, path.start.rate = path.end.value, path.end.rate

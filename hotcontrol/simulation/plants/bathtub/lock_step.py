@@ -16,7 +16,7 @@ from hotcontrol.compiler.language import (
 )
 from hotcontrol.compiler.records import WIDTH
 from hotcontrol.simulation.loop.state import OK, SAME_TIME
-from hotcontrol.simulation.loop.timetable import turn_corners
+from hotcontrol.simulation.loop.timetable import peak_level, turn_corners
 from hotcontrol.simulation.plants.bathtub.variables import (
     BathtubRun,
     Stage,
@@ -115,7 +115,7 @@ def _clear(run: BathtubRun, hot: Stage, gp: Stage) -> bool:
 
 @inlined
 def _peak_level(run: BathtubRun) -> float:
-    return run.gp.critical_density * (1 + run.tolerance / 10)
+    return peak_level(run.timetable, run.gp.critical_density * (1 + run.tolerance / 10))
 
 
 @kernel

@@ -53,9 +53,9 @@ class VickreyPlant(Plant):
             and not (special or limited)
         ):
             drivers = type(choice.drivers) if rule.admits_solo_drivers else None
-            incidents = bool(np.any(options.disturbance.incident_end))
+            disturbed = bool(rule.allow_hov_only or np.any(options.disturbance.incident_end))
             kinds = methods.Kinds(
-                type(runs.hot), type(runs.gp), drivers, rule.is_continuous, incidents
+                type(runs.hot), type(runs.gp), drivers, rule.is_continuous, disturbed
             )
             for name in ("method.prepare", "refresh", "attempt", "show"):
                 found[name] = Function(methods.__name__, name.removeprefix("method."), kinds)

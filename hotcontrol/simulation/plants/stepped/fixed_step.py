@@ -17,7 +17,7 @@ from hotcontrol.scenario.schema import GROUPS
 from hotcontrol.simulation.loop.formulas import choice_formula
 from hotcontrol.simulation.loop.state import Group, Run
 from hotcontrol.simulation.options import Options
-from hotcontrol.simulation.plants.plant import Columns, Fields, Plant
+from hotcontrol.simulation.plants.plant import HELD, Columns, Fields, Plant
 
 STANDSTILL = 2e-6
 """The least speed, as a share of the free speed. At no speed at all ω would be infinite."""
@@ -65,7 +65,7 @@ class Search(Record):
 
 
 class SteppedRun(Run):
-    """`hov` and `sov` are means over the step. Drivers go by the time saving `seen`."""
+    """`hov`, `sov` and `peak` are means over the step. Drivers go by the time saving `seen`."""
 
     hot: SteppedGroup
     gp: SteppedGroup
@@ -73,6 +73,7 @@ class SteppedRun(Run):
     steps: float
     hov: float
     sov: float
+    peak: float
     omega: float
     earlier_omega: float
     new_omega: float
@@ -178,7 +179,7 @@ class FixedStepPlant(Plant):
         steps, factors = rows["now"], self.options.disturbance.speed_factors
         times = np.append(times[times < steps[-1] - _SAME * (times > 0)], steps[-1])
         last = np.searchsorted(steps, times + _SAME, side="right") - 1
-        found = {"now": times, **{name: rows[name][last] for name in ("a", "b", "toll")}}
+        found = {"now": times, **{name: rows[name][last] for name in HELD}}
         found["share"] = rows["share"][np.minimum(last + 1, len(steps) - 1)]
         for group, then, now in zip(GROUPS, factors(steps), factors(times), strict=True):
             own = {k.removeprefix(f"{group}."): x for k, x in rows.items()}

@@ -74,12 +74,13 @@ def _average_demand(block: SteppedRun, start: float, end: float) -> None:
         run = member(block, index)
         run.hov, run.sov = demand_at(run.timetable, (start + end) / 2)
         run.hot.mean_factor, run.gp.mean_factor = run.hot.factor, run.gp.factor
+        run.peak = run.timetable.peak
         run.hot.span = run.gp.span = end - start
         corners += run.timetable.corner < end - SAME_TIME
     for index in range(WIDTH if corners else 0):
         run, time = member(block, index), start
         if run.timetable.corner < end - SAME_TIME and run.status == OK:
-            run.hov = run.sov = run.hot.mean_factor = run.gp.mean_factor = 0.0
+            run.hov = run.sov = run.peak = run.hot.mean_factor = run.gp.mean_factor = 0.0
             while time < end:
                 enter_stretch(run, time)
                 until = min(run.timetable.corner, end)
@@ -89,6 +90,7 @@ def _average_demand(block: SteppedRun, start: float, end: float) -> None:
                 )
                 run.hov += part * demand.hov
                 run.sov += part * demand.sov
+                run.peak += part * run.timetable.peak
                 run.hot.mean_factor += part * run.hot.factor
                 run.gp.mean_factor += part * run.gp.factor
                 time = until
@@ -109,6 +111,7 @@ def _tally(run: SteppedRun) -> None:
     hot, gp, totals, span = run.hot, run.gp, run.totals, _if_going(run, run.hot.span, 0)
     level = gp.critical_density * (1 + _SAME)
     peak = _part_positive(gp.density - level, gp.new_vehicles / gp.lane_length - level)
+    peak = ops.if_positive(abs(run.timetable.peak), (1 + run.peak) / 2, peak)
     slowest = run.compliant_speed * (1 - _SAME)
     margins = (hot.mean_factor * speed - slowest for speed in (hot.speed, hot.new_speed))
     totals.peak_time += span * peak
