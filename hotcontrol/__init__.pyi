@@ -1,10 +1,10 @@
 from . import plots as plots
-from .data.calibration import Calibration as Calibration
-from .data.calibration import calibrate as calibrate
-from .data.detectors import Detectors as Detectors
-from .data.detectors import read_detectors as read_detectors
-from .data.estimation import Estimate as Estimate
-from .data.estimation import estimate as estimate
+from .data.calibration.calibrate import Calibration as Calibration
+from .data.calibration.calibrate import calibrate as calibrate
+from .data.detectors.reader import Detectors as Detectors
+from .data.detectors.reader import read_detectors as read_detectors
+from .data.value_of_time.estimation import Estimate as Estimate
+from .data.value_of_time.estimation import estimate as estimate
 from .design.comparison import Comparison as Comparison
 from .design.comparison import compare_rules as compare_rules
 from .design.controller import Design as Design

@@ -10,7 +10,7 @@ from hotcontrol.cli.table_options import choice, say_paragraph, table_options
 from hotcontrol.errors import InputError
 
 if TYPE_CHECKING:
-    from hotcontrol.data.calibration import Calibration
+    from hotcontrol.data.calibration.calibrate import Calibration
 
 
 def _postmiles(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
@@ -77,8 +77,8 @@ def command(
     Excel table of time, station, lane type, flow and speed, or a folder of these. A table may hold
     10 million rows and 1 GB once unpacked; a workbook, 200 MB.
     """
-    from hotcontrol.data.calibration import calibrate
-    from hotcontrol.data.detectors import table_paths
+    from hotcontrol.data.calibration.calibrate import calibrate
+    from hotcontrol.data.detectors.reader import table_paths
     from hotcontrol.report.calibration import calibration_data, calibration_page
     from hotcontrol.report.calibration_scenario import scenario_toml
     from hotcontrol.report.files import check_folder, refuse_overwrite, write_files

@@ -36,7 +36,7 @@ def command(file: Path, out: Path | None, as_json: bool, **options: Any) -> None
     FILE is a CSV or Excel table with `toll`; `omega`, both speeds or both travel times; and
     `paying_share` or counts. "Not identified" is an answer, and exits with 0.
     """
-    from hotcontrol.data.estimation import estimate
+    from hotcontrol.data.value_of_time.estimation import estimate
     from hotcontrol.report import estimation as words
     from hotcontrol.report.files import check_folder, refuse_overwrite, write_files
 

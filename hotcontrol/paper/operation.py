@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from hotcontrol.data.estimation import Estimate, estimate_from
-from hotcontrol.data.tolls import LEAST_SAVING, TollRecords
+from hotcontrol.data.value_of_time.estimation import Estimate, estimate_from
+from hotcontrol.data.value_of_time.tolls import LEAST_SAVING, TollRecords
 from hotcontrol.model.diagrams import Triangular
 from hotcontrol.paper import cases
 from hotcontrol.paper.cases import RHO_C, RHO_J, U_F, W, change, corridor, integral, table

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from hotcontrol.plots.style import GP, GREEN, GREY, HOT, ORANGE, axes, styled
 
 if TYPE_CHECKING:
-    from hotcontrol.data.calibration import Calibration
+    from hotcontrol.data.calibration.calibrate import Calibration
 
 _GROUPS = {"hot": ("HOV lanes", HOT), "gp": ("GP lanes", GP)}
 _PREDICTORS = {

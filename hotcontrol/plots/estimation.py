@@ -10,7 +10,7 @@ from hotcontrol.model.choice import UserEquilibrium
 from hotcontrol.plots.style import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, axes, plain, styled
 
 if TYPE_CHECKING:
-    from hotcontrol.data.estimation import Estimate
+    from hotcontrol.data.value_of_time.estimation import Estimate
 
 _DOTS: dict[str, Any] = {"color": BLUE, "alpha": 0.35, "markersize": 3.5, "rasterized": True}
 _LINES = (RED, ORANGE, GREEN, PURPLE, SKY)

@@ -4,9 +4,9 @@ import math
 from pathlib import Path
 from typing import Any
 
-from hotcontrol.data.assumptions import LANES
-from hotcontrol.data.calibration import Calibration
-from hotcontrol.data.diagram_fit import DiagramFit
+from hotcontrol.data.calibration.assumptions import LANES
+from hotcontrol.data.calibration.calibrate import Calibration
+from hotcontrol.data.calibration.diagram_fit import DiagramFit
 from hotcontrol.plots.calibration import demand_plot, diagram_fit_plot, replay_plot
 from hotcontrol.report.formats import number
 from hotcontrol.report.page import page_files

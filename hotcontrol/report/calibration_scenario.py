@@ -6,8 +6,8 @@ from typing import Any
 
 import tomlkit
 
-from hotcontrol.data.calibration import Calibration
-from hotcontrol.data.diagram_fit import DiagramFit
+from hotcontrol.data.calibration.calibrate import Calibration
+from hotcontrol.data.calibration.diagram_fit import DiagramFit
 from hotcontrol.model.units import Units
 from hotcontrol.report.calibration import readings_sentence, verdict
 from hotcontrol.report.formats import number

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hotcontrol.data.estimation import Estimate
+from hotcontrol.data.value_of_time.estimation import Estimate
 from hotcontrol.report.formats import number, to_csv, to_json
 
 _LEFT_OUT = {

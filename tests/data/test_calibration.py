@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hotcontrol import InputError, calibrate
-from hotcontrol.data import diagram_fit
+from hotcontrol.data.calibration import diagram_fit
 
 HOURS = (np.arange(288) + 0.5) / 12
 LANES = {"hot": 1, "gp": 3}

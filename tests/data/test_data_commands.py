@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hotcontrol
-from hotcontrol.data import diagram_fit
+from hotcontrol.data.calibration import diagram_fit
 from hotcontrol.tables.demand import read_demand
 
 ROOT = Path(__file__).parents[2]

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from hotcontrol import InputError, estimate, load_scenario, simulate
-from hotcontrol.data.choice_fit import fit_choice
+from hotcontrol.data.value_of_time.choice_fit import fit_choice
 
 # Drivers with a mean of $40/h, from scipy rather than from the package's own equations.
 DRIVERS = {

@@ -5,8 +5,13 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from hotcontrol.data.layouts import GP_NAMES, HOT_NAMES
-from hotcontrol.data.readings import direction_name, direction_within, freeway_name, relabel
+from hotcontrol.data.detectors.layouts import GP_NAMES, HOT_NAMES
+from hotcontrol.data.detectors.readings import (
+    direction_name,
+    direction_within,
+    freeway_name,
+    relabel,
+)
 from hotcontrol.errors import InputError
 from hotcontrol.tables.headings import words
 

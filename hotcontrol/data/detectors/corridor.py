@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.detectors import Detectors
-from hotcontrol.data.layouts import GROUPS
+from hotcontrol.data.detectors.layouts import GROUPS
+from hotcontrol.data.detectors.reader import Detectors
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import Bathtub, Corridor
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hotcontrol.data.corridor import covered_lengths
-from hotcontrol.data.detectors import Detectors
-from hotcontrol.data.diagram_fit import DiagramFit, build
-from hotcontrol.data.layouts import GROUPS
-from hotcontrol.data.points import Points
+from hotcontrol.data.calibration.diagram_fit import DiagramFit, build
+from hotcontrol.data.calibration.points import Points
+from hotcontrol.data.detectors.corridor import covered_lengths
+from hotcontrol.data.detectors.layouts import GROUPS
+from hotcontrol.data.detectors.reader import Detectors
 from hotcontrol.model.diagrams import Diagram, Ramp, Triangular
 from hotcontrol.model.units import Units
 from hotcontrol.scenario import Scenario

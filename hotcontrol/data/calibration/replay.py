@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.corridor import LEAST_READINGS
-from hotcontrol.data.diagram_fit import DiagramFit, best_fit, build
-from hotcontrol.data.document import day_tables, run_hours
-from hotcontrol.data.layouts import GROUPS
-from hotcontrol.data.points import Points
+from hotcontrol.data.calibration.diagram_fit import DiagramFit, best_fit, build
+from hotcontrol.data.calibration.document import day_tables, run_hours
+from hotcontrol.data.calibration.points import Points
+from hotcontrol.data.detectors.corridor import LEAST_READINGS
+from hotcontrol.data.detectors.layouts import GROUPS
 from hotcontrol.model.diagrams import Diagram
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import simulate

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from hotcontrol.data.layouts import GROUPS, MEASURES
-from hotcontrol.data.stations import DETECTOR
+from hotcontrol.data.detectors.layouts import GROUPS, MEASURES
+from hotcontrol.data.detectors.stations import DETECTOR
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import UNITS
 

@@ -7,8 +7,13 @@ import pandas as pd
 from scipy import stats
 from scipy.special import expit, logit
 
-from hotcontrol.data.choice_fit import ChoiceFit, deviance_residuals, softened, unsoftened
 from hotcontrol.data.statistics import persistence
+from hotcontrol.data.value_of_time.choice_fit import (
+    ChoiceFit,
+    deviance_residuals,
+    softened,
+    unsoftened,
+)
 
 FEWEST_ROWS = 10
 WIDEST_RATIO = 2.0

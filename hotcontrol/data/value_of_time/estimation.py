@@ -11,10 +11,10 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 from scipy.special import logit
 
-from hotcontrol.data import identification
 from hotcontrol.data.checks import require_positive, require_share
-from hotcontrol.data.choice_fit import MODELS, ChoiceFit, fit_choice
-from hotcontrol.data.tolls import TIME_UNITS, TollRecords, read_tolls
+from hotcontrol.data.value_of_time import identification
+from hotcontrol.data.value_of_time.choice_fit import MODELS, ChoiceFit, fit_choice
+from hotcontrol.data.value_of_time.tolls import TIME_UNITS, TollRecords, read_tolls
 from hotcontrol.tables.options import TableOptions, require_choice
 
 _ASSUMPTIONS = (

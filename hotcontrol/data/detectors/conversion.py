@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.readings import Part
+from hotcontrol.data.detectors.readings import Part
 from hotcontrol.data.units import (
     BUSY_LANE,
     FLOW_UNITS,

@@ -7,22 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from hotcontrol.data import corridor as measured
-from hotcontrol.data import document
-from hotcontrol.data.assumptions import (
+from hotcontrol.data.calibration import document
+from hotcontrol.data.calibration.assumptions import (
     LANES,
     completed,
     scenario_assumptions,
     with_congested_branch,
 )
+from hotcontrol.data.calibration.diagram_fit import DiagramFit, fit_diagram
+from hotcontrol.data.calibration.plateau import tuned
+from hotcontrol.data.calibration.points import Points
+from hotcontrol.data.calibration.replay import Replay, refitted, replay
+from hotcontrol.data.calibration.suitability import Suitability, carpool_rules, judge
 from hotcontrol.data.checks import require_positive, require_share
-from hotcontrol.data.detectors import Detectors, Paths, read_detectors
-from hotcontrol.data.diagram_fit import DiagramFit, fit_diagram
-from hotcontrol.data.layouts import GROUPS
-from hotcontrol.data.plateau import tuned
-from hotcontrol.data.points import Points
-from hotcontrol.data.replay import Replay, refitted, replay
-from hotcontrol.data.suitability import Suitability, carpool_rules, judge
+from hotcontrol.data.detectors import corridor as measured
+from hotcontrol.data.detectors.layouts import GROUPS
+from hotcontrol.data.detectors.reader import Detectors, Paths, read_detectors
 from hotcontrol.errors import InputError
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
 from hotcontrol.model.units import UNITS, Units

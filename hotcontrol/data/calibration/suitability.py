@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.document import with_stricter_rule
+from hotcontrol.data.calibration.document import with_stricter_rule
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import simulate

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.assumptions import LANES
-from hotcontrol.data.diagram_fit import DiagramFit
-from hotcontrol.data.points import Points
-from hotcontrol.data.replay import simulated_speeds
+from hotcontrol.data.calibration.assumptions import LANES
+from hotcontrol.data.calibration.diagram_fit import DiagramFit
+from hotcontrol.data.calibration.points import Points
+from hotcontrol.data.calibration.replay import simulated_speeds
 from hotcontrol.model.diagrams import Diagram, Ramp
 from hotcontrol.scenario import Scenario
 

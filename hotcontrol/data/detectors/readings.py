@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.layouts import GROUPS, LANE_FLOWS, MEASURES, DetectorFile
+from hotcontrol.data.detectors.layouts import GROUPS, LANE_FLOWS, MEASURES, DetectorFile
 from hotcontrol.tables.table import Table
 from hotcontrol.tables.times import read_times
 

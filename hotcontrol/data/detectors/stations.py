@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.readings import LABELS, Part
+from hotcontrol.data.detectors.readings import LABELS, Part
 from hotcontrol.errors import InputError
 
 DETECTOR = ["group", "station", "lane"]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.layouts import group_headings
+from hotcontrol.data.detectors.layouts import group_headings
 from hotcontrol.data.units import km_in
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import time_saving

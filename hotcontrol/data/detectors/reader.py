@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from hotcontrol.data import stations as station_table
 from hotcontrol.data.checks import require_positive, require_share
-from hotcontrol.data.cleaning import clean, merge
-from hotcontrol.data.conversion import Conversion
-from hotcontrol.data.layouts import read_file
-from hotcontrol.data.readings import Part, parts_of
-from hotcontrol.data.selection import Selection
+from hotcontrol.data.detectors import stations as station_table
+from hotcontrol.data.detectors.cleaning import clean, merge
+from hotcontrol.data.detectors.conversion import Conversion
+from hotcontrol.data.detectors.layouts import read_file
+from hotcontrol.data.detectors.readings import Part, parts_of
+from hotcontrol.data.detectors.selection import Selection
 from hotcontrol.data.units import FLOW_UNITS
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import UNITS

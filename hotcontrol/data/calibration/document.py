@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.corridor import inflow
-from hotcontrol.data.diagram_fit import build
-from hotcontrol.data.layouts import GROUPS
+from hotcontrol.data.calibration.diagram_fit import build
+from hotcontrol.data.detectors.corridor import inflow
+from hotcontrol.data.detectors.layouts import GROUPS
 from hotcontrol.model.bathtub import Corridor
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
 from hotcontrol.model.units import Units

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 from scipy.optimize import least_squares
 
-from hotcontrol.data.points import Points
+from hotcontrol.data.calibration.points import Points
 from hotcontrol.data.statistics import persistence
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram, Ramp, Triangular
 

@@ -1,0 +1,1 @@
+"""From detector files to one corridor's clean readings."""

@@ -1,0 +1,1 @@
+"""From toll records to the drivers' value of time."""
