@@ -9,6 +9,8 @@ from .design.comparison import Comparison as Comparison
 from .design.comparison import compare_rules as compare_rules
 from .design.controller import Design as Design
 from .design.controller import design_controller as design_controller
+from .design.day_scores import DayScores as DayScores
+from .design.day_scores import score_days as score_days
 from .design.placement import Placement as Placement
 from .design.placement import place_poles as place_poles
 from .design.robustness import Margins as Margins

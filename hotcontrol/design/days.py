@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -12,17 +13,18 @@ from hotcontrol.compiler.cache import cores
 from hotcontrol.model.days import Days
 from hotcontrol.pricing.rule import Rule
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.batch import results_of, varied_scenario
+from hotcontrol.simulation.batch import plant_for, results_of, series_of, varied_scenario
 from hotcontrol.simulation.disturbance import Disturbance
 from hotcontrol.simulation.metrics import outcome_columns
 from hotcontrol.simulation.options import Options
-from hotcontrol.simulation.packing import subset
+from hotcontrol.simulation.packing import compile_together, subset
 from hotcontrol.simulation.plants.plant import Columns
 from hotcontrol.studies.yardstick import with_full_information
 
 TUNING, CHOOSING, UNSEEN = range(3)
-"""Streams of days that have none in common. Only the last gives figures that are reported."""
+"""Streams that have no day in common. Only the last gives figures that are reported."""
 TOLERANCE = 1e-5
+_TIMES = 240
 _BUSY = 0.8
 """Incidents come when total demand is at least this share of its highest."""
 
@@ -64,7 +66,7 @@ class Sample:
 
     def __init__(self, scenario: Scenario, count: int, stream: int, seed: int = 0) -> None:
         days = days_of(scenario)
-        self.scenario, self.count, self.days = scenario, count, days
+        self.scenario, self.count, self.seed = scenario, count, seed
         level, vot, chance, when, noise = np.random.default_rng([seed, stream]).random((count, 5)).T
         self.demand_level = np.interp(level, [0, 1], np.array(days.demand_level))
         self.mean_vot = np.interp(vot, [0, 1], np.array(days.mean_vot))
@@ -83,6 +85,7 @@ class Sample:
         pairs = list(product(days.plants, days.choices))
         self.pairs = [pairs[day % len(pairs)] for day in range(count)]
         distinct = [pair for place, pair in enumerate(pairs[:count]) if pair not in pairs[:place]]
+        self._compiled: set[type] = set()
         self._kinds = [self._kind(*pair) for pair in distinct]
 
     def _changes(self, plant: Any, choice: Any, which: Any) -> dict[str, Any]:
@@ -96,10 +99,20 @@ class Sample:
         runs = varied_scenario(self.scenario, self._changes(plant, choice, numbers))[0]
         return _Kind(numbers, runs, subset(self.disturbance, numbers))
 
-    def day(self, number: int) -> tuple[Scenario, Options]:
-        """Return one day, for a run of its own."""
-        scenario = self.scenario.replace(self._changes(*self.pairs[number], number))
-        return scenario, Options(disturbance=subset(self.disturbance, number))
+    def drawn(self) -> dict[str, Any]:
+        """Return what tells each day from the others."""
+        plants, choices = zip(*self.pairs, strict=True)
+        start = np.where(self.incident, self.disturbance.incident_start, np.nan)
+        return {
+            "plant": [plant.get("kind", "bathtub") for plant in plants],
+            "choice": [
+                x.get("distribution", x["model"]) if isinstance(x, Mapping) else "generalized"
+                for x in choices
+            ],
+            "demand_level": self.demand_level,
+            "mean_vot": self.mean_vot,
+            "incident_start": start,
+        }
 
     def run(self, rule: Rule, settings: Mapping[str, Any] | None = None, count: int = 1) -> Columns:
         """Return the metrics, with a row for each of `count` settings and a column for each day.
@@ -111,11 +124,40 @@ class Sample:
         def under(runs: Scenario, which: np.ndarray) -> Scenario:
             return replace(runs, controller=subset(varied, which))
 
+        if type(rule) not in self._compiled:
+            self._compiled.add(type(rule))
+            compile_together(
+                plant_for(
+                    replace(x.runs, controller=rule), Options(TOLERANCE, disturbance=x.disturbance)
+                )
+                for x in self._kinds
+            )
         return self._run(under, count)
 
-    def run_informed(self) -> Columns:
-        """Return the metrics under full information, in one row."""
-        return self._run(lambda runs, _: with_full_information(runs), 1)
+    @cached_property
+    def informed(self) -> Columns:
+        """The metrics of each day under full information."""
+
+        def under(runs: Scenario, which: np.ndarray) -> Scenario:
+            return with_full_information(runs)
+
+        return {name: column[0] for name, column in self._run(under, 1).items()}
+
+    def series(self, rule: Rule) -> tuple[np.ndarray, Columns]:
+        """Return times, and the speeds and the toll with a row for each and a column a day."""
+        duration, period = self.scenario.duration, rule.update_period or np.inf
+        step = (
+            period * np.ceil(duration / period / _TIMES) if period < duration else duration / _TIMES
+        )
+        times = np.append(np.arange(0, duration * (1 - 1e-9), step), duration)
+
+        def run(kind: _Kind) -> Columns:
+            options = Options(TOLERANCE, disturbance=kind.disturbance)
+            return series_of(replace(kind.runs, controller=rule), options, len(kind.numbers), times)
+
+        with ThreadPoolExecutor(cores()) as pool:
+            found = list(pool.map(run, self._kinds))
+        return times, {name: np.hstack([x[name] for x in found]) for name in found[0]}
 
     def _run(self, under: Callable[[Scenario, np.ndarray], Scenario], count: int) -> Columns:
         def run(kind: _Kind) -> Columns:

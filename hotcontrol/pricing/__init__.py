@@ -4,6 +4,7 @@ Like the model, every method works on floats and on symbols. So `TollController`
 closed loop run the same code.
 """
 
+from hotcontrol.pricing.adaptive.policy import Adaptive
 from hotcontrol.pricing.baselines import DensityFeedback, FixedToll, HovOnly, Schedule
 from hotcontrol.pricing.mndot import MnDot
 from hotcontrol.pricing.rule import Rule
@@ -11,6 +12,7 @@ from hotcontrol.pricing.toll_law import TollLaw
 
 RULES: dict[str, type[Rule]] = {
     "integral": TollLaw,
+    "adaptive": Adaptive,
     "hov_only": HovOnly,
     "fixed": FixedToll,
     "schedule": Schedule,

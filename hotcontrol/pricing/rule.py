@@ -167,13 +167,18 @@ class Rule(Variant):
     def update(self, memory: Memory, reading: Reading, site: Site) -> Memory:
         """Return the next memory, with the toll to post."""
         wanted = self.propose(memory, reading, site)
-        toll = self.postable(wanted.toll)
-        if self.max_step is not None:
-            # The last toll may be a floor or a cap that is no multiple of the rounding.
-            lowest = -rounded(self.max_step - memory.toll, self.rounding, lift=0.0)
-            highest = rounded(memory.toll + self.max_step, self.rounding, lift=0.0)
-            toll = self.within_limits(ops.clip(toll, lowest, highest))
+        toll = self.after(memory.toll, wanted.toll)
         return wanted._replace(toll=toll, hot_density=reading.hot_density)
+
+    def after(self, last: Value, wanted: Value) -> Value:
+        """Return the toll nearest to `wanted` that may follow the `last`."""
+        toll = self.postable(wanted)
+        if self.max_step is None:
+            return toll
+        # The last toll may be a floor or a cap that is no multiple of the rounding.
+        lowest = -rounded(self.max_step - last, self.rounding, lift=0.0)
+        highest = rounded(last + self.max_step, self.rounding, lift=0.0)
+        return self.within_limits(ops.clip(toll, lowest, highest))
 
     def value_of_time_in(self, memory: Memory) -> Value | None:
         """Return the rule's estimate of the drivers' mean value of time, if it makes one."""

@@ -137,7 +137,7 @@ def _days(document: Mapping[str, Any], reader: Reader) -> Days | None:
     if "days" not in document:
         return None
     days = reader.build(Days, subtable(document, "days"), "days")
-    readers = ("choices", "choice", _choice, {"mean_vot": 1}), ("plants", "plant", _plant, {})
+    readers: Any = ("choices", "choice", _choice, {"mean_vot": 1}), ("plants", "plant", _plant, {})
     for key, name, read, drawn in readers:
         for number, table in enumerate(getattr(days, key), 1):
             try:

@@ -66,6 +66,26 @@ def results_of(runs: Scenario, options: Options, count: int, refused: Refusals) 
     return results
 
 
+def series_of(runs: Scenario, options: Options, count: int, times: np.ndarray) -> Columns:
+    """Return both speeds and the toll on the sign, with a row for each time and a column a run.
+
+    The runs must share their plant's layout. One that gridlocks keeps its last values.
+    """
+    plant = plant_for(runs, options)
+    allowed = plant.recording_times(times[:-1])
+    stops = allowed[
+        np.unique(np.searchsorted(allowed, times[:-1] - 1e-9).clip(max=len(allowed) - 1))
+    ]
+    rows = close_loop(plant, runs, options, count, stops)[1]
+    nearest = np.searchsorted(stops, times - 1e-9)
+    found = {name: column.reshape(-1, count)[nearest] for name, column in rows.items()}
+    closed = found["drivers.admitted"] == 0 if runs.controller.max_toll is not None else False
+    return {
+        **{f"{x}_speed": found[f"{x}.speed"] * found[f"{x}.factor"] for x in ("hot", "gp")},
+        "toll": np.where(closed, runs.controller.max_toll or 0, found["toll"]),
+    }
+
+
 def _groups(
     runs: Scenario, options: Options, count: int, refused: Refusals
 ) -> Iterator[tuple[np.ndarray, Plant]]:

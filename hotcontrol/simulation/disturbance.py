@@ -62,8 +62,8 @@ class Disturbance:
             int(np.max(hours / period)) + 2 if self.detector_noise and period is not None else 0
         )
         slots = int(np.max(hours) / _NOISE_HOURS) + 2 if self.demand_noise else 0
-        seeds, of_run = np.unique(self.seed if updates or slots else 0, return_inverse=True)
-        seeds = tuple(seeds.astype(int).tolist())
+        distinct, of_run = np.unique(self.seed if updates or slots else 0, return_inverse=True)
+        seeds = tuple(distinct.astype(int).tolist())
         clock, windows = np.arange(slots) * _NOISE_HOURS, np.ravel(scenario.standard.peak)
         time = np.unique([0, *clock, *demand.time, *windows, _NEVER])
         shapes = [np.interp(time, demand.time, shape) for _, shape in demand.factored()]

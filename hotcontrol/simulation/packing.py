@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +32,7 @@ _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 def close_loop(
     plant: Plant, runs: Scenario, options: Options, count: int, times: np.ndarray | None = None
 ) -> tuple[Columns, Columns]:
-    """Return the `RESULTS` of `count` runs, and for a single run its rows at `times` and its end.
+    """Return the `RESULTS` of `count` runs, and their rows at `times` and at the end, run by run.
 
     Any number in `runs` and `options` may be an array with an entry for each run. Python's global
     lock is released while they are made.
@@ -42,10 +42,10 @@ def close_loop(
     numbers = dict(_numbers(plant.record, fields))
     varied = {row: x for row, x in numbers.items() if getattr(x, "ndim", 0)}
     shared = {row: x for row, x in numbers.items() if row not in varied}
-    own = "density", "speed", "trips", *plant.recorded
+    own = "density", "speed", "factor", "trips", *plant.recorded
     recorded = ["now", "share", *HELD, *(f"{g}.{x}" for g in GROUPS for x in own)]
     recorded, stops = recorded * (times is not None), [*([] if times is None else times), math.inf]
-    results, rows = np.empty((count, len(RESULTS))), np.empty((len(stops), len(recorded)))
+    results, rows = np.empty((count, len(RESULTS))), np.empty((len(stops) * count, len(recorded)))
     block, zeros = aligned(layout(plant.record)[1]), rows_in_use(plant.record)
     batch: Fields = {"runs": count, "block": Table(block), "times": Table(np.array(stops))}
     for name, places, values in (
@@ -60,8 +60,14 @@ def close_loop(
     for place, value in _numbers(closed_loop.Batch, batch):
         packed[place] = value
     _SIGNATURE(cache.address(_LOOP))(block.ctypes.data, packed.ctypes.data)
-    rows = rows[: int(packed[offset(closed_loop.Batch, "rows")])]
+    rows = rows[: int(packed[offset(closed_loop.Batch, "rows")]) * count]
     return dict(zip(RESULTS, results.T, strict=True)), dict(zip(recorded, rows.T, strict=True))
+
+
+def compile_together(plants: Iterable[Plant]) -> None:
+    """Load what each plant's own scenario needs, so that any compiling is shared among cores."""
+    each = (_fields(x.scenario, x.options) | x.fields(x.scenario, x.options) for x in plants)
+    _load({f"{n} {name}": x for n, fields in enumerate(each) for name, x in fields.items()})
 
 
 def _load(fields: Fields) -> None:

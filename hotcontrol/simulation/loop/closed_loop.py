@@ -29,7 +29,8 @@ class Columns(Row):
 class Batch(Row):
     """Runs to make. `shared` has one row, `varied` and `results` one for each run.
 
-    A single run may also be `recorded` at `times`, which end with infinity, and at its end.
+    They may also be `recorded` at `times`, which end with infinity, and at their end. `rows`
+    counts those times, and `first` is the number of the present block's first run.
     """
 
     runs: float
@@ -40,6 +41,7 @@ class Batch(Row):
     recorded: Columns
     times: Address
     rows: float
+    first: float
 
 
 def entries(variant: None) -> list[Callable[..., None]]:
@@ -58,6 +60,7 @@ def run_batch(block: Run, batch: Batch) -> None:
         _load(batch, batch.varied, first, runs - 1)
         for spare in range(runs - first, WIDTH):
             member(block, spare).status = FAILED
+        batch.first, batch.rows = first, 0
         _close_loop(block, batch)
         for index in range(min(WIDTH, runs - first)):
             _store(batch, batch.results, index, first + index)
@@ -99,10 +102,12 @@ def _close_loop(block: Run, batch: Batch) -> None:
             _respond(block)
             _post(block, update, longest_delay)
         update += 1
-        if not _set_stops(block, update):
+        if not _set_stops(block, update, batch.runs > 1 and batch.recorded.count > 0):
             break
         end = block.stop
-        while block.status == OK and entry_at(batch.times, int(batch.rows)).value < end - SAME_TIME:
+        while (block.status == OK or batch.runs > 1) and entry_at(
+            batch.times, int(batch.rows)
+        ).value < end - SAME_TIME:
             _record(block, batch, entry_at(batch.times, int(batch.rows)).value)
             _stop_all(block, end)
         call(block.advance, block, block)
@@ -118,18 +123,21 @@ def _stop_all(block: Run, time: float) -> None:
 
 @kernel
 def _record(block: Run, batch: Batch, time: float) -> None:
-    """Advance to `time` and write a row, unless the run ends before it gets there."""
+    """Advance to `time` and write a row, unless a lone run ends before it gets there."""
     ended = block.status != OK
     _stop_all(block, time)
     call(block.advance, block, block)
-    if ended or block.status == OK:
-        _store(batch, batch.recorded, 0, int(batch.rows))
+    if ended or block.status == OK or batch.runs > 1:
+        for index in range(min(WIDTH, int(batch.runs - batch.first))):
+            _store(batch, batch.recorded, index, int(batch.rows * batch.runs + batch.first) + index)
         batch.rows += 1
 
 
 @kernel
-def _set_stops(block: Run, update: int) -> bool:
-    """Send each run on to its next update or to its end. False if all have ended."""
+def _set_stops(block: Run, update: int, to_the_end: bool) -> bool:
+    """Send each run on to its next update or its end. False if all have ended, or with
+    `to_the_end` if their time is up.
+    """
     going = 0
     for index in range(WIDTH):
         run = member(block, index)
@@ -137,7 +145,8 @@ def _set_stops(block: Run, update: int) -> bool:
         early = run.controller.next_update < run.duration - SAME_TIME
         run.stop = where(early, run.controller.next_update, run.duration)
         going += (run.status == OK) & (run.now < run.duration - SAME_TIME)
-    return going > 0
+    begun = (update - 1) * block.controller.period if update > 1 else 0.0
+    return going > 0 or (to_the_end and begun < block.duration - SAME_TIME)
 
 
 @inlined
