@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from hotcontrol.cli import common
-from hotcontrol.cli.design import announce, compliance_option, effort_option
+from hotcontrol.cli.design import compliance_option, days_option, effort_option, progress
 
 
 @click.command("compare", short_help="Tune and score rival pricing rules side by side.")
@@ -13,6 +13,7 @@ from hotcontrol.cli.design import announce, compliance_option, effort_option
 @click.option("--out", type=common.PATH, metavar="DIR", help="Write a report, a plot and tables.")
 @compliance_option
 @effort_option
+@days_option
 @click.option("--seed", default=0, show_default=True, help="Picks the unseen days and their noise.")
 @common.set_option
 @common.json_option
@@ -21,14 +22,15 @@ def command(
     out: Path | None,
     compliance: float,
     effort: float,
+    days: int,
     seed: int,
     settings: tuple[str, ...],
     as_json: bool,
 ) -> None:
     """Compare pricing rules on SCENARIO, from HOV only to full information.
 
-    Each tunable rule is tuned on the uncertainty cases. All are then scored on those, on unseen
-    days with noisy demand and detectors, and on the same days with an incident.
+    Each tunable rule is tuned on ordinary days. All are then scored on other days, and on the
+    uncertainty cases.
     """
     from hotcontrol.design.comparison import compare_rules
     from hotcontrol.report import comparison as shown
@@ -38,7 +40,10 @@ def command(
     scenario = common.open_scenario(source, settings)
     if out:
         check_folder(out)
-    comparison = compare_rules(scenario, compliance, effort=effort, seed=seed, progress=announce)
+    with progress() as show:
+        comparison = compare_rules(
+            scenario, compliance, effort=effort, seed=seed, progress=show, days=days
+        )
     if out:
         files = shown.comparison_files(comparison, out)
         for path in files:
@@ -47,9 +52,9 @@ def command(
     if as_json:
         common.print_json(shown.comparison_data(comparison))
         return
-    common.say(shown.headline(comparison))
-    for title, rows in shown.comparison_tables(comparison).items():
-        common.say(f"\n{title}")
-        common.print_rows(rows)
-    ending = f"Wrote {out / 'report.html'}." if out else "Add --out DIR for a report with a plot."
+    common.say(shown.headline(comparison) + "\n")
+    common.print_rows(shown.day_table(comparison, intervals=False))
+    ending = (
+        f"Wrote {out / 'report.html'}." if out else "Add --out DIR for a report with intervals."
+    )
     common.say("\n".join(["", *comparison.notes, ending]))

@@ -1,7 +1,10 @@
 """`hotcontrol design`."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,18 +15,35 @@ compliance_option = click.option(
     "--compliance",
     default=0.95,
     show_default=True,
-    help="The least share of the peak at 45 mph or more, in the worst case.",
+    help="The least share of the peak at the standard speed: pooled, or in the worst case.",
 )
 effort_option = click.option(
     "--effort", default=1.0, show_default=True, help="Scale the number of runs in each search."
 )
 
 
-def announce(step: str) -> None:
-    common.say(f"{step}...", err=True)
+days_option = click.option(
+    "--days", default=540, show_default=True, help="The number of unseen days to score on."
+)
 
 
-@click.command("design", short_help="Tune the toll controller over the uncertainty cases.")
+@contextmanager
+def progress() -> Iterator[Callable[[Any], None]]:
+    """Yield a callback that shows each step on a progress bar, which appears with the first."""
+    with ExitStack() as stack:
+        bars: list[Any] = []
+
+        def show(step: Any) -> None:
+            if not bars:
+                bars.append(stack.enter_context(common.progress_bar(100, "%")))
+                bars[0].bar_format = "{desc}{percentage:3.0f}%|{bar}| {elapsed}"
+            bars[0].n = round(100 * step.fraction)
+            bars[0].set_description(step)
+
+        yield show
+
+
+@click.command("design", short_help="Tune a toll controller, and score it on unseen days.")
 @click.argument("source", metavar="SCENARIO")
 @click.option("--out", type=common.PATH, metavar="NEW.toml", help="Write the new scenario here.")
 @click.option(
@@ -32,43 +52,51 @@ def announce(step: str) -> None:
     metavar="PAGE.html",
     help="Write the before-and-after report here. The default is NEW.html, beside NEW.toml.",
 )
+@click.option(
+    "--rule",
+    type=click.Choice(["integral", "adaptive"]),
+    default="integral",
+    show_default=True,
+    help="The paper's law, or the rule that learns the drivers.",
+)
 @compliance_option
+@click.option("--gain-margin", type=float, help="The least gain margin, as a factor such as 2.")
+@click.option("--phase-margin", type=float, help="The least phase margin, in degrees.")
 @click.option(
     "--extended",
     is_flag=True,
     help="Also tune delay compensation and feed-forward, and report them beside the paper's law.",
 )
 @effort_option
+@days_option
 @common.set_option
 @common.json_option
 def command(
     source: str,
     out: Path | None,
     report: Path | None,
-    compliance: float,
-    extended: bool,
-    effort: float,
     settings: tuple[str, ...],
     as_json: bool,
+    **request: Any,
 ) -> None:
-    """Find the gains with the least mean delay that meet the speed standard in every case.
+    """Find the controller with the least mean delay that meets the speed standard.
 
-    The update period, the delay and the toll limits of SCENARIO are kept. If the requirement
-    cannot be met, the nearest design is written, the cause is given and the exit status is 1.
+    It is tuned on ordinary days if SCENARIO has [days] or the rule is adaptive, and else on the
+    uncertainty cases. The update period, the delay and the toll limits are kept. If the
+    requirement cannot be met, the nearest design is written, the constraint that binds is named
+    and the exit status is 1.
     """
     scenario = common.open_scenario(source, settings)
     from hotcontrol.design.controller import design_controller
     from hotcontrol.report import design as shown
     from hotcontrol.report.designed_scenario import designed_text
     from hotcontrol.report.files import write_files
-    from hotcontrol.studies.standard import PROXY
 
     if report is None and out is not None and out.name and (out.is_file() or not out.exists()):
         report = out.with_suffix(".html")
     _check_outputs(source, [path for path in (out, report) if path])
-    design = design_controller(
-        scenario, compliance, extended=extended, effort=effort, progress=announce
-    )
+    with progress() as show:
+        design = design_controller(scenario, progress=show, **request)
     files = shown.design_page(design, report) if report else {}
     if out:
         changed = [setting.partition("=")[0].strip() for setting in settings]
@@ -81,13 +109,18 @@ def command(
             common.say(miss, err=True)
     else:
         common.say("\n".join(filter(None, [shown.headline(design), miss])) + "\n")
+        if design.relaxations:
+            common.print_rows([*shown.relaxation_rows(design), [""] * 4])
+        common.say("On the unseen days, with 95% intervals:")
+        common.print_rows(shown.day_rows(design))
+        common.say("\nIn the noise-free uncertainty cases:")
         common.print_rows(shown.summary_rows(design))
         if design.after.margins:
             common.say("\nMargins of the designed loop (a side in brackets is off the set-point):")
             common.print_rows(shown.margin_rows(design.after.margins, scenario.units))
         written = " and ".join(map(str, files))
         ending = f"Wrote {written}." if out else "Add --out NEW.toml to save the design."
-        common.say("\n".join(["", *design.notes, PROXY, ending]))
+        common.say("\n".join(["", *design.notes, ending]))
     if not design.met:
         sys.exit(1)
 

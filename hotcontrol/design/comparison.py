@@ -1,4 +1,4 @@
-"""Every pricing rule on the same corridor, on the cases it was tuned on and on others."""
+"""Every pricing rule on the same corridor, tuned on some days and scored on others."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -6,16 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from hotcontrol.design import trials
-from hotcontrol.design.controller import Progress, check_request, extensible
+from hotcontrol.design.adaptive_tuning import tune_adaptive
+from hotcontrol.design.brief import Brief, Progress, Step
+from hotcontrol.design.day_scores import DAYS, DayScores, unseen_days
+from hotcontrol.design.days import days_of
 from hotcontrol.design.rivals import Rivals
 from hotcontrol.design.scoring import Summary, ideal_metrics, run_metrics
-from hotcontrol.design.stand_in import tuning_timing
+from hotcontrol.design.stand_in import extensible, tuning_timing
 from hotcontrol.design.tuning import tune_extension, tune_law
-from hotcontrol.errors import InputError
 from hotcontrol.model.units import span
+from hotcontrol.pricing.adaptive.policy import MAX_DELAY
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.studies.standard import PROXY
 
 RULE_NAMES = {
@@ -29,14 +31,14 @@ RULE_NAMES = {
     "scenario": "The scenario's controller",
     "designed": "Designed gains",
     "extended": "Designed gains, extended law",
+    "adaptive": "Adaptive rule",
     "full_information": "Full information",
 }
 CASE_SETS = {
     "tuning": "The uncertainty cases",
-    "noisy": "Unseen days with noise",
-    "incident": "The same days with an incident",
+    "noisy": "Unseen days with no incident",
+    "incident": "Unseen days with an incident",
 }
-_DAYS, _DAYS_ON_SLOW_PLANTS = 24, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +47,12 @@ class Comparison:
 
     Attributes
     ----------
+    days
+        Each rule's scores on the unseen days.
     table
-        A row for each set of `cases` ("tuning", "noisy", "incident") and `rule`: the worst speed
-        compliance and the means of the other metrics. A row with `unfinished` runs, which ended
+        A row for each `rule` and set of `cases`: "tuning" for the uncertainty cases, and "noisy"
+        and "incident" for the unseen days without and with one. It has the worst speed compliance
+        and the means of the other metrics. A row with `unfinished` runs, which ended
         in gridlock, has no figures.
     runs
         The metrics of every run.
@@ -61,6 +66,7 @@ class Comparison:
     runs: pd.DataFrame
     controllers: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
+    days: dict[str, DayScores]
 
 
 def compare_rules(
@@ -70,80 +76,87 @@ def compare_rules(
     effort: float = 1.0,
     seed: int = 0,
     progress: Progress = lambda step: None,
+    days: int = DAYS,
 ) -> Comparison:
-    """Tune each pricing rule on the uncertainty cases, and score it there and on unseen days.
+    """Tune each pricing rule on ordinary days, and score it on others and on the uncertainty cases.
 
-    Every tunable rule gets the same cases, toll limits, objective and budget of runs.
-    Tuning is on the bathtub, and scoring on the scenario's plant.
+    Every tunable rule gets the same days, toll limits, closure, objective and budget of runs.
 
     Parameters
     ----------
     scenario : Scenario
-    compliance, effort, progress
+    compliance, effort, progress, days
         As for `design_controller`.
     seed : int
         Picks the unseen days and their noise.
     """
-    check_request(compliance, effort)
-    if not isinstance(seed, int) or seed < 0:
-        raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
-    bathtub = scenario.plant.is_bathtub
-    noisy = trials.noisy_days(scenario, _DAYS if bathtub else _DAYS_ON_SLOW_PLANTS, seed)
-    sets = {
-        "tuning": [(case, Options()) for case in scenario.cases()],
-        "noisy": noisy,
-        "incident": trials.with_incident(scenario, noisy),
-    }
-    controllers = dict(_controllers(scenario, compliance, effort, progress))
-    rows = []
-    for name, days in sets.items():
-        for index, (day, options) in enumerate(days):
-            if index == 0 or not bathtub:
-                progress(f"Scoring {CASE_SETS[name].lower()}: {index + 1} of {len(days)}")
-            scores = {
-                rule: run_metrics(day.replace({"controller": table}), options)
-                for rule, table in controllers.items()
-            } | {"full_information": ideal_metrics(day, options)}
-            rows += [
-                {"cases": name, "rule": r, "case": index, **asdict(x)} for r, x in scores.items()
-            ]
-    runs = pd.DataFrame(rows)
+    brief, unseen = Brief(compliance, effort, on_days=True), unseen_days(scenario, days, seed)
+    controllers = dict(_controllers(scenario, brief, progress))
+    progress(Step("Scoring on unseen days", 0.9))
+    ruled = {rule: scenario.replace({"controller": table}) for rule, table in controllers.items()}
+    scores = {rule: DayScores.of(x, unseen) for rule, x in ruled.items()}
+    scores["full_information"] = DayScores.informed(unseen)
+    of_cases = {rule: map(run_metrics, x.cases()) for rule, x in ruled.items()}
+    of_cases["full_information"] = map(ideal_metrics, scenario.cases())
+    parts: dict[tuple[str, str], pd.DataFrame] = {}
+    for rule, found in scores.items():
+        calm, metrics = (
+            found.days["incident_start"].isna(),
+            found.days[list(Metrics.__annotations__)],
+        )
+        sets = pd.DataFrame(map(asdict, of_cases[rule])), metrics[calm], metrics[~calm]
+        parts |= {(name, rule): runs for name, runs in zip(CASE_SETS, sets, strict=True)}
+    parts = {(name, rule): parts[name, rule] for name in CASE_SETS for rule in scores}
+    numbers = dict.fromkeys(list(Metrics.__annotations__)[1:], float)
+    runs = pd.concat(
+        {key: x.astype(numbers) for key, x in parts.items() if len(x)},
+        names=["cases", "rule", "case"],
+    )
     table = pd.DataFrame(
-        {"cases": name, "rule": rule, **Summary.of(group)._asdict()}
-        for (name, rule), group in runs.groupby(["cases", "rule"], sort=False)
+        {"cases": name, "rule": rule, **Summary.of(x)._asdict()}
+        for (name, rule), x in parts.items()
     ).astype(dict.fromkeys(Summary._fields[:-1], float))
-    notes = tuple(_notes(scenario, len(noisy), bathtub))
-    return Comparison(scenario, compliance, table, runs, controllers, notes)
+    notes = tuple(_notes(scenario, days))
+    return Comparison(scenario, compliance, table, runs.reset_index(), controllers, notes, scores)
 
 
 def _controllers(
-    scenario: Scenario, compliance: float, effort: float, progress: Progress
+    scenario: Scenario, brief: Brief, progress: Progress
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     yield "hov_only", {"rule": "hov_only"}
     yield "no_toll", {"rule": "fixed", "toll": 0}
-    progress("Tuning the rules in use today")
-    rivals = Rivals(scenario, compliance, effort)
+    progress(Step("Tuning the rules in use today", 0))
+    rivals = Rivals(scenario, brief)
     yield "fixed", rivals.fixed()
     yield "schedule", rivals.schedule()
     yield "mndot", rivals.mndot()
     yield "mndot_tuned", rivals.tuned_mndot()
     yield "density_feedback", rivals.density_feedback()
     yield "scenario", dict(scenario.document["controller"])
-    progress("Tuning the paper's law")
-    plain = tune_law(scenario, compliance, effort)
+    plain = tune_law(scenario, brief.stage(progress, "Tuning the paper's law", 0.4, 0.6))
     yield "designed", dict(plain.document["controller"])
     if extensible(scenario):
-        progress("Tuning the extension")
-        yield "extended", dict(tune_extension(plain, compliance, effort).document["controller"])
+        extended = tune_extension(plain, brief.stage(progress, "Tuning the extension", 0.6, 0.8))
+        yield "extended", dict(extended.document["controller"])
+    period, delay = tuning_timing(scenario)
+    if delay <= MAX_DELAY:
+        timed = {"controller.update_period": period, "controller.delay_updates": delay}
+        sampled = scenario if extensible(scenario) else scenario.replace(timed)
+        adaptive = tune_adaptive(
+            sampled, brief.stage(progress, "Tuning the adaptive rule", 0.8, 0.9)
+        )
+        yield "adaptive", dict(adaptive.document["controller"])
 
 
-def _notes(scenario: Scenario, days: int, bathtub: bool) -> Iterator[str]:
-    yield f"Compliance is the worst case's. The other figures are means over the cases. {PROXY}"
+def _notes(scenario: Scenario, count: int) -> Iterator[str]:
+    days = days_of(scenario)
+    yield f"A good day has a compliance of 0.90 or more. {PROXY}"
+    origin = "are default ones" if scenario.days is None else "follow the scenario's [days]"
     yield (
-        f"The {days} unseen days draw their drivers and demand from within the uncertainty, with "
-        f"{trials.DEMAND_NOISE:.0%} noise in demand and {trials.DETECTOR_NOISE:.0%} in the "
-        f"detectors. The incident cuts the GP lanes' capacity by {trials.INCIDENT_CUT:.0%} for up "
-        f"to {span(trials.INCIDENT_HOURS)} at the highest demand."
+        f"The {count:,} unseen days {origin}, with {days.demand_noise:.0%} noise in demand and "
+        f"{days.detector_noise:.0%} in the detectors. On {days.incident_chance:.0%} of them an "
+        f"incident cuts the GP lanes' capacity by {days.incident_cut:.0%} for "
+        f"{span(days.incident_duration)}. The rules were tuned on other days of the same kind."
     )
     yield (
         "Full information admits exactly the payers who hold the HOT lanes at the critical "
@@ -154,5 +167,3 @@ def _notes(scenario: Scenario, days: int, bathtub: bool) -> Iterator[str]:
             "The scenario's controller is continuous, so it and the designed gains see no detector "
             f"noise. The other rules update every {span(tuning_timing(scenario)[0])}."
         )
-    if not bathtub:
-        yield "Rules were tuned on the bathtub. Every row is scored on the scenario's plant."

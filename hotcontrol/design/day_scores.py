@@ -92,6 +92,10 @@ class DayScores:
         """The pooled compliance alone, which needs no run under full information."""
         return _known(pooled(self._runs)["compliance"])
 
+    @property
+    def mean_delay(self) -> float | None:
+        return _known(pooled(self._runs)["total_delay"])
+
     @cached_property
     def figures(self) -> dict[str, Interval]:
         count, informed = self._sample.count, self._sample.informed

@@ -165,7 +165,10 @@ class Sample:
             runs = under(subset(kind.runs, day), setting)
             options = Options(TOLERANCE, disturbance=subset(kind.disturbance, day))
             results = results_of(runs, options, len(day), [])
-            return outcome_columns(runs, results) | {"ended": results["now"]}
+            return outcome_columns(runs, results) | {
+                "ended": results["now"],
+                "work": results["totals.work"],
+            }
 
         with ThreadPoolExecutor(cores()) as pool:
             found = list(pool.map(run, self._kinds[::-1]))[::-1]  # The slow plants tend to be last.

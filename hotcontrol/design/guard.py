@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hotcontrol.design.brief import Brief
 from hotcontrol.design.operating import busiest_equilibrium
 from hotcontrol.linear.point import operating_point
 from hotcontrol.linear.side_loop import SideLoop
@@ -15,6 +16,8 @@ GAIN_MARGIN = 1.1
 """Tuned gains stay stable when multiplied or divided by this."""
 LEAST_MARGIN = 0.005
 """A set-point nearer than this to the critical density must be stable on both sides of it."""
+_SPARE = 1.03
+"""A margin that is asked for is exceeded by this factor, as the plant here is interpolated."""
 _MARGINS = (0.0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
 
@@ -26,8 +29,11 @@ class Guard:
     other set-point.
     """
 
-    def __init__(self, scenario: Scenario, omegas: Sequence[float], both_sides: bool) -> None:
-        self._both_sides = both_sides
+    def __init__(
+        self, scenario: Scenario, omegas: Sequence[float], both_sides: bool, brief: Brief
+    ) -> None:
+        self._both_sides, self._phase_margin = both_sides, brief.phase_margin
+        self._gain_margin = max(GAIN_MARGIN, _SPARE * (brief.gain_margin or 1))
         self._rule, self._omegas = scenario.controller, np.array(omegas)[:, None]
         self._lane_length = scenario.corridor.hot.lane_length
         self._margins: list[float] = []
@@ -41,7 +47,10 @@ class Guard:
         self._plants = np.array(plants)  # By margin, side, ω, and then pole or gain.
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        """Return by how much the largest pole lies outside the unit circle, or 0."""
+        """Return by how much the largest pole lies outside the unit circle, or 0.
+
+        A phase margin that is lacking adds a tenth of its radians.
+        """
         if not self._margins:
             return 0.0
         margin = values["setpoint_margin"]
@@ -62,5 +71,13 @@ class Guard:
             values.get("delay_compensation", 0.0),
             values.get("residual_lead", 0.0),
         )
-        factors = np.reshape([1 / GAIN_MARGIN, GAIN_MARGIN], (2, 1, 1, 1))
-        return np.log(np.maximum(loop.scaled(factors).radius().max(axis=(0, 1, 2)), 1))
+        factors = np.reshape([1 / self._gain_margin, self._gain_margin], (2, 1, 1, 1))
+        outside = np.log(np.maximum(loop.scaled(factors).radius().max(axis=(0, 1, 2)), 1))
+        if not self._phase_margin:
+            return outside
+        frequencies = np.geomspace(1e-4, 1, 400)[:, None, None, None] * np.pi / (loop.period or 1)
+        response = loop.response(frequencies)
+        crosses = np.diff(abs(response) > 1, axis=0)
+        lags = abs(np.angle(-response))
+        phase = np.where(crosses, np.minimum(lags[1:], lags[:-1]), np.pi).min(axis=(0, 1, 2))
+        return outside + np.maximum(_SPARE * np.radians(self._phase_margin) - phase, 0) / 10

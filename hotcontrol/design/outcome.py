@@ -1,39 +1,52 @@
-"""How one controller does: its runs over the cases, its margins, and whether that is enough."""
+"""How one controller does: its runs over the cases and over unseen days, its margins."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from hotcontrol.design.operating import busiest_equilibrium
+from hotcontrol.design.brief import Brief
+from hotcontrol.design.day_scores import DayScores
+from hotcontrol.design.days import Sample
 from hotcontrol.design.robustness import Margins, margins
 from hotcontrol.design.scoring import Summary, case_table
-from hotcontrol.pricing.toll_law import TollLaw
+from hotcontrol.errors import InputError
 from hotcontrol.scenario import Scenario
+
+
+def margins_of(scenario: Scenario) -> Margins | None:
+    """Return None for a rule with no feedback, and where there is no equilibrium."""
+    with suppress(InputError):
+        return margins(scenario)
+    return None
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A scenario's controller on the bathtub.
+    """A scenario's controller.
 
     Attributes
     ----------
     cases
-        The metrics of each uncertainty case.
+        The metrics of each uncertainty case, on the bathtub.
     margins
-        Over the operating range. None for another rule than the toll law, and when there is no
+        Over the operating range. None for a rule with no feedback, and when there is no
         equilibrium to linearize about.
+    days
+        Its scores on days that nothing was tuned on.
     """
 
     scenario: Scenario
     cases: pd.DataFrame
     margins: Margins | None
+    days: DayScores
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Outcome":
-        linear = isinstance(scenario.controller, TollLaw)
-        linear = linear and busiest_equilibrium(scenario).obstacle is None
-        return cls(scenario, case_table(scenario), margins(scenario) if linear else None)
+    def of(cls, scenario: Scenario, unseen: Sample) -> "Outcome":
+        return cls(
+            scenario, case_table(scenario), margins_of(scenario), DayScores.of(scenario, unseen)
+        )
 
     @cached_property
     def summary(self) -> Summary:
@@ -46,3 +59,16 @@ class Outcome:
 
     def meets(self, compliance: float) -> bool:
         return self.summary.meets(compliance) and self.stable is not False
+
+    def compliance(self, brief: Brief) -> float | None:
+        """Return the compliance that the brief judges by."""
+        return self.days.compliance if brief.on_days else self.summary.speed_compliance
+
+    def complies(self, brief: Brief) -> bool:
+        if not brief.on_days:
+            return self.summary.meets(brief.compliance)
+        kept = self.days.compliance
+        return not self.days.unfinished and (kept is None or kept >= brief.compliance - 1e-9)
+
+    def satisfies(self, brief: Brief) -> bool:
+        return self.complies(brief) and self.stable is not False and brief.margins_met(self.margins)

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hotcontrol.design.brief import Brief
 from hotcontrol.design.outcome import Outcome
 from hotcontrol.design.scoring import Summary, case_table, run_metrics
 from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import stand_in
-from hotcontrol.design.tuning import tune_law
 from hotcontrol.model.units import span
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.yardstick import full_information
@@ -30,29 +30,76 @@ class Remedy:
 
 
 Finding = tuple[str, Sequence[Remedy]]
+Redesign = Callable[[Scenario, Brief], Outcome]
 
 
-def explain(best: Outcome, compliance: float, effort: float) -> tuple[str, str, Remedy | None]:
-    """Return the cause of a miss, advice, and the first remedy with which a short design succeeds.
+@dataclass(frozen=True)
+class Relaxation:
+    """A constraint as a `cause`, how it was relaxed, and what a short design then achieved."""
 
-    Limits that no controller could overcome are looked for first.
-    """
-    scenario = best.scenario.replace({"plant": None})
-    cause, remedies = next(
-        finding
-        for check in (_slow_road, _carpools, _low_cap, _overload, _sluggish)
-        if (finding := check(scenario, best, compliance))
-    )
-    remedies = _escalated(scenario, remedies)
-    for remedy in remedies:
-        changed = tune_law(scenario.replace(remedy.changes), compliance, effort * _TRIAL_EFFORT)
-        if Outcome.of(changed).meets(compliance):
-            return cause, f"To meet it, {remedy.advice}. A trial design confirms this.", remedy
-    advice = f"It is not enough to {remedies[-1].advice}." if remedies else ""
-    reached = best.summary.speed_compliance
+    cause: str
+    remedy: Remedy
+    compliance: float | None
+    total_delay: float | None
+    met: bool
+
+    def rank(self) -> tuple[float, ...]:
+        """The first binds: relaxing it meets the requirement at least cost, or comes nearest."""
+        delay = math.inf if self.total_delay is None else self.total_delay
+        return (0, delay) if self.met else (1, -(self.compliance or 0), delay)
+
+
+class Explanation(NamedTuple):
+    cause: str
+    advice: str
+    remedy: Remedy | None = None
+    relaxations: tuple[Relaxation, ...] = ()
+
+
+def explain(best: Outcome, brief: Brief, redesign: Redesign) -> Explanation:
+    """Relax each constraint in turn, make a short design, and name the one that binds."""
+    scenario = best.scenario if brief.on_days else best.scenario.replace({"plant": None})
+    if slow := _slow_road(scenario, best, brief.compliance):
+        return Explanation(slow[0], "")
+    short = replace(brief, effort=brief.effort * _TRIAL_EFFORT, report=lambda fraction: None)
+
+    def relaxed(cause: str, remedies: Sequence[Remedy], asked: Brief = short) -> Relaxation:
+        for remedy in remedies:
+            found = redesign(scenario.replace(remedy.changes), asked)
+            delay = found.days.mean_delay if brief.on_days else found.summary.total_delay
+            if met := found.satisfies(asked):
+                break
+        return Relaxation(cause, remedy, found.compliance(brief), delay, met)
+
+    limits = (check(scenario, best, brief.compliance) for check in (_carpools, _low_cap, _overload))
+    findings = [finding for finding in limits if finding]
+    taken = {key for _, remedies in findings for remedy in remedies for key in remedy.changes}
+    findings += [
+        (cause, [x]) for cause, x in _constraints(scenario) if not x.changes.keys() & taken
+    ]
+    tried = [relaxed(*finding) for finding in findings]
+    if brief.gain_margin is not None or brief.phase_margin is not None:
+        thin = replace(short, gain_margin=None, phase_margin=None)
+        tried.append(
+            relaxed("The margins asked for are too wide.", [Remedy("ask for less", {})], thin)
+        )
+    if not tried:
+        return Explanation("The search found no settings that meet the requirement.", "")
+    tried.sort(key=Relaxation.rank)
+    found = first = tried[0]
+    for extra in tried[1:]:
+        if not found.met and not extra.remedy.changes.keys() & found.remedy.changes.keys():
+            advice = f"{found.remedy.advice}, and {extra.remedy.advice}"
+            found = relaxed(
+                first.cause, [Remedy(advice, found.remedy.changes | extra.remedy.changes)]
+            )
+    if found.met:
+        advice = f"To meet it, {found.remedy.advice}. A trial design confirms this."
+        return Explanation(first.cause, advice, found.remedy, tuple(tried))
+    advice, reached = f"It is not enough to {found.remedy.advice}.", best.compliance(brief)
     if reached and reached >= 0.01 and best.stable is not False:
         advice += f" This design meets a requirement of {math.floor(100 * reached) / 100:g}."
-    return cause, advice.strip(), None
+    return Explanation(first.cause, advice, None, tuple(tried))
 
 
 def _under(scenario: Scenario, controller: dict[str, Any], **changes: Any) -> Summary:
@@ -145,9 +192,12 @@ def _higher_cap(scenario: Scenario, toll: float) -> Remedy:
 
 
 def _overload(scenario: Scenario, best: Outcome, compliance: float) -> Finding | None:
-    if not best.summary.unfinished:
+    count, runs, name = best.summary.unfinished, len(best.cases), "cases"
+    if not count:
+        count, runs, name = best.days.unfinished, len(best.days.days), "days"
+    if not count:
         return None
-    count, scale = best.summary.unfinished, scenario.demand.scale
+    scale = scenario.demand.scale
     factors = np.arange(49, 0, -1) / 50
 
     def survives(factor: float) -> bool:
@@ -156,7 +206,7 @@ def _overload(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
 
     safe = factors[_first(factors, survives)]
     return (
-        f"The road gridlocks in {count} of {len(best.cases)} cases under the best gains found. A "
+        f"The road gridlocks in {count} of {runs} {name} under the best gains found. A "
         "toll only moves vehicles between the lanes, and this diagram has no flow at jam density.",
         [
             Remedy(f"cut demand by {1 - x:.0%}", {"demand.scale": float(scale * x)})
@@ -165,40 +215,27 @@ def _overload(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
     )
 
 
-def _sluggish(scenario: Scenario, best: Outcome, compliance: float) -> Finding:
-    rule = scenario.controller
-    missed = "keep the linear loop stable" if best.stable is False else "reach that compliance"
-    cause = f"The search found no gains that {missed}."
-    if rule.update_period is not None:
-        lag = span(rule.update_period * (rule.delay_updates + 1))
-        held = ", and max_step holds it back" if rule.max_step else ""
-        cause = f"The toll reacts too slowly: a change takes up to {lag} to answer{held}. {cause}"
-    failing = best.cases[best.cases["speed_compliance"].astype(float) < compliance]
-    if rule.max_toll and (failing["max_toll"] >= rule.max_toll).any():
-        cause += " The toll also reaches the cap in a case that fails."
-        return cause, [_higher_cap(scenario, 3 * rule.max_toll)]
-    return cause, list(_freer(scenario))[:1]
-
-
-def _freer(scenario: Scenario) -> Iterator[Remedy]:
-    """Yield the ways to let the toll act sooner or harder, the least drastic first."""
-    rule = scenario.controller
-    if keys := [f"controller.{key}" for key in ("max_step", "rounding") if getattr(rule, key)]:
-        yield Remedy(f"remove {' and '.join(keys)}", dict.fromkeys(keys))
-    if rule.delay_updates:
-        yield Remedy("set controller.delay_updates to 0", {"controller.delay_updates": 0})
-    if rule.update_period is not None and rule.update_period > _SHORT_PERIOD:
-        shorter = max(rule.update_period / 5, _SHORT_PERIOD)
-        yield Remedy(f"update every {span(shorter)}", {"controller.update_period": shorter})
+def _constraints(scenario: Scenario) -> Iterator[tuple[str, Remedy]]:
+    """Yield each setting that keeps the toll from acting sooner or harder, and a remedy."""
+    rule, unit = scenario.controller, scenario.units.toll
     if rule.max_toll is not None:
-        yield Remedy("remove controller.max_toll", {"controller.max_toll": None})
-
-
-def _escalated(scenario: Scenario, remedies: Sequence[Remedy]) -> list[Remedy]:
-    """Return the remedies for the cause, and then the last of them with more added."""
-    found = list(remedies)
-    for extra in _freer(scenario) if found else ():
-        if not extra.changes.keys() & found[-1].changes.keys():
-            last = found[-1]
-            found.append(Remedy(f"{last.advice}, and {extra.advice}", last.changes | extra.changes))
-    return found
+        lifted = _higher_cap(scenario, float(f"{3 * max(rule.max_toll, 0.1):.2g}"))
+        yield f"The cap of {rule.max_toll:g} {unit} is too low.", lifted
+    if rule.update_period is None:
+        return
+    for key in ("max_step", "rounding"):
+        if getattr(rule, key):
+            lifted = Remedy(f"remove controller.{key}", {f"controller.{key}": None})
+            yield f"The toll reacts too slowly: {key} holds it back.", lifted
+    lag = span(rule.update_period * (rule.delay_updates + 1))
+    slow = f"The toll reacts too slowly: a change takes up to {lag} to answer."
+    if rule.delay_updates:
+        yield slow, Remedy("set controller.delay_updates to 0", {"controller.delay_updates": 0})
+    if rule.update_period > _SHORT_PERIOD:
+        shorter = max(rule.update_period / 5, _SHORT_PERIOD)
+        yield slow, Remedy(f"update every {span(shorter)}", {"controller.update_period": shorter})
+    if not rule.allow_hov_only:
+        closing = Remedy(
+            "set controller.allow_hov_only to true", {"controller.allow_hov_only": True}
+        )
+        yield "Solo drivers are never kept out, however slow the HOT lanes get.", closing

@@ -1,10 +1,11 @@
-"""The rules in use today, tuned with the same cases, limits, objective and effort as the law."""
+"""The rules in use today, tuned with the same days, limits, objective and effort as the law."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from hotcontrol.design.brief import Brief
 from hotcontrol.design.search import Knob, Settings, Task, search
 from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import shared_keys, stand_in, tuning_timing
@@ -25,8 +26,8 @@ class Rivals:
     Searches start from the tolls that the full-information yardstick charges in the busiest case.
     """
 
-    def __init__(self, scenario: Scenario, compliance: float, effort: float) -> None:
-        self._scenario, self._compliance, self._effort = scenario, compliance, effort
+    def __init__(self, scenario: Scenario, brief: Brief) -> None:
+        self._scenario, self._brief, self._days = scenario, brief, brief.searched(scenario)
         self._shared = shared_keys(scenario)
         self._shared.setdefault("update_period", tuning_timing(scenario)[0])
         self._period = tuning_timing(scenario)[0]
@@ -97,8 +98,8 @@ class Rivals:
 
         start = filled({name: knob.start for name, knob in knobs.items()})
         blank = stand_in(self._scenario.replace({"controller": start}))
-        task = Task(blank.cases(), blank.controller, self._compliance, settings)
-        return filled(search(task, knobs, self._effort).values)
+        task = Task(self._days, blank.controller, self._brief.compliance, settings)
+        return filled(search(task, knobs, self._brief.effort).values)
 
     def _slots(self) -> tuple[np.ndarray, np.ndarray]:
         """Split the day's priced time into equal slots, with slots at the floor in between."""

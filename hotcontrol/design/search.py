@@ -11,6 +11,7 @@ import numpy as np
 from cmaes import CMA
 
 from hotcontrol.compiler.cache import cores
+from hotcontrol.design.days import Sample
 from hotcontrol.design.scoring import SEARCH_TOLERANCE, score_settings
 from hotcontrol.pricing.rule import Rule
 from hotcontrol.scenario import Scenario
@@ -22,6 +23,9 @@ _STEPS = 14_000_000
 It never counts seconds, so a busy machine finds the same answer."""
 _CUSHION = 0.005
 """Compliance asked for beyond the requirement, since the search integrates coarsely."""
+_DAYS_CUSHION = 0.01
+"""More of it, on days, since those that are scored will be others."""
+_MOST_CLOSED = 0.04
 _PRICES = (2.0, 200.0)
 """The range of the price of a miss, in logarithms of delay for each unit of compliance."""
 _REACH = 12.0
@@ -49,22 +53,26 @@ class Knob(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """A rule to tune on some cases.
+    """A rule to tune on some cases or days.
 
     `settings` turns arrays of the knobs' values into the rule's fields. `instability` is 0 for
     settings that are stable enough, and grows with the distance from them.
     """
 
-    cases: Sequence[Scenario]
+    cases: Sequence[Scenario] | Sample
     rule: Rule
     compliance: float
     settings: Callable[[Settings], Settings] = dict
     instability: Callable[[Settings], Any] = lambda values: 0.0
     tolerance: float = SEARCH_TOLERANCE
+    report: Callable[[float], object] = lambda fraction: None
 
 
 class Trial(NamedTuple):
-    """Values of the knobs, and how they did. `shortfall` is the compliance still lacking."""
+    """Values of the knobs, and how they did. `shortfall` is the compliance still lacking.
+
+    `blemish` is what counts against it on days without failing it: bad days, and closures.
+    """
 
     values: dict[str, float]
     delay: float
@@ -72,10 +80,11 @@ class Trial(NamedTuple):
     instability: float
     lost: float
     steps: float
+    blemish: float = 0.0
 
     @property
     def misses(self) -> float:
-        return self.shortfall + 3 * self.instability
+        return self.shortfall + self.blemish + 3 * self.instability
 
     @property
     def fails(self) -> bool:
@@ -100,9 +109,12 @@ def try_values(task: Task, values: Settings, pool: Executor | None = None) -> li
     scores = score_settings(
         task.cases, task.rule, task.settings(values), count, task.tolerance, pool
     )
-    shortfall = np.maximum(min(task.compliance + _CUSHION, 1) - scores.compliance - 1e-9, 0)
-    instability = np.broadcast_to(task.instability(values), count)
-    columns = np.column_stack([scores.delay, shortfall, instability, scores.lost, scores.steps])
+    wanted = task.compliance + _CUSHION + _DAYS_CUSHION * isinstance(task.cases, Sample)
+    shortfall = np.maximum(min(wanted, 1) - scores.compliance - 1e-9, 0)
+    blemish = np.maximum(scores.bad_days - (1 - task.compliance) / 2, 0) / 4
+    blemish = blemish + np.maximum(scores.closed - _MOST_CLOSED, 0) / 2
+    found = scores.delay, shortfall, task.instability(values), scores.lost, scores.steps, blemish
+    columns = np.column_stack(np.broadcast_arrays(*found))
     return [
         Trial({name: float(array[index]) for name, array in values.items()}, *row)
         for index, row in enumerate(columns.tolist())
@@ -111,17 +123,25 @@ def try_values(task: Task, values: Settings, pool: Executor | None = None) -> li
 
 def search(task: Task, knobs: Mapping[str, Knob], effort: float) -> Trial:
     """Return the least delay found that meets the requirement, or else the nearest miss."""
+    return min(explore(task, knobs, effort), key=Trial.rank)
+
+
+def explore(task: Task, knobs: Mapping[str, Knob], effort: float) -> list[Trial]:
+    """Return every trial of a search."""
 
     def score(positions: np.ndarray) -> list[Trial]:
         moved = zip(knobs.items(), positions.T, strict=True)
         return try_values(task, {name: knob.value(x) for (name, knob), x in moved}, pool)
 
-    with ThreadPoolExecutor(min(cores(), len(task.cases))) as pool:
-        (start,) = score(np.zeros((1, len(knobs))))
-        explore = _evolve if len(knobs) > 2 else _zoom
+    with ThreadPoolExecutor(cores()) as pool:
+        (start,) = trials = score(np.zeros((1, len(knobs))))
+        method = _evolve if len(knobs) > 2 else _zoom
         # A run that gridlocks stops early, so it understates the work of those that do not.
         count = effort * min(_TRIALS, _STEPS / max(start.steps * (1 + 3 * start.lost), 1))
-        return min(start, *explore(score, len(knobs), count), key=Trial.rank)
+        for trial in method(score, len(knobs), count):
+            trials.append(trial)
+            task.report(min(len(trials) / count, 1))
+    return trials
 
 
 def _evolve(score: Scorer, size: int, count: float) -> Iterator[Trial]:

@@ -6,11 +6,14 @@ from typing import Any
 from hotcontrol.scenario import Scenario
 
 _LONGEST_DELAY = 6
-_SHARED_KEYS = ("update_period", "delay_updates", "min_toll", "max_toll", "max_step", "rounding")
+_SHARED_KEYS = (
+    *("update_period", "delay_updates", "min_toll", "max_toll", "max_step", "rounding"),
+    *("allow_hov_only", "close_below", "reopen_above"),
+)
 
 
 def shared_keys(scenario: Scenario) -> dict[str, Any]:
-    """Return the timing and the toll limits of the controller, as the scenario spells them."""
+    """Return the controller's timing, toll limits and closure, as the scenario spells them."""
     table = scenario.document["controller"]
     return {key: table[key] for key in _SHARED_KEYS if key in table}
 
@@ -49,3 +52,8 @@ def stand_in(scenario: Scenario) -> Scenario:
             ordered = sorted(values)
             changes[f"uncertainty.{key}"] = [ordered[0], ordered[len(ordered) // 2], ordered[-1]]
     return scenario.replace(changes)
+
+
+def extensible(scenario: Scenario) -> bool:
+    """Say whether the extension can be tuned. Its keys count updates, so no stand-in will do."""
+    return tuning_timing(scenario)[0] == scenario.controller.update_period

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hotcontrol.design.brief import Brief, Trials
+from hotcontrol.design.days import Sample
 from hotcontrol.design.guard import Guard
 from hotcontrol.design.scoring import ideal_table
 from hotcontrol.design.search import Knob, Task, Trial, search, try_values
@@ -36,12 +38,12 @@ def with_law(scenario: Scenario, values: Values | None = None) -> Scenario:
     return scenario.replace({"controller": table})
 
 
-def tune_law(scenario: Scenario, compliance: float, effort: float) -> Scenario:
+def tune_law(scenario: Scenario, brief: Brief) -> Scenario:
     """Return `scenario` with the paper's four gains and a set-point margin tuned.
 
     Three short searches start from the best root-locus seeds, and a long one from their winner.
     """
-    tuner = _Tuner.of(scenario, compliance, effort)
+    tuner, effort = _Tuner.of(scenario, brief), brief.effort
     ideal = operating_range(full_information(tuner.blank))
     task, seeds = tuner.task(ideal), list(root_locus_seeds(tuner.blank, ideal.typical))
     seeds += _own_gains(scenario)
@@ -49,17 +51,18 @@ def tune_law(scenario: Scenario, compliance: float, effort: float) -> Scenario:
     starts = sorted(trials, key=Trial.cost)[:3]
     found = [search(task, _knobs(start.values, 1.0), effort / 8) for start in starts]
     values = min(found, key=Trial.cost).values
-    best = search(tuner.task(tuner.omegas(values)), _knobs(values, 0.5), effort * 5 / 8)
+    task = replace(tuner.task(tuner.omegas(values)), report=brief.within(0.35, 0.95))
+    best = search(task, _knobs(values, 0.5), effort * 5 / 8)
     return with_law(scenario, tuner.mended(best).values)
 
 
-def tune_extension(plain: Scenario, compliance: float, effort: float) -> Scenario:
+def tune_extension(plain: Scenario, brief: Brief) -> Scenario:
     """Return the result of `tune_law` with the extension's keys tuned too.
 
     The extension can also make the over-critical side stable, so that is asked of it first, and
     given up if it costs much delay. If nothing does better, the plain law is returned.
     """
-    tuner, law = _Tuner.of(plain, compliance, effort), toll_law(plain)
+    tuner, law, effort = _Tuner.of(plain, brief), toll_law(plain), brief.effort
     values = {key: getattr(law, key) for key in PLAIN_KEYS}
     before = tuner.checked(values)
     ideal, own = operating_range(full_information(tuner.blank)), tuner.omegas(values)
@@ -77,10 +80,17 @@ def tune_extension(plain: Scenario, compliance: float, effort: float) -> Scenari
     strict = replace(tuner, both_sides=True)
     best = min(
         before,
-        strict.mended(search(strict.task(omegas), _knobs(values, 0.5), effort)),
+        strict.mended(
+            search(replace(strict.task(omegas), report=brief.report), _knobs(values, 0.5), effort)
+        ),
         key=Trial.rank,
     )
-    far = best.delay > _NEAR_IDEAL * ideal_table(tuner.blank)["total_delay"].mean()
+    least = (
+        tuner.every_case.informed
+        if isinstance(tuner.every_case, Sample)
+        else ideal_table(tuner.blank)
+    )
+    far = best.delay > _NEAR_IDEAL * least["total_delay"].mean()
     if far or best.fails or best is before:
         values["setpoint_margin"] = compliant_margin(plain) + 0.03
         found = search(tuner.task(omegas), _knobs(values, 0.7), effort / 2)
@@ -90,27 +100,26 @@ def tune_extension(plain: Scenario, compliance: float, effort: float) -> Scenari
 
 @dataclass(frozen=True)
 class _Tuner:
-    """Searches run coarsely on a stand-in. Their results are checked finely, on every case."""
+    """Searches run on a stand-in. Their results are checked on every case, or on other days."""
 
     blank: Scenario
-    every_case: list[Scenario]
-    compliance: float
-    effort: float
+    searched: Trials
+    every_case: Trials
+    brief: Brief
     both_sides: bool = False
 
     @classmethod
-    def of(cls, scenario: Scenario, compliance: float, effort: float) -> "_Tuner":
-        blank = stand_in(with_law(scenario))
-        cases = blank.replace({"uncertainty": scenario.document.get("uncertainty")}).cases()
-        return cls(blank, cases, compliance, effort)
+    def of(cls, scenario: Scenario, brief: Brief) -> "_Tuner":
+        lawful = with_law(scenario)
+        return cls(stand_in(lawful), brief.searched(lawful), brief.checked(lawful), brief)
 
     def omegas(self, values: Values) -> OmegaRange:
         return operating_range(with_law(self.blank, values))
 
     def task(self, omegas: OmegaRange, slack: float = _SLACK) -> Task:
         points = [omegas.low / slack, omegas.typical, omegas.high * slack]
-        guard = Guard(self.blank, points, self.both_sides)
-        return Task(self.blank.cases(), self.blank.controller, self.compliance, instability=guard)
+        guard = Guard(self.blank, points, self.both_sides, self.brief)
+        return Task(self.searched, self.blank.controller, self.brief.compliance, instability=guard)
 
     def fine_task(self, values: Values, slack: float) -> Task:
         task = self.task(self.omegas(values), slack)
@@ -132,7 +141,7 @@ class _Tuner:
                     if latest.instability
                     else self.fine_task(latest.values, slack)
                 )
-                nearby = search(task, _knobs(latest.values, spread), self.effort / 5)
+                nearby = search(task, _knobs(latest.values, spread), self.brief.effort / 5)
                 latest = self.checked(nearby.values)
                 best = min(best, latest, key=Trial.rank)
         return best

@@ -3,6 +3,8 @@ from .block_diagram import block_diagram_plot as block_diagram_plot
 from .calibration import demand_plot as demand_plot
 from .calibration import diagram_fit_plot as diagram_fit_plot
 from .calibration import replay_plot as replay_plot
+from .days import days_plot as days_plot
+from .days import trade_off_plot as trade_off_plot
 from .design import comparison_plot as comparison_plot
 from .design import design_plot as design_plot
 from .estimation import estimate_plot as estimate_plot

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hotcontrol.design.comparison import CASE_SETS, RULE_NAMES, Comparison
+from hotcontrol.design.comparison import RULE_NAMES, Comparison
 from hotcontrol.design.controller import Design
-from hotcontrol.plots.style import BLUE, GREY, ORANGE, RED, axes, plain, styled
+from hotcontrol.plots.style import BLUE, GREY, RED, axes, plain, styled
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with
 
@@ -55,7 +55,7 @@ def design_plot(design: Design, ax: Any = None) -> Figure:
 
 @styled
 def comparison_plot(comparison: Comparison, ax: Any = None) -> Figure:
-    """Draw each rule's compliance, delay, utilisation, revenue and toll volatility.
+    """Draw each rule's compliance, good days, delay, closure and toll movement on the unseen days.
 
     Parameters
     ----------
@@ -63,39 +63,35 @@ def comparison_plot(comparison: Comparison, ax: Any = None) -> Figure:
         The result of `compare_rules`.
     ax : array of 5 axes, optional
     """
-    table, units = comparison.table, comparison.scenario.units
-    rules = list(table["rule"].unique())
-    figure, panels = axes(ax, 11.5, 1.4 + 0.38 * len(rules), 1, 5, sharey=True)
+    scores, units = comparison.days, comparison.scenario.units
+    figure, panels = axes(ax, 11.5, 1.4 + 0.33 * len(scores), 1, 5, sharey=True)
     labels = {
-        "speed_compliance": ("Worst speed compliance", "Share of the peak"),
-        "total_delay": ("Mean delay", "Vehicle-hours"),
-        "utilisation": ("Utilisation", "Share of HOT capacity"),
-        "revenue": ("Revenue", "$ thousands"),
-        "toll_volatility": ("Toll volatility", f"{units.toll} per hour"),
+        "compliance": ("Pooled compliance", "Share of the peak"),
+        "good_days": ("Good days", "Share of the days"),
+        "total_delay": ("Mean delay", "Vehicle-hours a day"),
+        "closed_share": ("Closed to solo drivers", "Share of the peak"),
+        "toll_movement": ("Toll movement", f"{units.toll} per hour"),
     }
-    looks = zip(CASE_SETS, (BLUE, ORANGE, RED), "osD", (-0.24, 0, 0.24), strict=True)
-    for cases, colour, marker, offset in looks:
-        rows = table[table["cases"] == cases].set_index("rule").loc[rules]
-        height = np.arange(len(rules)) + offset
-        for panel, name in zip(panels, labels, strict=True):
-            values = rows[name] / (1000 if name == "revenue" else 1)
-            panel.plot(values, height, marker, color=colour, ms=4.5, label=CASE_SETS[cases])
-        for y in height[rows["unfinished"] > 0]:
-            panels[0].text(0.02, y, "gridlock", color=colour, fontsize=7, va="center")
+    height = np.arange(len(scores))
     for panel, (name, (title, label)) in zip(panels, labels.items(), strict=True):
+        value, low, high = np.array([x.figures[name] for x in scores.values()], dtype=float).T
+        panel.hlines(height, low, high, color=BLUE, lw=1.5)
+        panel.plot(value, height, "o", color=BLUE, ms=4)
         panel.set(title=title, xlabel=plain(label))
         panel.grid(axis="y", visible=False)
-        for index in range(0, len(rules), 2):
+        for index in height[::2]:
             panel.axhspan(index - 0.5, index + 0.5, color=GREY, alpha=0.07, lw=0)
-        if name in ("speed_compliance", "utilisation"):
+        if label.startswith("Share"):
             panel.set_xlim(-0.05, 1.05)
-        elif name != "revenue":
-            _spread_out(panel, table[name].dropna().to_numpy())
+        else:
+            _spread_out(panel, value[np.isfinite(value)])
+    for index in height[[x.unfinished > 0 for x in scores.values()]]:
+        where = panels[2].get_yaxis_transform()
+        panels[2].text(0.04, index, "gridlock", color=RED, fontsize=8, va="center", transform=where)
     panels[0].axvline(comparison.compliance, color="black", ls=":", lw=1, label="Required")
-    panels[0].set_yticks(range(len(rules)), [RULE_NAMES[rule] for rule in rules])
-    panels[0].set_ylim(len(rules) - 0.5, -0.5)
-    if ax is None:
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    panels[0].set_yticks(height, [RULE_NAMES[rule] for rule in scores])
+    panels[0].set_ylim(len(scores) - 0.5, -0.5)
+    panels[0].legend(loc="lower left")
     return figure
 
 

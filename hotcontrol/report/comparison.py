@@ -3,16 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from hotcontrol.design.comparison import CASE_SETS, RULE_NAMES, Comparison
+from hotcontrol.report.days import amount, day_cells, day_data, day_labels, day_sentence
 from hotcontrol.report.design import Rows, metric_cells, metric_labels
-from hotcontrol.report.formats import number, to_csv, to_json
-from hotcontrol.studies.standard import below_standard, percent
+from hotcontrol.report.formats import to_csv, to_json
+
+
+def day_table(comparison: Comparison, intervals: bool = True) -> Rows:
+    rows = [[RULE_NAMES[rule], *day_cells(x, intervals)] for rule, x in comparison.days.items()]
+    return [["Rule", *day_labels(comparison.scenario.units)], *rows]
 
 
 def comparison_tables(comparison: Comparison) -> dict[str, Rows]:
-    """Return a table for each set of cases, by its title."""
+    """Return a table for each set of cases that has any, by its title."""
     header = ["Rule", *metric_labels(comparison.scenario.units).values()]
     return {
         CASE_SETS[str(cases)]: [
@@ -20,39 +23,41 @@ def comparison_tables(comparison: Comparison) -> dict[str, Rows]:
             *([RULE_NAMES[row.rule], *metric_cells(row)] for row in rows.itertuples()),
         ]
         for cases, rows in comparison.table.groupby("cases", sort=False)
+        if (comparison.runs["cases"] == cases).any()
     }
 
 
+def winner(comparison: Comparison) -> str | None:
+    """Return the rule with the least delay among those that an operator could run and that comply
+    on the unseen days.
+    """
+    delays = {
+        rule: x.mean_delay
+        for rule, x in comparison.days.items()
+        if rule != "full_information"
+        and x.mean_delay is not None
+        and (x.compliance is None or x.compliance >= comparison.compliance - 1e-9)
+    }
+    return min(delays, key=delays.__getitem__, default=None)
+
+
 def headline(comparison: Comparison) -> str:
-    """Name the rule with the least delay among those that an operator could run and that comply."""
-    table, required = comparison.table, comparison.compliance
-    real = table[(table["cases"] == "tuning") & (table["rule"] != "full_information")]
-    meeting = real[~(real["speed_compliance"] < required - 1e-9) & (real["unfinished"] == 0)]
-    if meeting.empty:
-        return f"No rule reaches a compliance of {required:g} in every uncertainty case."
-    best = meeting.loc[meeting["total_delay"].idxmin()]
-    winner = f"{RULE_NAMES[best['rule']]} ({number(round(best['total_delay']))} vehicle-hours)"
-    if real["speed_compliance"].isna().all():
-        return f"No case has a peak, so compliance was not tested. Least delay: {winner}."
-    return (
-        f"Least delay with a compliance of {required:g} in every uncertainty case: {winner}."
-        + _shortfall(table[table["rule"] == best["rule"]].set_index("cases"))
-    )
+    best, required = winner(comparison), f"a pooled compliance of {comparison.compliance:g}"
+    days = f"{len(comparison.days['hov_only'].days):,} unseen days"
+    if best is None:
+        return f"No rule reaches {required} on {days} without gridlock."
+    scores = comparison.days[best]
+    named = f"{RULE_NAMES[best]} ({amount(scores.mean_delay)} vehicle-hours a day)"
+    if scores.compliance is None:
+        return f"None of {days} has a peak, so compliance was not tested. Least delay: {named}."
+    return f"Least delay with {required} on {days}: {named}. Under it {day_sentence(scores)}"
 
 
-def _shortfall(scores: pd.DataFrame) -> str:
-    """Name the first set of cases in which a rule gridlocks or falls below the standard."""
-    places = {"tuning": "of those cases", "noisy": "unseen day", "incident": "day with an incident"}
-    for cases, place in places.items():
-        kept = scores.loc[cases, "speed_compliance"]
-        if scores.loc[cases, "unfinished"]:
-            return f" It gridlocks on the worst {place}."
-        if below_standard(kept):
-            return (
-                f" On the worst {place} it keeps 45 mph for {percent(kept)} of the peak, which is "
-                "below the federal standard."
-            )
-    return ""
+def tone(comparison: Comparison) -> str:
+    best = winner(comparison)
+    if best is not None and comparison.days[best].compliance is None:
+        return "warn"
+    return "good" if best is not None and comparison.days[best].keeps_standard else "bad"
 
 
 def comparison_data(comparison: Comparison) -> dict[str, Any]:
@@ -60,11 +65,14 @@ def comparison_data(comparison: Comparison) -> dict[str, Any]:
     scores = comparison.table.set_index(["cases", "rule"]).to_dict("index")
     return {
         "required_compliance": comparison.compliance,
+        "headline": headline(comparison),
+        "winner": winner(comparison),
         "rules": {
             rule: {
                 "name": RULE_NAMES[rule],
                 **scores["tuning", rule],
                 **{cases: scores[cases, rule] for cases in CASE_SETS if cases != "tuning"},
+                "days": day_data(comparison.days[rule]),
                 "controller": comparison.controllers.get(rule),
             }
             for rule in comparison.table["rule"].unique()
@@ -85,6 +93,8 @@ def comparison_files(comparison: Comparison, folder: Path) -> dict[Path, bytes |
         figure_folder=folder,
         comparison=comparison,
         headline=headline(comparison),
+        tone=tone(comparison),
+        days=day_table(comparison),
         tables=comparison_tables(comparison),
         settings={
             RULE_NAMES[rule]: ", ".join(f"{key} = {_shown(value)}" for key, value in table.items())

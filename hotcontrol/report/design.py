@@ -1,6 +1,5 @@
 """A design as sentences, tables, JSON and a before-and-after page."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from hotcontrol.design.scoring import Summary
 from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.model.units import Units, span
 from hotcontrol.pricing.toll_law import EXTENSION_KEYS
+from hotcontrol.report.days import amount, day_cells, day_data, day_labels, day_sentence, share
 from hotcontrol.report.formats import number
 from hotcontrol.studies.standard import PROXY, below_standard
 
@@ -34,44 +34,57 @@ def metric_cells(scores: Any) -> list[str]:
     if scores.unfinished:
         return [f"gridlock in {scores.unfinished}", *"––––"]
     return [
-        _share(scores.speed_compliance),
-        _amount(scores.total_delay),
-        _share(scores.utilisation),
-        _amount(scores.revenue),
+        share(scores.speed_compliance),
+        amount(scores.total_delay),
+        share(scores.utilisation),
+        amount(scores.revenue),
         number(scores.toll_volatility, 3),
     ]
 
 
-def _share(value: Any) -> str:
-    """Round down, so that a miss never reads as the requirement."""
-    return "–" if pd.isna(value) else f"{math.floor(1000 * value + 1e-6) / 1000:.3f}"
-
-
-def _amount(value: Any) -> str:
-    return "–" if pd.isna(value) else number(round(value, 1 if abs(value) < 100 else 0))
-
-
 def headline(design: Design) -> str:
-    after, required = design.after.summary, f"The required compliance of {design.compliance:g}"
+    """Lead with the unseen days, and then say whether the requirement is met, and where."""
+    days, required = design.after.days, f"The required compliance of {design.compliance:g}"
+    parts = [f"On {len(days.days):,} unseen days {day_sentence(days)}"]
+    if days.is_fixed_toll and days.compliance is not None:
+        toll = f"{days.days['max_toll'].median():.3g} {design.scenario.units.toll}"
+        idle = " There is nothing to price at the set-point: the lanes keep it at the least toll."
+        idle *= (
+            days.keeps_standard
+            and days.days["max_toll"].median() <= (design.scenario.controller.min_toll or 0) + 1e-9
+        )
+        parts.append(f"The result is in effect a fixed toll of {toll}, and no controller.{idle}")
     if not design.met:
-        missed = "Stability" if after.meets(design.compliance) else required
-        return f"{missed} cannot be met. The nearest design found is given."
-    delay = f"mean delay is {_amount(after.total_delay)} vehicle-hours"
-    if after.speed_compliance is None:
-        return f"No case has a peak, so there is little to design: {delay}."
-    where = "" if design.scenario.plant.is_bathtub else " on the bathtub"
-    short = " That is below the federal standard." * below_standard(after.speed_compliance)
-    worst = _share(after.speed_compliance)
-    return f"{required} is met{where}: the worst case has {worst}, and {delay}.{short}"
+        stable = design.after.stable is not False
+        missed = (
+            required if not design.complies else "The margins asked for" if stable else "Stability"
+        )
+        parts.append(f"{missed} cannot be met. The nearest design found is given.")
+    elif design.on_days and days.compliance is not None:
+        parts.append(f"{required} is met.")
+    elif not design.on_days and (worst := design.after.summary.speed_compliance) is not None:
+        only = "" if _reaches(design) else "only "
+        parts.append(
+            f"{required} is met {only}in the noise-free cases that it was tuned on, "
+            f"at {share(worst)}."
+        )
+    return " ".join(parts)
+
+
+def _reaches(design: Design) -> bool:
+    days = design.after.days
+    return days.keeps_standard and (days.compliance or 0) >= design.compliance - 1e-9
 
 
 def tone(design: Design) -> str:
-    """Return "good" only for a stable design that keeps the standard on the scenario's plant."""
-    if not design.met:
+    """Return "good" only for a controller that keeps the requirement on the unseen days."""
+    days = design.after.days
+    if not design.met or (
+        not days.keeps_standard and (days.unfinished or days.compliance is not None)
+    ):
         return "bad"
-    kept = design.after.summary.speed_compliance
-    shown = kept is not None and design.after.stable and design.scenario.plant.is_bathtub
-    return "good" if shown and not below_standard(kept) else "warn"
+    sure = _reaches(design) and not below_standard(days.figures["compliance"].low)
+    return "good" if sure and not days.is_fixed_toll else "warn"
 
 
 def _outcomes(design: Design) -> dict[str, Outcome]:
@@ -80,17 +93,33 @@ def _outcomes(design: Design) -> dict[str, Outcome]:
     return {"Before": design.before, "Paper's law": design.plain, "Extended law": design.after}
 
 
+def day_rows(design: Design) -> Rows:
+    """Return the figures of the unseen days, with a column for each controller."""
+    scores = {name: x.days for name, x in _outcomes(design).items()} | {
+        "Full information": design.ideal_days
+    }
+    columns = [day_labels(design.scenario.units), *map(day_cells, scores.values())]
+    return [["", *scores], *map(list, zip(*columns, strict=True))]
+
+
 def summary_rows(design: Design) -> Rows:
-    """Return the metrics and the settings, with a column for each controller."""
+    """Return the metrics of the cases and the settings, with a column for each controller."""
     outcomes, units = _outcomes(design), design.scenario.units
     summaries: list[Summary] = [*(x.summary for x in outcomes.values()), design.ideal]
     columns = [metric_labels(units).values(), *map(metric_cells, summaries)]
     rows = [["", *outcomes, "Full information"], *map(list, zip(*columns, strict=True))]
     rows.append(["Linear loop is stable", *(number(x.stable) for x in outcomes.values()), "–"])
-    for key in (*GAIN_NAMES, "setpoint_margin", *EXTENSION_KEYS):
+    for key in (*GAIN_NAMES, "setpoint_margin", *EXTENSION_KEYS, "response_time", "detector_error"):
         values = [getattr(x.scenario.controller, key, None) for x in outcomes.values()]
-        if any(values) or key in GAIN_NAMES:
+        if any(values):
             rows.append([key, *map(number, values), "–"])
+    return rows
+
+
+def relaxation_rows(design: Design) -> Rows:
+    rows = [["Relaxed", "Compliance", "Delay (veh·h)", "Meets it"]]
+    for x in design.relaxations:
+        rows.append([x.remedy.advice, share(x.compliance), amount(x.total_delay), number(x.met)])
     return rows
 
 
@@ -119,7 +148,7 @@ def case_rows(design: Design) -> Rows:
     def cells(run: Any) -> list[str]:
         if run.status != "ok":
             return [run.status, "–"]
-        return [_share(run.speed_compliance), _amount(run.total_delay)]
+        return [share(run.speed_compliance), amount(run.total_delay)]
 
     names = ["Value of time ($/h)", "Demand scale", "Logit scale"]
     rows = [[*names, "Compliance before", "Delay before", "Compliance after", "Delay after"]]
@@ -141,11 +170,18 @@ def design_data(design: Design) -> dict[str, Any]:
             "stable": x.stable,
             "margins": x.margins and x.margins.table.to_dict("records"),
             "cases": x.cases.to_dict("records"),
+            "days": day_data(x.days),
         }
 
     return {
         "met": design.met,
+        "headline": headline(design),
         "tone": tone(design),
+        "tuned_on": "days" if design.on_days else "cases",
+        "days": day_data(design.after.days),
+        "fixed_toll": design.after.days.is_fixed_toll,
+        "trade_off": design.trade_off.to_dict("records"),
+        "relaxations": design.relaxations,
         "required_compliance": design.compliance,
         "controller": design.scenario.document["controller"],
         **{name: outcome(getattr(design, name)) for name in ("before", "plain", "after")},
@@ -156,12 +192,17 @@ def design_data(design: Design) -> dict[str, Any]:
 
 def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
     """Return the before-and-after report, as a file to write."""
+    from hotcontrol.plots.days import days_plot, trade_off_plot
     from hotcontrol.plots.design import design_plot
     from hotcontrol.plots.placement import both_planes_plot
     from hotcontrol.plots.sampled_region import sampled_region_plot
     from hotcontrol.report.page import page_files
 
-    figures = {"runs_before_and_after": design_plot(design)}
+    figures = {"days": days_plot({"Before": design.before.days, "Designed": design.after.days})}
+    if design.trade_off[["total_delay", "compliance"]].notna().all(axis=1).any():
+        figures["trade_off"] = trade_off_plot(design)
+    if not design.on_days:
+        figures["runs_before_and_after"] = design_plot(design)
     if design.root_locus:
         figures["root_locus"] = both_planes_plot(design.root_locus)
     if design.region:
@@ -175,6 +216,8 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
         headline=headline(design),
         tone=tone(design),
         proxy=PROXY,
+        days=day_rows(design),
+        relaxations=relaxation_rows(design),
         summary=summary_rows(design),
         cases=case_rows(design),
         margins={

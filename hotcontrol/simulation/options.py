@@ -28,6 +28,9 @@ class Options:
         Hold ω at this value and the GP lanes at their initial density, as the linear model does.
     lock_step
         Let a batch advance in lock step. A run that is recorded never does.
+    streamlined
+        Compile a form of the lock step with no incident and no closure, if the runs have none. It
+        is a tenth quicker, which repays the compiling only for very many runs.
     """
 
     tolerance: float = SWEEP_TOLERANCE
@@ -35,6 +38,7 @@ class Options:
     frozen_omega: Value | None = None
     disturbance: Disturbance = field(default_factory=Disturbance)
     lock_step: bool = True
+    streamlined: bool = False
 
     def check(self, scenario: Scenario) -> None:
         """Refuse settings that cannot work, or that would take too long on `scenario`."""

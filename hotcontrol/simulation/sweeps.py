@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 MAX_RUNS = 10_000_000
 _WHOLE_KEYS = {"controller.delay_updates", "plant.ramps"}
+_MANY = 20_000
 _IN_FLIGHT = 256
 _STOPS_PER_CHUNK = 2_000_000
 
@@ -84,7 +85,7 @@ def plan_sweep(
         axes = {key: _draw(generator, key, ends, samples) for key, ends in axes.items()}
     probes = {key: extremes(axis) for key, axis in axes.items()}
     options.check(varied_scenario(scenario, probes)[0])
-    return Plan(scenario, axes, samples is None, options)
+    return Plan(scenario, axes, samples is None, replace(options, streamlined=runs >= _MANY))
 
 
 def _numbers(key: str, values: Any) -> np.ndarray:

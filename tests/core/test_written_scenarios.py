@@ -47,7 +47,6 @@ def fewer_runs(monkeypatch):
     for name, thin in (
         ("studies.overview.stability_map", partial(hotcontrol.stability_map, dots=2)),
         ("studies.overview.sampled_dots", partial(sampled_dots, count=3)),
-        ("design.comparison._DAYS", 1),
         ("report.page.render", lambda figure, kind: b""),
     ):
         monkeypatch.setattr(f"hotcontrol.{name}", thin)

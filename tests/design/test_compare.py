@@ -9,15 +9,15 @@ import pytest
 from reference import Loop
 
 import hotcontrol
-from hotcontrol.design import trials
+from hotcontrol.design.brief import Brief
 from hotcontrol.design.rivals import Rivals
-from hotcontrol.report.comparison import comparison_tables, headline
+from hotcontrol.report.comparison import comparison_tables, headline, tone, winner
 from hotcontrol.studies.yardstick import full_information
 
 
 @pytest.fixture(scope="module")
 def comparison(commuter):
-    return hotcontrol.compare_rules(commuter, effort=0.02)
+    return hotcontrol.compare_rules(commuter, effort=0.02, days=60)
 
 
 def test_the_untuned_rules_give_their_known_figures(comparison):
@@ -55,7 +55,7 @@ def test_each_row_can_be_rerun_from_its_controller_with_the_same_limits(commuter
 
 def test_the_best_fixed_toll_is_as_good_as_a_fine_grid(commuter):
     scenario = commuter.replace({"uncertainty": None, "demand.scale": 0.97})
-    fixed = scenario.replace({"controller": Rivals(scenario, 0.9, 0.3).fixed()})
+    fixed = scenario.replace({"controller": Rivals(scenario, Brief(0.9, 0.3)).fixed()})
     grid = hotcontrol.sweep(fixed, {"controller.toll": np.geomspace(0.02, 4, 300)})
     best = grid.loc[grid["speed_compliance"] >= 0.905, "total_delay"].min()
     found = hotcontrol.simulate(fixed).metrics
@@ -72,48 +72,32 @@ def test_full_information_admits_exactly_the_room_there_is(commuter):
     assert (rows["excess_density"][~held] < 1e-3).all()
 
 
-def test_unseen_days_are_seeded_and_new(commuter, comparison):
-    days = trials.noisy_days(commuter, 6, seed=1)
-    assert days == trials.noisy_days(commuter, 6, seed=1) != trials.noisy_days(commuter, 6, seed=2)
-    values = {day.choice.mean_vot for day, _ in days}
-    assert len(values) == 6
-    assert 20 < min(values) < max(values) < 50
-    times = np.linspace(0, 8, 33)
-    ratios = np.array([day.demand.at(times)[1] / commuter.demand.at(times)[1] for day, _ in days])
-    assert np.log(ratios).std(axis=1).mean() == pytest.approx(0.05, rel=0.2)
+def test_the_headline_follows_the_unseen_days(comparison):
     delay = comparison.table.pivot(index="rule", columns="cases", values="total_delay")
     assert (delay["incident"] > delay["noisy"]).all()
-
-
-def test_the_headline_says_where_the_winner_falls_below_the_standard(comparison):
-    def with_compliance(kept, required=0.95):
-        table = comparison.table.assign(speed_compliance=comparison.table["cases"].map(kept))
-        return headline(replace(comparison, table=table, compliance=required))
-
-    good = {"tuning": 0.96, "noisy": 0.9, "incident": 0.9}
-    assert "below" not in with_compliance(good)
-    assert "unseen day it keeps 45 mph for 89%" in with_compliance(good | {"noisy": 0.899})
-    assert "those cases it keeps 45 mph for 0%" in with_compliance(good | {"tuning": 0}, 0)
-    assert "not tested" in with_compliance(dict.fromkeys(good, np.nan))
+    assert (winner(comparison), tone(comparison)) == ("adaptive", "good")
+    assert "Adaptive rule" in headline(comparison)
+    lax = replace(comparison, compliance=0)
+    assert comparison.days[winner(lax)].mean_delay <= comparison.days["adaptive"].mean_delay
+    poor = replace(lax, days={rule: comparison.days[rule] for rule in ("hov_only", "no_toll")})
+    assert tone(poor) == "bad"
+    assert "below the federal standard" in headline(poor)
     assert "proxy" in comparison.notes[0]
 
 
 def test_a_gridlocked_rule_never_looks_good(commuter):
     jams = {"diagram.kind": "triangular", "diagram.residual_flow_ratio": None, "uncertainty": None}
-    result = hotcontrol.compare_rules(commuter.replace(jams), effort=0.005)
+    result = hotcontrol.compare_rules(commuter.replace(jams), effort=0.005, days=12)
     closed = result.table.query("cases == 'tuning'").set_index("rule").loc["hov_only"]
     assert closed["unfinished"] == 1
     assert closed[["speed_compliance", "total_delay", "revenue"]].isna().all()
     assert "HOV only" not in headline(result)
     assert next(iter(comparison_tables(result).values()))[1][1] == "gridlock in 1"
-    labels = hotcontrol.plots.comparison_plot(result).axes[0].texts
-    assert len(labels) == (result.table["unfinished"] > 0).sum()
+    labels = hotcontrol.plots.comparison_plot(result).axes[2].texts
+    assert len(labels) == sum(scores.unfinished > 0 for scores in result.days.values()) > 0
 
 
-def test_the_command_tunes_on_the_bathtub_and_scores_on_the_plant(
-    cli, commuter, tmp_path, monkeypatch
-):
-    monkeypatch.setattr("hotcontrol.design.comparison._DAYS_ON_SLOW_PLANTS", 1)
+def test_the_command_works_on_the_plant(cli, commuter, tmp_path):
     changes = {
         "uncertainty": "",
         "plant.kind": "point_queue",
@@ -121,7 +105,18 @@ def test_the_command_tunes_on_the_bathtub_and_scores_on_the_plant(
         "plant.step": 0.025,
     }
     settings = [word for key, value in changes.items() for word in ("--set", f"{key}={value}")]
-    result = cli("compare", "commuter", "--effort", 0.005, "--json", "--out", tmp_path, *settings)
+    result = cli(
+        "compare",
+        "commuter",
+        "--effort",
+        0.005,
+        "--days",
+        6,
+        "--json",
+        "--out",
+        tmp_path,
+        *settings,
+    )
     printed = json.loads(result.stdout)
     designed = printed["rules"]["designed"]
     queue = commuter.replace(changes | {"uncertainty": None, "controller": designed["controller"]})
@@ -131,6 +126,6 @@ def test_the_command_tunes_on_the_bathtub_and_scores_on_the_plant(
     assert printed["rules"]["full_information"]["total_delay"] == pytest.approx(
         ideal.metrics.total_delay
     )
-    assert "tuned on the bathtub" in printed["notes"][-1]
-    assert len(pd.read_csv(tmp_path / "comparison.csv")) == 3 * len(printed["rules"]) == 33
+    assert designed["days"]["count"] == 6
+    assert len(pd.read_csv(tmp_path / "comparison.csv")) == 3 * len(printed["rules"]) == 36
     assert "<img" in (tmp_path / "report.html").read_text("utf-8")

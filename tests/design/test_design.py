@@ -9,6 +9,7 @@ import pytest
 
 import hotcontrol
 from hotcontrol import InputError, design_controller
+from hotcontrol.design.brief import Brief
 from hotcontrol.design.tuning import tune_extension, tune_law, with_law
 from hotcontrol.report.design import headline, tone
 from hotcontrol.scenario import scenario_text
@@ -41,17 +42,19 @@ def test_the_commuter_targets(commuter):
     assert delay <= 610
     assert design.after.summary[:2] == pytest.approx((compliance, delay), rel=1e-4)
     assert design.ideal[:2] == pytest.approx((1, 506), abs=0.6)
-    assert tone(design) == "good"
-    elsewhere = design.scenario.replace({"plant.kind": "ctm"})
-    untried = replace(design, after=replace(design.after, scenario=elsewhere))
-    assert (tone(untried), "met on the bathtub" in headline(untried)) == ("warn", True)
+    # These gains keep the standard on few ordinary days, and the report must say so.
+    assert design.after.days.compliance < 0.9
+    assert tone(design) == "bad"
+    assert "below the federal standard" in headline(design)
+    assert "met only in the noise-free cases" in headline(design)
+    assert any("margins are thin" in note for note in design.notes)
     for omega in (None, 0.005, 0.02, 0.05):
         assert hotcontrol.stability(design.scenario, omega).stable_sampled
 
 
 def test_tuning_the_extension_beats_the_papers_law(commuter):
     plain = with_law(commuter, PLAIN)
-    extended = tune_extension(plain, 0.95, 0.15)
+    extended = tune_extension(plain, Brief(0.95, 0.15))
     compliance, delay = score(extended)
     assert compliance >= 0.95
     assert delay < 0.97 * score(plain)[1]
@@ -84,20 +87,22 @@ def test_size_and_units_need_no_help(one_case):
         "controller.min_toll": 0.02 * mile,
         "controller.max_toll": 4 * mile,
     }
-    small = score(tune_law(one_case, 0.95, 0.2))
-    large = score(tune_law(one_case.replace(big | in_miles | {"demand.scale": 20}), 0.95, 0.2))
+    small = score(tune_law(one_case, Brief(0.95, 0.2)))
+    large = score(
+        tune_law(one_case.replace(big | in_miles | {"demand.scale": 20}), Brief(0.95, 0.2))
+    )
     assert min(small[0], large[0]) >= 0.95
     assert large[1] == pytest.approx(20 * small[1], rel=0.02)
 
 
 def test_the_number_of_threads_does_not_change_the_answer(commuter, monkeypatch):
-    several = tune_law(commuter, 0.95, 0.02)
+    several = tune_law(commuter, Brief(0.95, 0.02))
     monkeypatch.setattr("os.cpu_count", lambda: 1)
-    assert tune_law(commuter, 0.95, 0.02) == several
+    assert tune_law(commuter, Brief(0.95, 0.02)) == several
 
 
 def test_a_continuous_law_without_limits_gets_finite_gains_and_a_floor(paper):
-    design = design_controller(paper, effort=QUICK)
+    design = design_controller(paper, effort=QUICK, days=24)
     law = design.scenario.controller
     assert design.met
     assert (law.update_period, law.min_toll, law.max_toll) == (None, 0, None)
@@ -108,7 +113,7 @@ def test_a_continuous_law_without_limits_gets_finite_gains_and_a_floor(paper):
 
 
 def test_a_road_with_no_peak_is_an_answer(one_case):
-    design = design_controller(one_case.replace({"demand.scale": 0.2}), effort=QUICK)
+    design = design_controller(one_case.replace({"demand.scale": 0.2}), effort=QUICK, days=24)
     assert design.met
     assert design.after.margins is None
     assert "no peak" in design.notes[0]
@@ -116,9 +121,11 @@ def test_a_road_with_no_peak_is_an_answer(one_case):
 
 
 def test_a_design_below_the_standard_is_not_green(one_case):
-    design = design_controller(one_case.replace({"diagram.free_speed": 70}), 0, effort=0.01)
+    design = design_controller(
+        one_case.replace({"diagram.free_speed": 70}), 0, effort=0.01, days=24
+    )
     assert (design.met, design.after.summary.speed_compliance) == (True, 0)
-    assert tone(design) == "warn"
+    assert tone(design) == "bad"
     assert "below the federal standard" in headline(design)
 
 
@@ -141,13 +148,44 @@ def test_a_design_below_the_standard_is_not_green(one_case):
 )
 def test_a_miss_has_its_cause_and_a_remedy_that_works(one_case, changes, cause):
     scenario = one_case.replace(changes)
-    design = design_controller(scenario, effort=0.1)
+    design = design_controller(scenario, effort=0.1, days=24)
     assert not design.met
     assert cause in design.cause
     assert design.remedy.advice in design.advice
-    assert score(tune_law(scenario.replace(design.remedy.changes), 0.95, 0.1))[0] >= 0.95
+    assert len(design.relaxations) >= 4
+    assert score(tune_law(scenario.replace(design.remedy.changes), Brief(0.95, 0.1)))[0] >= 0.95
     if cause == "gridlocks":
         assert design.after.summary == (None, None, None, None, None, 1)
+
+
+def test_the_constraint_that_binds_is_not_the_first_on_the_list(one_case):
+    """The toll reaches its cap, which comes first, but only because max_step makes it late."""
+    slow = one_case.replace({"controller.max_step": 0.01, "controller.max_toll": 0.9})
+    design = design_controller(slow, effort=0.1, days=24)
+    met = {next(iter(x.remedy.changes)): x.met for x in design.relaxations}
+    assert (met["controller.max_step"], met["controller.max_toll"]) == (True, False)
+    assert "max_step" in design.cause
+
+
+def test_margins_that_are_asked_for_are_kept_or_named_as_the_cause(one_case):
+    asked = {"gain_margin": 1.8, "phase_margin": 35}
+    design = design_controller(one_case, 0.5, effort=0.1, days=24, **asked)
+    rows = hotcontrol.margins(design.scenario).table.query("at_setpoint")
+    assert design.met
+    assert rows["gain_high"].min() >= 1.8
+    assert rows["phase_margin"].min() >= 35
+    assert not any("thin" in note for note in design.notes)
+    assert not design.after.satisfies(Brief(0.5, 1, gain_margin=1.01 * rows["gain_high"].min()))
+
+
+def test_gains_that_never_move_the_toll_are_called_a_fixed_toll(one_case):
+    dead = {f"controller.k{n}": gain for n, gain in enumerate([1e-4, 4e-6, 9e-8, 1e-9], 1)}
+    design = design_controller(one_case, effort=QUICK, days=24)
+    assert "fixed toll" not in headline(design)
+    days = hotcontrol.score_days(one_case.replace(dead), 24)
+    idle = replace(design, after=replace(design.after, days=days))
+    assert "in effect a fixed toll of 0.02 $/km" in headline(idle)
+    assert tone(idle) != "good"
 
 
 def test_the_command_keeps_comments_and_finds_the_demand_file(cli, tmp_path):
@@ -159,7 +197,17 @@ def test_the_command_keeps_comments_and_finds_the_demand_file(cli, tmp_path):
     source.write_text(text.replace("\n\n[choice]", '\nfile = "day.csv"\n\n[choice]'), "utf-8")
     (source.parent / "day.csv").write_text("time,hov,sov\n0,300,3000\n2,1600,14700\n4,600,7000\n")
     result = cli(
-        "design", source, "--out", out, "--effort", QUICK, "--set", "run.duration=6", "--json"
+        "design",
+        source,
+        "--out",
+        out,
+        "--effort",
+        QUICK,
+        "--set",
+        "run.duration=6",
+        "--json",
+        "--days",
+        24,
     )
     printed, written = json.loads(result.stdout), out.read_text("utf-8")
     new = hotcontrol.load_scenario(out)
@@ -170,7 +218,7 @@ def test_the_command_keeps_comments_and_finds_the_demand_file(cli, tmp_path):
     assert all(line[line.index("#") :] in written for line in text.splitlines() if "#" in line)
     page = out.with_suffix(".html").read_text("utf-8")
     assert "&lt;b&gt;$5 &amp; up$" in page
-    assert page.count("<img") == 3
+    assert page.count("<img") == 5
 
 
 def test_the_command_exits_with_1_on_a_miss(cli):
@@ -185,6 +233,9 @@ def test_the_command_exits_with_1_on_a_miss(cli):
     [
         ["--compliance", 95],
         ["--effort", "nan"],
+        ["--days", 0],
+        ["--gain-margin", 0.5],
+        ["--rule", "adaptive", "--extended"],
         ["--out", "road.toml"],
         ["--out", "new.html"],
         ["--out", "."],

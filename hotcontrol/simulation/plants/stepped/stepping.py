@@ -135,7 +135,7 @@ def _tally(run: SteppedRun) -> None:
     )
     totals.toll_variation += run.controller.continuous * abs(paid - run.paid)
     totals.max_toll, run.paid = ops.maximum(totals.max_toll, paid), paid
-    totals.work += 1
+    totals.work += 0.25
     run.now = _if_going(run, run.clock, run.now)
     run.status = _if_going(run, ops.if_positive(stopped, GRIDLOCK, OK), run.status)
 

@@ -1,0 +1,186 @@
+"""The rule that learns the drivers."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from hotcontrol import (
+    InputError,
+    TollController,
+    design_controller,
+    load_scenario,
+    score_days,
+    simulate,
+)
+from hotcontrol.model.plants import PLANTS
+from hotcontrol.report.design import headline, tone
+
+RULE = {"rule": "adaptive", "update_period": "3 min", "delay_updates": 1, "min_toll": 0.02}
+RULE |= {"max_toll": 4, "setpoint_margin": -0.05, "allow_hov_only": True}
+FLOWS = "hot_inflow", "hot_outflow", "gp_inflow", "paying_inflow"
+LOGIT = {"model": "logit", "scale": 15}
+EXPONENTIAL = {"model": "ue", "distribution": "exponential"}
+
+
+@pytest.fixture(scope="module")
+def adaptive(commuter):
+    return commuter.replace({"controller": RULE})
+
+
+def drive(scenario, counted=FLOWS, hours=5):
+    """Run a TollController on two bathtubs stepped by Euler's method, and return what they did."""
+    controller, rows, signs = TollController(scenario), [], [(0.02, False)]
+    density, flows, step = np.array([1.43, 4.76]), {}, 0.05 / 20
+    for update in range(round(hours / 0.05)):
+        speed = scenario.hot.speed(density)
+        toll = controller.update(
+            density[0], *speed, **{name: flows[name] for name in counted if flows}
+        )
+        signs.append((toll, controller.hov_only))
+        rows.append((density[0], speed[0], density[1], toll, controller.value_of_time))
+        (toll, closed), flows = signs.pop(0), dict.fromkeys(FLOWS, 0.0)
+        for part in range(20):
+            hov, sov = scenario.demand.at(0.05 * update + (part + 0.5) * step)
+            speed = scenario.hot.speed(density)
+            paying = 0 if closed else sov * scenario.choice.share(toll, 1 / speed[1] - 1 / speed[0])
+            entering, leaving = np.array([hov + paying, sov - paying]), [2, 6] * density * speed
+            density = density + step * (entering - leaving) / [16, 48]
+            for name, flow in zip(
+                FLOWS, (entering[0], leaving[0], entering[1], paying), strict=True
+            ):
+                flows[name] += flow / 20
+    return dict(
+        zip(("density", "speed", "gp_density", "toll", "vot"), np.transpose(rows), strict=True)
+    )
+
+
+def test_the_targets_on_unseen_days():
+    design = design_controller(load_scenario("commuter-days"), rule="adaptive", effort=0.3)
+    found = {name: x.value for name, x in score_days(design.scenario, 540, seed=7).figures.items()}
+    assert found["compliance"] >= 0.97
+    assert found["good_days"] >= 0.93
+    assert found["delay_ratio"] <= 1.28
+    assert found["closed_share"] < 0.05
+    assert (design.met, tone(design)) == (True, "good")
+    assert "fixed toll" not in headline(design)
+    cautious = design.trade_off.iloc[-1]
+    assert cautious["compliance"] > design.trade_off["compliance"].iloc[0]
+    assert cautious["delay_ratio"] > found["delay_ratio"]
+
+
+@pytest.mark.parametrize("choice", [EXPONENTIAL, LOGIT], ids=["exponential", "logit"])
+@pytest.mark.parametrize("value", [15, 50])
+def test_it_learns_the_value_of_time_and_holds_its_set_point(adaptive, choice, value):
+    changes = {"choice": choice | {"mean_vot": value}, "controller.max_toll": None}
+    run = simulate(adaptive.replace(changes | {"demand.scale": 1.02}))
+    assert run.metrics.estimated_vot == pytest.approx(value, rel=0.2)
+    assert run.table["estimated_vot"].iloc[0] == 30
+    late = run.table.query("2.6 < time < 3")
+    np.testing.assert_allclose(late["hot_density"], 1.05 * 19.2, rtol=0.05)
+    assert run.metrics.speed_compliance == 1
+
+
+@pytest.mark.parametrize("kind", PLANTS)
+def test_the_simulator_posts_the_controllers_tolls(adaptive, kind):
+    limits = {"controller.rounding": 0.01, "controller.max_step": 0.2, "controller.max_toll": 0.5}
+    scenario = adaptive.replace(
+        limits | {"plant.kind": kind, "demand.scale": 1.1, "run.duration": 3}
+    )
+    table = simulate(scenario, output_step="3 min").table
+    ended = 20 * table[["hot_trips", "gp_trips"]].diff().fillna(0).to_numpy()
+    entered = ended + 20 * table[["hot_density", "gp_density"]].diff().fillna(0).to_numpy() * [
+        16,
+        48,
+    ]
+    paying = np.maximum(entered[:, 0] - scenario.demand.at(table["time"] - 0.025)[0], 0)
+    controller, tolls = TollController(scenario), [0.02]
+    for row, *flows in zip(
+        table.itertuples(), entered[:, 0], ended[:, 0], entered[:, 1], paying, strict=True
+    ):
+        state = row.hot_density, row.hot_speed, row.gp_speed
+        tolls.append(controller.update(*state, **dict(zip(FLOWS, flows, strict=True))))
+    assert len(set(tolls)) > 4
+    np.testing.assert_allclose(table["toll"], tolls[:-1], atol=1e-9)
+    np.testing.assert_allclose(table["toll"], table["toll"].round(2), atol=1e-9)
+    assert controller.value_of_time == pytest.approx(table["estimated_vot"].iloc[-1], rel=1e-5)
+
+
+@pytest.mark.parametrize("counted", [FLOWS[:3], ()], ids=["no payers", "no flows"])
+@pytest.mark.parametrize("choice", [EXPONENTIAL, LOGIT], ids=["exponential", "logit"])
+def test_it_copes_with_missing_counts(adaptive, counted, choice):
+    """The carpools' share is twice its first guess."""
+    demand = {
+        "demand.hov": [600, 1200, 3200, 3200, 1200],
+        "demand.sov": [2700, 6400, 13100, 13100, 6400],
+    }
+    run = drive(adaptive.replace(demand | {"choice": choice | {"mean_vot": 40}}), counted, 4)
+    peak = run["gp_density"] > 25
+    assert peak.sum() > 15
+    assert (run["speed"][peak] > 72.4).mean() > 0.95
+    assert run["density"][peak].mean() == pytest.approx(1.05 * 19.2, rel=0.12)
+
+
+def test_a_quiet_night_teaches_nothing_and_costs_nothing(adaptive):
+    day = {"time": [0, 1, 2, 3, 4, 6], "hov": [0, 600, 1600, 1600, 600, 0]}
+    day["sov"] = [0, 7000, 14700, 14700, 7000, 0]
+    twice = {key: values * 2 for key, values in day.items()}
+    twice["time"] = [*day["time"], *(72 + time for time in day["time"])]
+    scenario = adaptive.replace({"demand": twice, "choice.mean_vot": 45, "run.duration": 80})
+    table = simulate(scenario, output_step="3 min").table
+    night = table.query("7 < time < 72")
+    assert (night["toll"] == 0.02).all()
+    assert night["estimated_vot"].nunique() == 1
+    first, second = (table.query(f"{start} <= time < {start + 5}") for start in (0, 72))
+    assert second["hot_speed"].min() > first["hot_speed"].min() - 2
+    assert second["hot_outflow"].sum() == pytest.approx(first["hot_outflow"].sum(), rel=0.02)
+
+
+def test_a_restart_or_a_bad_reading_loses_nothing_that_was_learnt(adaptive):
+    steady, state = TollController(adaptive), TollController(adaptive).state()
+    for update in range(40):
+        reading = {"hot_density": 20 + math.sin(update), "hot_speed": 98, "gp_speed": 60 - update}
+        reading |= dict(zip(FLOWS, (4000, 4000, 12000, 2400), strict=True))
+        learnt = steady.value_of_time
+        reading = {} if update % 13 == 12 else reading
+        restarted = TollController(adaptive)
+        restarted.restore(json.loads(json.dumps(state, allow_nan=False)))
+        assert restarted.update(**reading) == steady.update(**reading)
+        assert reading or steady.value_of_time == learnt
+        state = restarted.state()
+    assert state == steady.state()
+    assert steady.value_of_time != pytest.approx(30, rel=0.05)
+
+
+def test_wild_readings_never_break_it(adaptive):
+    random, controller = np.random.default_rng(0), TollController(adaptive)
+    for _ in range(150):
+        state = random.choice([0, 5, 20, 100]), *random.choice([1, 30, 105, 200], 2)
+        flows = dict(zip(FLOWS, random.choice([0, 100, 4000, 50_000], 4), strict=True))
+        assert 0.02 <= controller.update(*state, **flows) <= 4
+        assert controller.flag is None or "×" in controller.flag
+
+
+def test_it_knows_neither_demand_nor_drivers(adaptive):
+    other = adaptive.replace({"choice": LOGIT | {"mean_vot": 9}, "demand.scale": 3})
+    first, second = TollController(adaptive), TollController(other)
+    tolls = [first.update(22, 89, 50) for _ in range(3)]
+    assert tolls == [second.update(22, 89, 50) for _ in range(3)]
+    assert tolls[-1] > 0.1
+
+
+def test_a_road_with_room_to_spare_has_nothing_to_price():
+    scenario = load_scenario("commuter-days").replace(
+        {"demand.scale": 0.5, "days.incident_chance": 0}
+    )
+    design = design_controller(scenario, rule="adaptive", effort=0.02, days=18)
+    assert "nothing to price" in headline(design)
+    assert tone(design) == "warn"
+
+
+def test_timing_that_it_cannot_work_with_is_refused(adaptive, paper):
+    with pytest.raises(InputError, match="delay_updates is above 4"):
+        adaptive.replace({"controller.delay_updates": 5})
+    with pytest.raises(InputError, match="update_period"):
+        design_controller(paper, rule="adaptive")
