@@ -75,6 +75,6 @@ def _of_the_margins(after: Outcome) -> Iterator[str]:
     elif gain < THIN_GAIN or phase < THIN_PHASE:
         yield (
             f"The margins are thin: a factor of {gain:.3g} in gain and {phase:.0f}° of phase, "
-            f"where {THIN_GAIN:g} and {THIN_PHASE:g}° are the least that is usual. Ask for more with "
-            "--gain-margin and --phase-margin."
+            f"where {THIN_GAIN:g} and {THIN_PHASE:g}° are the least that is usual. Ask for "
+            "more with --gain-margin and --phase-margin."
         )

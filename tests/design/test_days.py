@@ -101,14 +101,14 @@ def test_the_count_of_payers_is_poisson(mean):
 
 @pytest.mark.parametrize("kind", PLANTS)
 def test_the_standard_sets_the_speed_and_the_peak(commuter, kind):
-    standard = {"speed": 90, "peak": [[0.5, 1.013], ["2 h", "200 min"]]}
+    standard = {"speed": 103, "peak": [[0.5, 1.013], ["2 h", "200 min"]]}
     scenario = commuter.replace(
         GAINS | {"standard": standard, "plant.kind": kind, "run.duration": 4}
     )
     run = simulate(scenario, output_step="2 s")
     peak = run.table.query("0.5 <= time < 1.013 or 2 <= time < 200 / 60")
     assert run.metrics.peak_duration == pytest.approx(0.513 + 4 / 3)
-    assert run.metrics.speed_compliance == pytest.approx((peak["hot_speed"] >= 90).mean(), abs=3e-3)
+    assert run.metrics.speed_compliance == pytest.approx((peak["hot_speed"] >= 103).mean(), abs=3e-3)
     assert run.metrics.speed_compliance < 0.99
     batch = run_batch(scenario, {})
     assert batch["peak_duration"] == pytest.approx(run.metrics.peak_duration)

@@ -53,8 +53,8 @@ class VickreyPlant(Plant):
             and not (special or limited)
         ):
             drivers = type(choice.drivers) if rule.admits_solo_drivers else None
-            disturbed = rule.allow_hov_only or np.any(options.disturbance.incident_end)
-            disturbed = bool(disturbed or not options.streamlined)
+            incidents = np.any(options.disturbance.incident_end)
+            disturbed = bool(rule.allow_hov_only or incidents or not options.streamlined)
             kinds = methods.Kinds(
                 type(runs.hot), type(runs.gp), drivers, rule.is_continuous, disturbed
             )
