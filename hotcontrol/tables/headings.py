@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from hotcontrol.errors import InputError, suggest
@@ -52,6 +52,12 @@ def match_columns(
             found[name] = best
             forms = {i: form for i, form in forms.items() if i not in best}
     return found
+
+
+def exact_quantity(fields: Fields) -> Callable[[str], str | None]:
+    """Return a lookup of the quantity that a text names, with nothing but a unit beside it."""
+    known = {_key(alias): name for name, aliases in fields.items() for alias in (name, *aliases)}
+    return lambda text: known.get(_key(text)) or known.get(_bare(text))
 
 
 def locate(heading: str, headings: Sequence[str]) -> list[int]:

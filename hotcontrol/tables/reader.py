@@ -22,13 +22,17 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean)\b")
 
 @dataclass(frozen=True)
 class Header:
-    """Where a table starts in a grid, and which of its columns are recognized."""
+    """Where a table starts in a grid, and which of its columns are recognized.
+
+    `unit_headings` are the headings without any words, such as a zone's name, that are no unit.
+    """
 
     grid: Grid
     first_row: int
     headings: Sequence[str]
     found: Mapping[str, Sequence[int]]
     units: Sequence[str] = ()
+    unit_headings: Sequence[str] = ()
 
     def require(self, names: Sequence[str], options: TableOptions) -> None:
         """Refuse a table that lacks one of these quantities, or a column the user named."""
@@ -110,7 +114,7 @@ def read_rows(header: Header, options: TableOptions) -> Table:
             f"{grid.path}, row {rows[np.argmax(overflow[keep])]} has more cells than the header. "
             f"Put quotation marks round any value that contains {grid.separator!r}."
         )
-    pairs = zip_longest(header.headings, header.units, fillvalue="")
+    pairs = zip_longest(header.unit_headings or header.headings, header.units, fillvalue="")
     headings = [" ".join(pair).strip() for pair in pairs]
     columns = {name: _subset(raw[i], keep, headings[i]) for name, i in positions.items()}
     return Table(grid.path, columns, rows, grid.separator, options)

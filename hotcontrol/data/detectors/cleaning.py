@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from hotcontrol.data.detectors.layouts import GROUPS, MEASURES
+from hotcontrol.data.detectors.layouts import MEASURES
 from hotcontrol.data.detectors.stations import DETECTOR
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import UNITS
@@ -12,8 +12,9 @@ from hotcontrol.model.units import UNITS
 TOP_MPH = 120
 TOP_LANE_FLOW = 5000
 
+_CHARGES = ["toll", "paying_share"]
 _KEY = ["time", *DETECTOR]
-_NUMBERS = [*MEASURES, "observed", "postmile", "length", "lanes"]
+_NUMBERS = [*MEASURES, "observed", "postmile", "length", "lanes", *_CHARGES]
 
 
 def merge(frames: list[pd.DataFrame], where: str) -> tuple[pd.DataFrame, int]:
@@ -62,7 +63,10 @@ def clean(
         counts[reason] = int((keep & faulty).sum())
         keep &= ~faulty
     readings = rows.loc[keep, ["time", "group", "station", "length", "lanes", "flow", "density"]]
-    for group in GROUPS:
+    for name in _CHARGES:
+        if name in rows and (own := rows[name].where(rows["group"] == "hot")).notna().any():
+            readings[name] = own
+    for group in rows["group"].unique():
         if not (readings["group"] == group).any():
             dropped = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
             raise InputError(

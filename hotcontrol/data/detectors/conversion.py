@@ -9,6 +9,7 @@ from hotcontrol.data.detectors.readings import Part
 from hotcontrol.data.units import (
     BUSY_LANE,
     FLOW_UNITS,
+    km_in,
     length_factor,
     likely_flow_span,
     stated_flow_unit,
@@ -60,6 +61,10 @@ class Conversion:
                 per_second = name == "speed" and hours_in(unit) == 1 / 3600
                 factor = length_factor(unit, self.system) ** power * (3600 if per_second else 1)
                 rows[name] = rows[name] * factor
+        if "travel_time" in rows:
+            rows["travel_time"] *= hours_in(part.units["travel_time"]) or 1 / 60
+        if "toll" in rows and km_in(part.units["toll"]):
+            rows["toll"] /= length_factor(part.units["toll"], self.system)
         if "lane_points" in rows:
             # PeMS counts one point for each lane in each five minutes.
             lanes = np.round(rows.pop("lane_points") * _PEMS_SAMPLE / self.interval)
@@ -74,6 +79,9 @@ class Conversion:
         rows = rows.copy(deep=False)
         if "flow" in rows:
             rows["flow"] = self._flow(rows, flow_unit, notes)
+        if "travel_time" in rows and "speed" not in rows:
+            rows["speed"] = self._speed(rows)
+            notes.append("Speed is each station's length divided by its travel time.")
         if "speed" not in rows and "density" not in rows and "occupancy" in rows and vehicle_length:
             per_unit = 5280 if self.system == "us" else 1000
             rows["density"] = rows["occupancy"] * per_unit / vehicle_length
@@ -106,6 +114,20 @@ class Conversion:
                 f"Check the number of lanes, or give --flow-unit: {', '.join(FLOW_UNITS)}."
             )
         return flow / span
+
+    def _speed(self, rows: pd.DataFrame) -> pd.Series:
+        if rows["length"].isna().all():
+            stations = ", ".join(map(repr, rows["station"].unique()))
+            raise InputError(
+                f"{self.where}: travel times need the distance that they cover. "
+                + (
+                    "Give --length."
+                    if rows["station"].nunique() == 1
+                    else "Add a column or a station list of lengths, or give --length and choose "
+                    f"with --zone one of: {stations}."
+                )
+            )
+        return rows["length"] / rows["travel_time"].where(rows["travel_time"] != 0)
 
     def _require_two(self, rows: pd.DataFrame) -> None:
         present = {"flow", "speed", "density"} & set(rows)

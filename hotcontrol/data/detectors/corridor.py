@@ -25,7 +25,8 @@ def corridor_series(detectors: Detectors) -> pd.DataFrame:
     """Return each lane group's flow, density and speed over time, by Edie's definitions.
 
     Flow is distance driven, and density time spent, per hour and per length of working lane. A
-    time at which under half of that lane reports is left blank.
+    time at which under half of that lane reports is left blank. A priced lane also has its
+    mean `toll`, and the `paying_share` of the distance driven in it.
     """
     readings = detectors.readings
     weight = readings["lanes"] * readings["length"].fillna(1.0)
@@ -34,19 +35,25 @@ def corridor_series(detectors: Detectors) -> pd.DataFrame:
     if detectors.interval < FINEST_STEP:
         time = time.dt.floor("5min")
     columns = {}
-    for group in GROUPS:
+    for group in detectors.groups:
         own = readings["group"] == group
         sums = weighted[own].groupby(time[own]).sum()
         sums = sums[sums["weight"] >= LEAST_COVERAGE * sums["weight"].quantile(0.95)]
         columns[f"{group}_flow"] = sums["flow"] / sums["weight"]
         columns[f"{group}_density"] = sums["density"] / sums["weight"]
         columns[f"{group}_speed"] = sums["flow"] / sums["density"].where(sums["density"] > 0)
-    return pd.DataFrame(columns).sort_index()
+    series = pd.DataFrame(columns).sort_index()
+    for name, by in (("toll", weight), ("paying_share", weighted["flow"])):
+        if name in readings:
+            total = by.where(readings[name].notna()).groupby(time).sum()
+            series[name] = (readings[name] * by).groupby(time).sum() / total.where(total > 0)
+    return series
 
 
 def covered_lengths(detectors: Detectors) -> dict[str, float]:
     """Return the length of road that each group's stations cover; 0 if it is not known."""
-    return {group: float(_sites(detectors, group)["length"].sum()) for group in GROUPS}
+    covered = {group: float(_sites(detectors, group)["length"].sum()) for group in detectors.groups}
+    return dict.fromkeys(GROUPS, 0.0) | covered
 
 
 def _sites(detectors: Detectors, group: str) -> pd.DataFrame:
@@ -55,12 +62,21 @@ def _sites(detectors: Detectors, group: str) -> pd.DataFrame:
     return by_station.agg({"length": "max", "lanes": "sum"})
 
 
+def mean_lanes(detectors: Detectors) -> dict[str, float]:
+    """Return the number of lanes of each group that the road has, averaged along it."""
+    sites = {group: _sites(detectors, group) for group in detectors.groups}
+    return {
+        group: float(np.average(own["lanes"], weights=own["length"].fillna(1.0)))
+        for group, own in sites.items()
+    }
+
+
 def geometry(detectors: Detectors, mean_trip: float, length: float | None) -> Corridor:
-    """Return the road that the GP stations cover, with each group's mean number of lanes."""
-    covered, lanes = covered_lengths(detectors), {}
-    for group in GROUPS:
-        sites = _sites(detectors, group)
-        lanes[group] = float(np.average(sites["lanes"], weights=sites["length"].fillna(1.0)))
+    """Return the road that the GP stations cover, with each group's mean number of lanes.
+
+    A road with no HOV lane is given one HOT lane.
+    """
+    covered, lanes = covered_lengths(detectors), {"hot": 1.0} | mean_lanes(detectors)
     length = length or covered["gp"] or covered["hot"]
     if not length:
         raise InputError(
@@ -74,7 +90,7 @@ def geometry(detectors: Detectors, mean_trip: float, length: float | None) -> Co
 
 def split_days(series: pd.DataFrame) -> dict[date, pd.DataFrame]:
     """Return the days with readings of both groups, each indexed by its hour of the clock."""
-    both = series.dropna(subset=[f"{group}_density" for group in GROUPS])
+    both = series.dropna(subset=[name for name in series if name.endswith("_density")])
     days = {}
     for midnight, day in both.groupby(both.index.normalize()):
         if len(day) >= LEAST_READINGS:

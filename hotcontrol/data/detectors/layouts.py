@@ -1,6 +1,7 @@
 """Recognize the layout of a detector file: PeMS Clearinghouse, PeMS workbook, or any table."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.reader import Header, find_headers, read_rows
 from hotcontrol.tables.table import Table
 from hotcontrol.tables.times import TIME_FIELDS
+from hotcontrol.tables.zones import choose_zones, split_zones
 
 GROUPS = ("hot", "gp")
 HOT_NAMES = ("hot", "hov", "hv", "express", "managed", "carpool", "toll lane")
@@ -19,6 +21,18 @@ MEASURES: Fields = {
     "speed": ("velocity", "spd", "mph", "kph", "km/h"),
     "density": (),
     "occupancy": ("occ",),
+    "travel_time": ("tt", "journey time"),
+}
+CHARGES: Fields = {
+    "toll": ("price", "toll rate", "toll amount", "fee", "charge", "hot toll", "express toll"),
+    "paying_share": (
+        *("share paying", "paid share", "toll share", "tolled share", "sov share"),
+        *("pct paying", "paying pct", "percent paying", "paying fraction", "fraction paying"),
+    ),
+    "paying_flow": (
+        *("paying", "payers", "paying count", "paying volume", "paid trips", "tolled trips"),
+        *("tolled flow", "tolled count", "toll transactions", "transactions"),
+    ),
 }
 
 
@@ -35,13 +49,23 @@ def group_headings(group: str, *quantities: str) -> list[str]:
 
 FIELDS: Fields = {
     **TIME_FIELDS,
-    "station": ("station id", "vds", "vds id", "detector", "detector id", "sensor", "site", "id"),
+    "station": (
+        "station id",
+        "vds",
+        "vds id",
+        "detector",
+        "detector id",
+        "sensor",
+        "site",
+        "zone",
+        "id",
+    ),
     "lane_type": ("lane group", "type", "group", "facility"),
     "lane": ("lane number", "lane id", "lane no"),
     "freeway": ("fwy", "route", "highway", "road", "corridor"),
     "direction": ("dir", "direction of travel"),
     "postmile": ("abs pm", "milepost", "position", "pm", "mp"),
-    "length": ("station length", "segment length"),
+    "length": ("station length", "segment length", "zone length", "distance"),
     "lanes": ("number lanes", "num lanes", "n lanes", "lane count"),
     "lane_points": (),
     "observed": ("obs",),
@@ -51,7 +75,9 @@ FIELDS: Fields = {
         for group in GROUPS
         for measure in MEASURES
     },
+    **CHARGES,
 }
+MEASURED = {f"{prefix}{name}" for prefix in ("", "hot_", "gp_") for name in MEASURES}
 LANE_FLOWS = tuple(f"lane {lane} flow" for lane in range(1, 9))
 
 _CLEARINGHOUSE = {
@@ -77,18 +103,26 @@ class DetectorFile:
     table: Table
     station: str = ""
     lane_type: str = ""
+    is_zone: bool = False
 
     @property
     def is_station_list(self) -> bool:
         return "time" not in self.table and "date" not in self.table
 
 
-def read_file(path: Path, options: TableOptions) -> list[DetectorFile]:
+def read_file(path: Path, options: TableOptions, wanted: Sequence[str]) -> list[DetectorFile]:
     """Read each table of readings, and each station list, in a file."""
     grids = open_grids(path, options)
     if header := _clearinghouse(grids):
         return [DetectorFile(header, read_rows(header, _month_first(header, options)))]
     headers = find_headers(grids, {**FIELDS, **dict.fromkeys(LANE_FLOWS, ())}, options)
+    if zones := split_zones(headers[0], FIELDS, {*MEASURED, *CHARGES, "length", "lanes"}):
+        if all(map(_has_readings, zones.values())):
+            lane_type = _named(path.name.partition(".")[0])[1]
+            return [
+                DetectorFile(header, read_rows(header, options), zone, lane_type, is_zone=True)
+                for zone, header in choose_zones(zones, wanted).items()
+            ]
     usable = [header for header in headers if _lists_stations(header) or _has_readings(header)]
     if not usable:
         headers[0].require([*options.columns, "time", "flow"], options)
@@ -102,7 +136,7 @@ def read_file(path: Path, options: TableOptions) -> list[DetectorFile]:
 
 
 def _has_readings(header: Header) -> bool:
-    measured = any(name.rpartition("_")[2] in MEASURES for name in header.found)
+    measured = bool(MEASURED & set(header.found))
     return measured and bool({"time", "date"} & set(header.found))
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hotcontrol.data.detectors.charges import charges_in
 from hotcontrol.data.detectors.layouts import GROUPS, LANE_FLOWS, MEASURES, DetectorFile
 from hotcontrol.tables.table import Table
 from hotcontrol.tables.times import read_times
@@ -24,6 +25,7 @@ class Part:
     rows: pd.DataFrame
     units: dict[str, list[str]]
     dated: bool = False
+    is_zone: bool = False
 
 
 def freeway_name(label: str) -> str:
@@ -63,8 +65,10 @@ def parts_of(file: DetectorFile) -> list[Part]:
         if prefix:
             rows["lane_type"] = _constant(prefix[:-1], len(rows))
             rows = rows.drop(columns="lanes", errors="ignore")
+        if prefix != "gp_":
+            rows = rows.assign(**charges_in(table, prefix + "flow"))
         own = {name: units[prefix + name] for name in names}
-        parts.append(Part(str(table.path), rows, units | own, times.dated))
+        parts.append(Part(str(table.path), rows, units | own, times.dated, file.is_zone))
     return parts
 
 

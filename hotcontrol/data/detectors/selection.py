@@ -26,6 +26,7 @@ class Selection:
     direction: str | None
     hot_types: Sequence[str]
     gp_types: Sequence[str]
+    require_hot: bool
     corridors_seen: set[tuple[str, str]] = field(default_factory=set)
     corridors_kept: set[tuple[str, str]] = field(default_factory=set)
     types_seen: set[str] = field(default_factory=set)
@@ -51,7 +52,7 @@ class Selection:
             )
         return rows
 
-    def require_both_groups(self, groups: set[str], files: str) -> None:
+    def require_groups(self, groups: set[str], files: str) -> None:
         """Refuse a choice that leaves a lane group with no readings."""
         if self.corridors_seen and not self.types_seen:
             raise InputError(
@@ -59,7 +60,7 @@ class Selection:
                 f"The corridors are: {_listed(self.corridors_seen)}."
             )
         for group, name in (("hot", "HOV or HOT"), ("gp", "general-purpose")):
-            if group in groups:
+            if group in groups or (group == "hot" and not self.require_hot):
                 continue
             if not self.types_seen - {""}:
                 raise InputError(
@@ -83,6 +84,8 @@ class Selection:
             if label in [" ".join(words(name)) for name in chosen]:
                 return group
         label = label.removesuffix(" lanes").removesuffix(" lane")
+        if not label and not self.require_hot and self.types_seen == {""}:
+            return "gp"
         if label in HOT_NAMES and not self.hot_types:
             return "hot"
         # Numbered lanes are general-purpose unless they were named as HOT above.

@@ -46,6 +46,8 @@ def describe(rows: pd.DataFrame, lanes: Mapping[str, float | None], files: str) 
         stations["lanes"] = 1.0  # The file has a row for each numbered lane.
     for group, count in lanes.items():
         own = stations.index.get_level_values("group") == group
+        if not own.any():
+            continue
         stations.loc[own & stations["lanes"].isna(), "lanes"] = np.nan if count is None else count
         if stations.loc[own, "lanes"].isna().all():
             raise InputError(
@@ -63,7 +65,7 @@ def within(rows: pd.DataFrame, postmiles: tuple[float, float], files: str) -> pd
     if "postmile" not in rows or rows["postmile"].isna().all():
         raise InputError(f"{files}: --postmiles needs the stations' places. Add the station list.")
     kept = rows[rows["postmile"].between(*sorted(postmiles))]
-    if kept["group"].nunique() < 2:
+    if kept["group"].nunique() < rows["group"].nunique():
         raise InputError(
             f"{files}: --postmiles must take in both lane groups. The stations run from "
             f"{rows['postmile'].min():g} to {rows['postmile'].max():g}."
