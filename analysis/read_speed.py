@@ -1,7 +1,8 @@
-"""How long does a district's day take to read, and in how much memory?
+"""How long do large detector downloads take to read, and in how much memory?
 
-Writes a synthetic Clearinghouse file and a CSV of a million rows each, and reads each in a fresh
-process. The figures include starting Python.
+Writes a synthetic Clearinghouse file and a CSV of a million rows each, and a folder of PeMS
+workbooks, and reads each in a fresh process. The figures include starting Python. Give
+``workbooks`` to time only those.
 """
 
 import gzip
@@ -10,11 +11,15 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+from openpyxl import Workbook
 
 STATIONS = 3600
+WORKBOOKS = 300
 READ = "import sys, hotcontrol; hotcontrol.read_detectors(sys.argv[1], freeway='1', direction='N')"
 
 
@@ -40,6 +45,26 @@ def write_files(clearinghouse: Path, table: Path, freeways: int) -> None:
                 )
 
 
+def write_workbooks(folder: Path) -> None:
+    """Write a week of five-minute flows and speeds for each station, one quantity a workbook."""
+    random = np.random.default_rng(0)
+    for heading, low, high in (("Flow (Veh/5 Minutes)", 40, 150), ("Speed (mph)", 50, 70)):
+        book = Workbook()
+        book.active.append(["5 Minutes", heading, "# Lane Points", "% Observed"])
+        for step, value in enumerate(random.uniform(low, high, 2016).round(1).tolist()):
+            book.active.append([datetime(2022, 1, 22) + timedelta(minutes=5 * step), value, 1, 100])
+        book.create_sheet("PeMS Report Description").append(["Segment Name", "STATION"])
+        book.save(folder / "pattern")
+        with zipfile.ZipFile(folder / "pattern") as pattern:
+            members = {name: pattern.read(name) for name in pattern.namelist()}
+        for station in range(WORKBOOKS // 2):
+            label = f"{'Mainline' if station % 2 else 'HOV'} VDS {1200000 + station}".encode()
+            path = folder / f"{station} {heading[:4]}.xlsx"
+            with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as copy:
+                for name, content in members.items():
+                    copy.writestr(name, content.replace(b"STATION", label))
+
+
 def measure(path: Path) -> str:
     start = time.perf_counter()
     process = subprocess.Popen([sys.executable, "-c", READ, path])
@@ -53,6 +78,10 @@ def measure(path: Path) -> str:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
+        write_workbooks(Path(folder))
+        print(f"{WORKBOOKS} workbooks of 2,016 rows:", measure(Path(folder)))
+        if "workbooks" in sys.argv:
+            sys.exit()
         files = Path(folder, "station_5min.txt.gz"), Path(folder, "corridor.csv")
         write_files(*files, freeways=12)
         print(f"{288 * STATIONS:,} rows")

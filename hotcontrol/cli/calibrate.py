@@ -49,8 +49,15 @@ def _postmiles(_context: click.Context, _option: click.Parameter, text: str | No
 @click.option("--direction", metavar="N|S|E|W", help="The direction to keep.")
 @click.option("--postmiles", metavar="FROM:TO", callback=_postmiles, help="The stretch to keep.")
 @click.option("--length", type=float, help="The corridor's. [default: what the stations cover]")
-@click.option("--hot-lanes", type=float, help="Lanes at HOV stations, if the files do not say.")
-@click.option("--gp-lanes", type=float, help="Lanes at GP stations, if the files do not say.")
+@click.option("--hot-lanes", type=float, help="Lanes at every HOV station. [default: the files']")
+@click.option("--gp-lanes", type=float, help="Lanes at every GP station. [default: the files']")
+@click.option(
+    "--hov-lane",
+    type=int,
+    multiple=True,
+    metavar="N",
+    help="The HOV lane is lane N of each mainline station. May be repeated.",
+)
 @click.option("--hot-type", "hot_types", multiple=True, metavar="LABEL", help="Marks HOV lanes.")
 @click.option("--gp-type", "gp_types", multiple=True, metavar="LABEL", help="Marks GP lanes.")
 @click.option("--units", type=choice("us", "metric"), help="Miles or km. [default: the headings']")
@@ -66,6 +73,12 @@ def _postmiles(_context: click.Context, _option: click.Parameter, text: str | No
     metavar="SHARE",
     help="Drop readings less observed than this, as imputed. [default: 0.5]",
 )
+@click.option(
+    "--screen/--no-screen",
+    default=True,
+    help="Drop detectors that look dead, stuck or implausible. [default: screen]",
+)
+@click.option("--layout", metavar="NAME", help="station_5min or station_hour. [default: detected]")
 @table_options
 @common.json_option
 def command(
@@ -74,11 +87,11 @@ def command(
     """Fit a scenario to the detectors of a corridor with an HOV lane, and write a report.
 
     Each FILE is a PeMS workbook, a PeMS Clearinghouse station file, a station list, any CSV or
-    Excel table of time, station, lane type, flow and speed, or a folder of these. A table may hold
-    10 million rows and 1 GB once unpacked; a workbook, 200 MB.
+    Excel table of time, station, lane type, flow and speed, or a folder of these, searched to any
+    depth. A table may hold 10 million rows and 1 GB once unpacked; a workbook, 200 MB.
     """
     from hotcontrol.data.calibration.calibrate import calibrate
-    from hotcontrol.data.detectors.reader import table_paths
+    from hotcontrol.data.detectors.batch import table_paths
     from hotcontrol.report.calibration import calibration_data, calibration_page
     from hotcontrol.report.calibration_scenario import scenario_toml
     from hotcontrol.report.files import check_folder, refuse_overwrite, write_files
@@ -86,10 +99,13 @@ def command(
     report = report or out.parent / f"{out.stem}.html"
     if report.absolute() == out.absolute():
         raise InputError(f"{out}: the report would take the scenario's place. End --out in .toml.")
+    paths = table_paths(files)
     for target in (out, report):
         check_folder(target.parent)
-        refuse_overwrite(target, *table_paths(files))
-    result = calibrate(files, **{key: value for key, value in options.items() if value is not None})
+        refuse_overwrite(target, *paths)
+    given = {key: value for key, value in options.items() if value is not None}
+    with common.file_progress(len(paths)) as on_file:
+        result = calibrate(files, on_file=on_file, **given)
     write_files({out: scenario_toml(result), **calibration_page(result, report, out)})
     if as_json:
         common.print_json(calibration_data(result))

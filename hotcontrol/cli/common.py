@@ -2,7 +2,8 @@
 
 import sys
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,18 +33,22 @@ euler_option = click.option(
 def open_scenario(source: str, settings: Sequence[str] = (), out: Path | None = None) -> "Scenario":
     """Load a scenario, apply `--set`, and refuse an `out` that is one of its files."""
     from hotcontrol.report.files import refuse_overwrite
-    from hotcontrol.scenario.files import load_scenario, scenario_files
+    from hotcontrol.scenario.files import load_scenario, scenario_files, with_settings
 
     scenario = load_scenario(source)
+    changes = dict(map(_setting, settings))
     if out is not None:
-        refuse_overwrite(out, *scenario_files(source))
-    return scenario.replace(dict(map(_setting, settings))) if settings else scenario
+        demand_file = [Path(changes["demand.file"])] if changes.get("demand.file") else []
+        refuse_overwrite(out, *scenario_files(source), *demand_file)
+    return with_settings(scenario, changes)
 
 
 def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise InputError(f"--set {text}: write it as KEY=VALUE, or as KEY= to remove the key.")
+    if key == "demand.file":
+        return key, value.strip("\"'") or None
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
@@ -68,6 +73,22 @@ def print_rows(rows: Iterable[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def file_progress(total: int) -> Iterator[Callable[[], None] | None]:
+    """Yield what to call after each file of many, to move a bar that goes when all are read."""
+    if total < 10:
+        yield None
+        return
+    with progress_bar(total, "file") as bar:
+
+        def advance() -> None:
+            bar.update()
+            if bar.n == total:
+                bar.close()
+
+        yield advance
 
 
 def progress_bar(total: int, unit: str = "step") -> Any:

@@ -33,6 +33,13 @@ _OPTIONS = (
         metavar="NAME=HEADING",
         help="Name a column that is not recognized, by heading or number. May be repeated.",
     ),
+    click.option(
+        "--zone",
+        "zones",
+        multiple=True,
+        metavar="NAME",
+        help="The zone or station to keep, by any words of its name.",
+    ),
     click.option("--date-order", type=choice("mdy", "dmy"), help="How to read 01/02/2024."),
     click.option("--decimal", type=choice("point", "comma"), help="How to read 1.234."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),

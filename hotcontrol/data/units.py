@@ -6,7 +6,7 @@ import numpy as np
 
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import KM_PER_MILE
-from hotcontrol.tables.headings import hours_in
+from hotcontrol.tables.headings import hours_in, is_per_lane
 
 FLOW_UNITS = ("veh/h", "count", "veh/h/lane", "count/lane")
 BUSY_LANE = (700, 3300)
@@ -39,8 +39,7 @@ def length_factor(unit: Sequence[str], system: str) -> float:
 
 def stated_flow_unit(unit: Sequence[str], interval: float) -> tuple[float | None, bool]:
     """Return the hours over which a heading says vehicles were counted, and whether per lane."""
-    per_lane = bool({"vphpl", "lane", "ln"} & set(unit[2:]) or "vphpl" in unit)
-    return hours_in(unit) or (interval if "count" in unit else None), per_lane
+    return hours_in(unit) or (interval if "count" in unit else None), is_per_lane(unit)
 
 
 def likely_flow_span(per_lane: np.ndarray, interval: float, where: str) -> float:

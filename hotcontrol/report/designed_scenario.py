@@ -19,11 +19,13 @@ def designed_text(source: str, designed: Scenario, out: Path, changed: Iterable[
     document: Any = tomlkit.parse(scenario_text(source))
     keys = {*document["controller"], *designed.document["controller"]}
     ordered = sorted(keys, key=[*designed.document["controller"], *keys].index)
+    changed = list(changed)
     for dotted in [*changed, *(f"controller.{key}" for key in ordered)]:
         _copy(dotted.split("."), designed.document, document)
     _, *demand_file = scenario_files(source)
-    if demand_file and any(key in document["demand"] for key in ("time", "hov", "sov")):
-        # The file's columns were changed, so they are written out in its place.
+    inline = any(key in document["demand"] for key in ("time", "hov", "sov"))
+    if "demand.file" in changed or (demand_file and inline):
+        # The file or its columns were changed, so the values are written out in its place.
         for key in ("file", "time", "hov", "sov"):
             _copy(["demand", key], designed.document, document)
     elif demand_file and not Path(document["demand"]["file"]).is_absolute():

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,20 @@ def load_scenario(path_or_name: str | os.PathLike[str]) -> Scenario:
         except InputError as error:
             raise InputError(f"{path_or_name}: demand.file: {error}") from None
     return from_document(document, str(path_or_name))
+
+
+def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+    """Change a scenario's keys. `demand.file`, a path from here, replaces the demand's values."""
+    changes = dict(settings)
+    if name := changes.pop("demand.file", None):
+        try:
+            table = _with_file_read({"file": name}, Path())
+        except InputError as error:
+            raise InputError(f"--set demand.file: {error}") from None
+        for key, values in table.items():
+            if changes.get(f"demand.{key}") is None:
+                changes[f"demand.{key}"] = values
+    return scenario.replace(changes) if changes else scenario
 
 
 def _with_file_read(demand: dict[str, Any], folder: Path) -> dict[str, Any]:

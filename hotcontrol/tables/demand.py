@@ -1,21 +1,27 @@
 """Read a table of demand over time."""
 
+import calendar
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hotcontrol.tables.headings import hours_in
+from hotcontrol.errors import InputError
+from hotcontrol.tables.headings import hours_in, is_per_lane
+from hotcontrol.tables.lane_groups import CARPOOL_NAMES, GP_NAMES, group_headings
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.reader import read_table
 from hotcontrol.tables.table import Table
-from hotcontrol.tables.times import TIME_FIELDS, clock_change, read_times
+from hotcontrol.tables.times import TIME_FIELDS, read_times
 
+_RATES = ("demand", "flow", "inflow", "flow rate", "volume", "count", "trips")
+_SOLO_NAMES = ("sov", "solo", "single occupant", "drive alone", *GP_NAMES)
 _FIELDS = {
     **TIME_FIELDS,
-    "hov": ("hovs", "hov demand", "demand hov", "hov flow", "hov inflow"),
-    "sov": ("sovs", "sov demand", "demand sov", "sov flow", "sov inflow"),
+    "hov": ("hovs", *group_headings(CARPOOL_NAMES, *_RATES), *CARPOOL_NAMES, "carpools"),
+    "sov": ("sovs", *group_headings(_SOLO_NAMES, *_RATES), *_SOLO_NAMES),
 }
 
 
@@ -24,7 +30,7 @@ def read_demand(path: Path, **options: Any) -> tuple[np.ndarray, np.ndarray, np.
 
     Time is hours, clock text or timestamps. Clock text may run past midnight. Timestamps count
     from the midnight before the first, in elapsed time across a daylight-saving change. Demand
-    is in veh/h unless its heading says otherwise, as ``hov (veh/5 min)`` does.
+    is in veh/h unless its heading says otherwise, as ``hov (veh/5 min)`` and ``hov count`` do.
 
     Parameters
     ----------
@@ -49,14 +55,32 @@ def read_demand(path: Path, **options: Any) -> tuple[np.ndarray, np.ndarray, np.
             "time", clash, "comes twice with different demand. Keep one row, or add the dates."
         )
     time, hov, sov = distinct.sort_values("time").to_numpy(float).T.copy()
-    return time, hov, sov
+    return time, hov / _span(table, "hov", time), sov / _span(table, "sov", time)
 
 
 def _demand(table: Table, name: str) -> np.ndarray:
     values = table.numbers(name)
     if not (values >= 0).all():
         raise table.error(name, ~(values >= 0), "is not a demand. Give 0 or more vehicles an hour.")
-    return values / (hours_in(table.unit(name)) or 1)
+    return values
+
+
+def _span(table: Table, name: str, time: np.ndarray) -> float:
+    """Return the hours over which a column's vehicles were counted."""
+    unit, steps = table.unit(name), np.diff(time)
+    column = f"{table.path}, column '{table.columns[name].heading}'"
+    if is_per_lane(unit):
+        raise InputError(f"{column}: this is for one lane. Give the demand of all lanes together.")
+    if span := hours_in(unit):
+        return span
+    if not {"count", "volume", "trips"} & set(unit) or np.allclose(steps, 1):
+        return 1.0
+    if "count" in unit and np.allclose(steps, steps[0], rtol=0.01):
+        return float(steps.mean())
+    raise InputError(
+        f"{column}: this could be per hour or per row. Put the unit in the heading, as in "
+        f"'{name} (veh/h)' or '{name} (veh/15 min)'."
+    )
 
 
 def _hours(table: Table, hov: np.ndarray, sov: np.ndarray) -> np.ndarray:
@@ -92,7 +116,7 @@ def _elapsed(seconds: np.ndarray) -> np.ndarray:
     step = np.median(np.diff(distinct)) if len(distinct) > 2 else np.inf
     again = pd.Series(seconds).duplicated().to_numpy()
     for day in np.unique(seconds // 86400) if step <= 3600 else []:
-        change = clock_change(int(day))
+        change = _clock_change(int(day))
         for start in 86400 * day + 3600 * np.array([1, 2, 3]):
             inside, after = (seconds >= start) & (seconds < start + 3600), seconds >= start + 3600
             bounded = np.isin([start - step, start + 3600], distinct).all()
@@ -102,3 +126,13 @@ def _elapsed(seconds: np.ndarray) -> np.ndarray:
             if change < 0 and twice and not again[after].any():
                 elapsed[after | (inside & again)] += 3600
     return elapsed
+
+
+def _clock_change(day: int) -> int:
+    """Return +1 or −1 if US or European clocks go forward or back on this day from 1970."""
+    when = date(1970, 1, 1) + timedelta(days=day)
+    if when.weekday() != calendar.SUNDAY:
+        return 0
+    if when.month == 3 and (8 <= when.day <= 14 or when.day >= 25):
+        return 1
+    return -((when.month == 11 and when.day <= 7) or (when.month == 10 and when.day >= 25))

@@ -2,9 +2,7 @@
 
 import csv
 import io
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -14,11 +12,10 @@ import pandas as pd
 
 from hotcontrol.errors import InputError
 from hotcontrol.tables import source
+from hotcontrol.tables.formats import NoTableError
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.text import require_text
-
-HEAD_ROWS = 100
-MAX_COLUMNS = 2000
+from hotcontrol.tables.workbooks import read_sheets
 
 
 class Grid(Protocol):
@@ -46,7 +43,7 @@ def open_grids(path: Path, options: TableOptions) -> list[Grid]:
     """Return every reading of the file that might hold a table."""
     grids = _sheets(path, options) if source.is_workbook(path) else _splits(path, options)
     if not any(cell.strip() for grid in grids for row in grid.head for cell in row):
-        raise InputError(f"{path} is empty. Export it again.")
+        raise NoTableError(path, "is empty", "Export it again.")
     return grids
 
 
@@ -102,9 +99,12 @@ def _splits(path: Path, options: TableOptions) -> list[Grid]:
     detected = source.scan(path)
     encoding = options.encoding or detected
     with source.open_text(path, encoding) as file:
-        lines = list(islice(file, HEAD_ROWS))
+        lines = list(islice(file, source.HEAD_ROWS))
     text = "".join(lines)
-    require_text(text, path)
+    try:
+        require_text(text, path)
+    except InputError:
+        raise NoTableError(path, "is not a text file", "Save it as .xlsx or CSV.") from None
     grids: list[Grid] = []
     for separator in [mark for mark in ",;\t|" if mark in text] or [",", " "]:
         try:
@@ -114,54 +114,11 @@ def _splits(path: Path, options: TableOptions) -> list[Grid]:
     return grids
 
 
-@dataclass(frozen=True)
-class _Sheet:
-    path: Path
-    name: str
-    head: list[list[str]]
-    separator: None = None
-
-    def body(self, first: int, positions: Sequence[int]) -> pd.DataFrame:
-        with _workbook(self.path) as book:
-            rows = islice(_cells(book[self.name], max(positions) + 1), first, 1 << 20)
-            cells = [["" if row[i] is None else row[i] for i in positions] for row in rows]
-        return pd.DataFrame(cells, columns=list(positions), dtype=object)
-
-
 def _sheets(path: Path, options: TableOptions) -> list[Grid]:
-    with _workbook(path) as book:
-        sheets = [
-            _Sheet(path, sheet.title, [_as_text(row) for row in islice(_cells(sheet), HEAD_ROWS)])
-            for sheet in book.worksheets
-        ]
+    sheets = read_sheets(path)
     wanted = (options.sheet or "").casefold()
     chosen: list[Grid] = [sheet for sheet in sheets if wanted in ("", sheet.name.casefold())]
-    if not chosen:
+    if wanted and not chosen:
         names = ", ".join(sheet.name for sheet in sheets)
         raise InputError(f"{path} has no sheet '{options.sheet}'. Give --sheet one of: {names}.")
     return chosen
-
-
-def _cells(sheet: Any, width: int | None = None) -> Iterator[tuple[Any, ...]]:
-    # Exporters often state a sheet's size wrongly.
-    sheet.reset_dimensions()
-    return sheet.iter_rows(min_row=1, min_col=1, max_col=width, values_only=True)
-
-
-def _as_text(row: tuple[Any, ...]) -> list[str]:
-    return ["" if cell is None else str(cell) for cell in row[:MAX_COLUMNS]]
-
-
-@contextmanager
-def _workbook(path: Path) -> Iterator[Any]:
-    from openpyxl import load_workbook
-
-    with path.open("rb") as file, warnings.catch_warnings():
-        # openpyxl warns of styles and extensions, which hold no data.
-        warnings.simplefilter("ignore")
-        try:
-            yield load_workbook(file, read_only=True, data_only=True)
-        except Exception as error:  # a damaged workbook raises almost anything
-            raise InputError(
-                f"{path} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
-            ) from None

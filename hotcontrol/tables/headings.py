@@ -4,8 +4,10 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 
-from hotcontrol.errors import InputError, suggest
+from hotcontrol.errors import InputError
+from hotcontrol.tables.options import offer
 
 Fields = Mapping[str, Sequence[str]]
 """The other headings that each quantity goes by, best first."""
@@ -39,6 +41,20 @@ def hours_in(unit: Sequence[str]) -> float | None:
     return None
 
 
+def is_per_lane(unit: Sequence[str]) -> bool:
+    """Tell ``veh/h/lane`` from ``General Purpose Lane Flow``."""
+    return (
+        "vphpl" in unit
+        or any(
+            word in ("lane", "ln")
+            and before not in ("avg", "average", "mean", "total", "of", "in")
+            and _UNIT_WORD.fullmatch(before)
+            for before, word in pairwise(unit)
+        )
+        or unit[-2:] in (["flow", "lane"], ["count", "lane"], ["volume", "lane"])
+    )
+
+
 def match_columns(
     headings: Sequence[str], fields: Fields, chosen: Mapping[str, str]
 ) -> dict[str, list[int]]:
@@ -48,7 +64,7 @@ def match_columns(
     taken = {i for positions in found.values() for i in positions}
     forms = {i: _forms(heading) for i, heading in enumerate(headings) if i not in taken}
     for name, aliases in fields.items():
-        if name not in found and (best := _best(forms, [name, *aliases])):
+        if name not in found and (best := _best(forms, _ranks(name, tuple(aliases)))):
             found[name] = best
             forms = {i: form for i, form in forms.items() if i not in best}
     return found
@@ -72,7 +88,9 @@ def check_chosen(chosen: Mapping[str, str], names: Sequence[str]) -> None:
     """Refuse a `--column` for a quantity that the command does not read."""
     for name in chosen:
         if name not in names:
-            raise InputError(f"--column: there is no quantity '{name}'. {suggest(name, names)}")
+            # Lane 1 stands for all the numbered lanes.
+            listed = [known for known in names if not re.match("lane_[2-9]", known)]
+            raise InputError(f"--column: there is no quantity '{name}'. {offer(name, listed)}")
 
 
 @lru_cache(maxsize=4096)
@@ -80,6 +98,7 @@ def _key(heading: str) -> str:
     return "".join(words(heading))
 
 
+@lru_cache(maxsize=4096)
 def _forms(heading: str) -> tuple[str, str, str]:
     """Return a heading whole, without its unit words, and without its brackets too."""
     return _key(heading), _bare(heading), _bare(re.sub(r"\(.*\)|\[.*\]", " ", heading[:200]))
@@ -96,9 +115,20 @@ def _bare(heading: str) -> str:
     return "".join(kept)
 
 
-def _best(forms: Mapping[int, tuple[str, str, str]], aliases: Sequence[str]) -> list[int]:
-    for key in map(_key, aliases):
-        for level in range(3):
-            if same := [i for i, form in forms.items() if form[level] == key]:
-                return same
-    return []
+@lru_cache(maxsize=512)
+def _ranks(name: str, aliases: tuple[str, ...]) -> dict[str, int]:
+    keys = dict.fromkeys(map(_key, (name, *aliases)))
+    return {key: rank for rank, key in enumerate(keys)}
+
+
+def _best(forms: Mapping[int, tuple[str, str, str]], ranks: Mapping[str, int]) -> list[int]:
+    """Return the headings with the best alias. Their other aliases settle a tie."""
+    fits = {
+        i: sorted((ranks[key], level) for level, key in enumerate(form) if key in ranks)
+        for i, form in forms.items()
+        if not ranks.keys().isdisjoint(form)
+    }
+    best = min((fit[0] for fit in fits.values()), default=None)
+    tied = [i for i, fit in fits.items() if fit[0] == best]
+    # "Postmile (Abs)" is an alias as it stands, and "Postmile (CA)" only without its brackets.
+    return [i for i in tied if forms[i][0] in ranks] or tied

@@ -1,7 +1,7 @@
 """What a user can say to settle how a table is read."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
@@ -29,6 +29,8 @@ class TableOptions:
         The code page of a text file.
     timezone
         The zone, such as ``"America/Los_Angeles"``, in which to read stamps that carry an offset.
+    zones
+        The zones to keep, by name, of a table that has several.
     has_flags
         False where the user has no command line, so that a remedy must be a change to the file.
     """
@@ -39,9 +41,12 @@ class TableOptions:
     sheet: str | None = None
     encoding: str | None = None
     timezone: str | None = None
+    zones: Sequence[str] = ()
     has_flags: bool = True
 
     def __post_init__(self) -> None:
+        if isinstance(self.zones, str):
+            object.__setattr__(self, "zones", (self.zones,))
         require_choice("--date-order", self.date_order, DATE_ORDERS)
         require_choice("--decimal", self.decimal, DECIMAL_MARKS)
         try:
@@ -63,7 +68,13 @@ class TableOptions:
         return with_flag if self.has_flags else in_file
 
 
+def offer(word: str, choices: Sequence[str]) -> str:
+    """Return the nearest choice, if one is near, and then all of them."""
+    every = f"Choose from: {', '.join(choices)}."
+    return " ".join(dict.fromkeys([suggest(word, choices), every]))
+
+
 def require_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> None:
     """Refuse a setting that is given and is none of `choices`."""
     if value is not None and value not in choices:
-        raise InputError(f"{flag}: '{value}' is not known. {suggest(str(value), choices)}")
+        raise InputError(f"{flag}: '{value}' is not known. {offer(str(value), choices)}")

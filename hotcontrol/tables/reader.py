@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hotcontrol.errors import InputError
+from hotcontrol.tables.formats import NoTableError
 from hotcontrol.tables.grids import Grid, open_grids
 from hotcontrol.tables.headings import Fields, check_chosen, locate, match_columns
 from hotcontrol.tables.numbers import tidy
@@ -52,23 +53,25 @@ class Header:
 
     def error(self, lack: str, remedy: str) -> InputError:
         """Return an error that says what the table lacks, and lists what it has."""
-        shown = [repr(heading[:40]) for heading in self.headings if heading]
-        listed = ", ".join(shown[:30]) + (", ..." if len(shown) > 30 else "")
+        shown = [repr(heading[:60]) for heading in self.headings if heading]
+        if 2 * sum(bool(_DATA.match(heading)) for heading in self.headings) > len(shown):
+            remedy = f"Those look like values, so add a row of headings. {remedy}"
+        listed = ", ".join(shown[:100]) + (", ..." if len(shown) > 100 else "")
         return InputError(f"{self.grid.path} has {lack}. Its columns are {listed}. {remedy}")
 
 
 def read_table(path: Path, fields: Fields, required: Sequence[str], options: TableOptions) -> Table:
     """Read the columns that `fields` describes from a CSV, text or Excel file."""
-    return read_rows(only_header(path, fields, required, options), options)
+    header = only_header(path, fields, options)
+    header.require([*options.columns, *required], options)
+    return read_rows(header, options)
 
 
-def only_header(
-    path: Path, fields: Fields, required: Sequence[str], options: TableOptions
-) -> Header:
-    """Return the header of the one table in a file that has the quantities wanted."""
+def only_header(path: Path, fields: Fields, options: TableOptions) -> Header:
+    """Return the header of the one table in a file that has the most quantities."""
     best, *others = find_headers(open_grids(path, options), fields, options)
-    best.require([*options.columns, *required], options)
-    if rivals := [other.grid.name for other in others if set(other.found) == set(best.found)]:
+    rivals = [other.grid.name for other in others if set(other.found) == set(best.found)]
+    if rivals and best.found:
         remedy = options.remedy("Choose one with --sheet.", "Keep one of them in the workbook.")
         sheets = ", ".join(map(repr, [best.grid.name, *rivals]))
         raise InputError(f"{path} has the same columns on the sheets {sheets}. {remedy}")
@@ -108,7 +111,7 @@ def read_rows(header: Header, options: TableOptions) -> Table:
     keep = _data_rows(raw, header)
     rows = np.flatnonzero(keep) + header.first_row + 1
     if not rows.size:
-        raise InputError(f"{grid.path} has headings but no rows of data. Export it again.")
+        raise NoTableError(grid.path, "has headings but no rows of data", "Export it again.")
     if grid.separator and overflow[keep].any():
         raise InputError(
             f"{grid.path}, row {rows[np.argmax(overflow[keep])]} has more cells than the header. "
@@ -116,7 +119,9 @@ def read_rows(header: Header, options: TableOptions) -> Table:
         )
     pairs = zip_longest(header.unit_headings or header.headings, header.units, fillvalue="")
     headings = [" ".join(pair).strip() for pair in pairs]
-    columns = {name: _subset(raw[i], keep, headings[i]) for name, i in positions.items()}
+    columns = {
+        name: replace(raw[i].subset(keep), heading=headings[i]) for name, i in positions.items()
+    }
     return Table(grid.path, columns, rows, grid.separator, options)
 
 
@@ -147,14 +152,12 @@ def _column(cells: np.ndarray, heading: str) -> Column:
     return Column(heading, np.asarray(distinct, object), codes.astype(np.int32))
 
 
-def _subset(column: Column, keep: np.ndarray, heading: str) -> Column:
-    codes, used = pd.factorize(column.codes[keep])
-    return Column(heading, column.cells[used], codes.astype(np.int32))
-
-
 def _holds(column: Column, test: Callable[[str], object]) -> np.ndarray:
-    """Apply a test of words to each row. Cells that start with a digit fail it unasked."""
-    results = [not str(cell)[:1].isdigit() and bool(test(tidy(cell))) for cell in column.cells]
+    """Apply a test of words to each row. Numbers and dates fail it unasked."""
+    results = [
+        isinstance(cell, str) and not cell[:1].isdigit() and bool(test(tidy(cell)))
+        for cell in column.cells
+    ]
     return np.array(results, bool)[column.codes]
 
 

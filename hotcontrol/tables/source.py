@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import IO, TextIO, cast
 
 from hotcontrol.errors import InputError
+from hotcontrol.tables.formats import NoTableError, refuse_binary, refuse_markup
 from hotcontrol.tables.text import guess_encoding, marked_encoding, reading
 
+HEAD_ROWS = 100
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 10_000_000
 MAX_WORKBOOK_BYTES = 200_000_000
@@ -25,17 +27,18 @@ _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzi
 
 def is_workbook(path: Path) -> bool:
     """Tell an Excel workbook from text by its content, and refuse one past the limit."""
-    with _unpacking(path):
+    with unpacking(path):
         if not path.is_file():
             raise InputError(f"{path} is not a regular file. Save the table to a file first.")
         start = _start(path)
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                f"{path} is an Excel 97 workbook or has a password. Save it as .xlsx or CSV."
-            )
+        refuse_binary(start, path)
         if not start.startswith(b"PK\3\4"):
             return False
         with zipfile.ZipFile(path) as archive:
+            if "content.xml" in archive.namelist():
+                raise NoTableError(
+                    path, "is an OpenDocument file, which is not read", "Save it as .xlsx or CSV."
+                )
             if "[Content_Types].xml" not in archive.namelist():
                 return False
             if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
@@ -55,6 +58,7 @@ def scan(path: Path) -> str:
         while block := file.read(_BLOCK):
             if size == 0:
                 encoding = marked_encoding(block)
+                refuse_markup(block[:2000].decode(encoding or "utf-8", "replace"), path)
             size += len(block)
             breaks = block.count(b"\n")
             feeds += breaks
@@ -94,19 +98,20 @@ def _start(path: Path) -> bytes:
 
 
 @contextmanager
-def _unpacking(path: Path) -> Iterator[None]:
+def unpacking(path: Path) -> Iterator[None]:
+    """Turn the faults of a damaged or unreadable file into messages."""
     with reading(path):
         try:
             yield
         except _DAMAGE:
-            raise InputError(
-                f"{path} is damaged or cut short. Download or export it again."
+            raise NoTableError(
+                path, "is damaged or cut short", "Download or export it again."
             ) from None
 
 
 @contextmanager
 def _open_bytes(path: Path) -> Iterator[IO[bytes]]:
-    with _unpacking(path), ExitStack() as stack:
+    with unpacking(path), ExitStack() as stack:
         _check_size(path, path.stat().st_size)
         start = _start(path)
         file: IO[bytes] = stack.enter_context(path.open("rb"))

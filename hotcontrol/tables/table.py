@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from hotcontrol.errors import InputError
 from hotcontrol.tables.headings import words
 from hotcontrol.tables.numbers import BLANKS, decimal_shown, is_two_faced, tidy, to_number
 from hotcontrol.tables.options import TableOptions
+from hotcontrol.tables.workbooks import plain
 
 _WHOLE = re.compile(r"\d{1,3}([,. ])\d{3}(?:\1\d{3})+|(\d+)[.,]0+")
 
@@ -23,6 +24,11 @@ class Column:
     heading: str
     cells: np.ndarray
     codes: np.ndarray
+
+    def subset(self, keep: np.ndarray) -> "Column":
+        """Return the rows for which `keep` holds."""
+        codes, used = pd.factorize(self.codes[keep])
+        return Column(self.heading, self.cells[used], codes.astype(np.int32))
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,11 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return name in self.columns
 
+    def subset(self, keep: np.ndarray) -> "Table":
+        """Return the rows for which `keep` holds."""
+        columns = {name: column.subset(keep) for name, column in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[keep])
+
     def unit(self, name: str) -> list[str]:
         """Return the words of a column's heading, among which its unit may be."""
         return words(self.columns[name].heading)
@@ -53,7 +64,7 @@ class Table:
     def error(self, name: str, where: np.ndarray, problem: str) -> InputError:
         """Return an error that points at the first cell of a column for which `where` holds."""
         column, first = self.columns[name], int(np.argmax(where))
-        cell = str(column.cells[column.codes[first]]).strip()
+        cell = str(plain(column.cells[column.codes[first]])).strip()
         shown = repr(cell[:40]) if cell else "the empty cell"
         return InputError(
             f"{self.path}, row {self.rows[first]}, column '{column.heading}': {shown} {problem}"
@@ -62,7 +73,8 @@ class Table:
     def numbers(self, name: str) -> np.ndarray:
         """Return a column as finite floats, with NaN for blanks and spreadsheet errors."""
         column = self.columns[name]
-        decimal = self._decimal(name)
+        stored = pd.api.types.infer_dtype(column.cells, skipna=False) == "floating"
+        decimal = "point" if stored else self._decimal(name)
         values = _plain_floats(column.cells) if decimal == "point" else None
         if values is None:
             parsed = [to_number(cell, decimal) for cell in column.cells]
@@ -86,7 +98,7 @@ class Table:
     def labels(self, name: str) -> pd.Categorical:
         """Return a column as lower-case names, with ``""`` for blanks."""
         column = self.columns[name]
-        distinct, codes = np.unique([_label(cell) for cell in column.cells], return_inverse=True)
+        distinct, codes = np.unique([label(cell) for cell in column.cells], return_inverse=True)
         return pd.Categorical.from_codes(codes[column.codes], pd.Index(distinct, dtype=object))
 
     def _decimal(self, name: str) -> str:
@@ -119,9 +131,9 @@ def _plain_floats(cells: np.ndarray) -> np.ndarray | None:
         return None
 
 
-def _label(cell: object) -> str:
+def label(cell: object) -> str:
     """Return a name in one spelling; spreadsheets dress station 1202158 as 1,202,158."""
-    text = " ".join(tidy(cell).split()).rstrip(".")
+    text = " ".join(tidy(plain(cell)).split()).rstrip(".")
     if whole := _WHOLE.fullmatch(text):
         return whole[2] or re.sub(r"\D", "", text)
     return "" if text in BLANKS else text

@@ -1,6 +1,5 @@
 """Read dates, clock times and timestamps in their usual spellings."""
 
-import calendar
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -11,13 +10,20 @@ import pandas as pd
 from hotcontrol.tables.headings import Fields, hours_in
 from hotcontrol.tables.numbers import BLANKS, tidy, to_number
 from hotcontrol.tables.table import Table
+from hotcontrol.tables.time_parts import MONTHS, days_from_parts, with_minutes
+from hotcontrol.tables.workbooks import plain
 
 TIME_FIELDS: Fields = {
     "time": (
         *("timestamp", "date time", "datetime", "time of day", "start time", "interval start"),
         *("measurement tstamp", "5 minutes", "15 minutes", "hour", "hours", "clock", "t"),
+        *("hr", "hour of day", "time stamp", "period start", "minute of day", "minutes", "minute"),
     ),
-    "date": ("day",),
+    "date": ("day", "day of month"),
+    "minute": ("minutes", "min", "minute of hour"),
+    "second": ("seconds", "sec"),
+    "year": (),
+    "month": (),
 }
 
 _DAY = 86400
@@ -30,7 +36,6 @@ _CLOCK = re.compile(
 )
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2}
 _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
 _NOT_A_TIME = "is not a time. Write it like 2024-01-31 07:30, or 07:30, or as hours."
 
@@ -53,14 +58,18 @@ class Times:
 
 
 def read_times(table: Table, *, any_single_day: bool = False) -> Times:
-    """Read a table's `time` column, joined to its `date` column if it has one.
+    """Read a table's `time` column, joined to any columns of the date and the minute.
 
     With `any_single_day`, a file of one day need not show which number is the month.
     """
     name = "time" if "time" in table else "date"
     days, seconds, offset = _read_column(table, name, any_single_day)
-    if name == "time" and np.isnan(days).all() and _has_dates(table):
-        name, days = "date", _read_column(table, "date", any_single_day)[0]
+    if name == "time" and np.isnan(days).all():
+        seconds = with_minutes(table, seconds)
+        if _has_dates(table):
+            name, days = "date", _read_column(table, "date", any_single_day)[0]
+        elif {"year", "month", "date"} <= set(table.columns):
+            name, days = "date", days_from_parts(table)
     dated = not np.isnan(days).all()
     if dated:
         undated = np.isnan(days) & ~np.isnan(seconds)
@@ -78,13 +87,16 @@ def read_times(table: Table, *, any_single_day: bool = False) -> Times:
 def _has_dates(table: Table) -> bool:
     """Tell a column of dates from one of weekday names or day numbers."""
     return "date" in table and any(
-        len(re.findall(r"\d", str(cell))) > 3 for cell in table.columns["date"].cells
+        len(re.findall(r"\d", _as_text(cell))) > 3 for cell in table.columns["date"].cells
     )
 
 
 def _read_column(table: Table, name: str, any_single_day: bool) -> tuple[np.ndarray, ...]:
     """Return each row's day from 1970, second of that day and offset."""
     column = table.columns[name]
+    if all(isinstance(cell, date) and cell.year > 1904 for cell in column.cells):
+        stamps = np.round(pd.DatetimeIndex(column.cells).as_unit("ms").asi8 / 1000)[column.codes]
+        return stamps // _DAY, stamps % _DAY, np.full(len(stamps), np.nan)
     texts = [_as_text(cell) for cell in column.cells]
     if all(_is_quantity(text) for text in texts):
         return _from_numbers(table.numbers(name), table.unit(name))
@@ -101,6 +113,8 @@ def _read_column(table: Table, name: str, any_single_day: bool) -> tuple[np.ndar
 
 def _as_text(cell: object) -> str:
     """Spell a workbook's own dates and times, rounded to the second, as text."""
+    if type(cell) is date:
+        cell = datetime.combine(cell, time())
     if isinstance(cell, datetime):
         if cell.year > 1904:
             return str((cell + timedelta(seconds=0.5)).replace(microsecond=0))
@@ -110,7 +124,7 @@ def _as_text(cell: object) -> str:
     if isinstance(cell, timedelta):
         minutes, second = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
-    return tidy(cell)
+    return tidy(plain(cell))
 
 
 def _is_quantity(text: str) -> bool:
@@ -188,18 +202,8 @@ def _day_number(text: str, order: str) -> float:
     else:
         day, month, year = parts
     try:
-        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        number = MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
         found = date(int(year) + 2000 * (len(year) == 2), number, int(day))
     except (ValueError, OverflowError):
         return np.inf
     return (found - _EPOCH).days if 1900 < found.year < 2200 else np.inf
-
-
-def clock_change(day: int) -> int:
-    """Return +1 or −1 if US or European clocks go forward or back on this day from 1970."""
-    when = _EPOCH + timedelta(days=day)
-    if when.weekday() != calendar.SUNDAY:
-        return 0
-    if when.month == 3 and (8 <= when.day <= 14 or when.day >= 25):
-        return 1
-    return -((when.month == 11 and when.day <= 7) or (when.month == 10 and when.day >= 25))

@@ -53,6 +53,7 @@ def test_faulty_readings_are_dropped_and_counted(read, table):
         "imputed": 1,
         "missing": 1,
         "impossible": 1,
+        "screened": 0,
         "repeated": 2,
     }
 

@@ -1,8 +1,10 @@
 """The toll of a lane that is already priced, and the share of its vehicles that pay."""
 
 import numpy as np
+import pandas as pd
 
-from hotcontrol.tables.headings import hours_in
+from hotcontrol.errors import InputError
+from hotcontrol.tables.headings import hours_in, is_per_lane
 from hotcontrol.tables.table import Table
 from hotcontrol.tables.times import read_times
 
@@ -17,17 +19,32 @@ def charges_in(table: Table, flow: str) -> dict[str, np.ndarray]:
             raise table.error("toll", negative, "is negative. Correct the cell, or leave it blank.")
     if "paying_share" in table:
         found["paying_share"] = table.fractions("paying_share")
-    elif "paying_flow" in table and flow in table:
+    elif "paying_flow" in table:
+        if flow not in table:
+            raise InputError(
+                f"{table.path}: '{table.columns['paying_flow'].heading}' needs the tolled lanes' "
+                "flow in one column beside it. Add that, or give a paying_share column instead."
+            )
         found["paying_share"] = _share(table, flow)
     return found
+
+
+def whole_tolls(rows: pd.DataFrame) -> pd.Series:
+    """Return the sum of the zones' tolls at each row's time; NaN if a zone has none."""
+    by_zone = rows.groupby(["time", "station"], observed=True)["toll"].mean().dropna()
+    zones = by_zone.index.get_level_values("station").nunique()
+    return rows["time"].map(by_zone.groupby("time").sum(min_count=max(zones, 1)))
 
 
 def _share(table: Table, flow: str) -> np.ndarray:
     """Divide payers by all vehicles. A heading that names no span of time has the other's."""
     paying, total = table.numbers("paying_flow"), table.numbers(flow)
-    own, other = hours_in(table.unit("paying_flow")), hours_in(table.unit(flow))
-    if "count" in table.unit("paying_flow") and not own:
-        own = _step(table)
+    own, other = _span(table, "paying_flow"), _span(table, flow)
+    if is_per_lane(table.unit(flow)) != is_per_lane(table.unit("paying_flow")):
+        raise InputError(
+            f"{table.path}: only one of '{table.columns['paying_flow'].heading}' and "
+            f"'{table.columns[flow].heading}' is per lane. Give both in the same unit."
+        )
     if own and other:
         paying = paying * other / own
     share = paying / np.where(total > 0, total, np.nan)
@@ -41,6 +58,10 @@ def _share(table: Table, flow: str) -> np.ndarray:
     return np.minimum(share, 1)
 
 
-def _step(table: Table) -> float | None:
+def _span(table: Table, name: str) -> float | None:
+    """Return the hours over which a heading says that vehicles were counted."""
+    unit = table.unit(name)
+    if hours_in(unit) or not {"count", "transactions", "trips"} & set(unit):
+        return hours_in(unit)
     steps = np.diff(np.unique(read_times(table).seconds))
     return float(np.nanmedian(steps)) / 3600 if steps.size else None

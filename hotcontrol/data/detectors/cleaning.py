@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from hotcontrol.data.detectors.layouts import MEASURES
-from hotcontrol.data.detectors.stations import DETECTOR
+from hotcontrol.data.detectors.screening import screen
+from hotcontrol.data.detectors.stations import DETECTOR, detector_name
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import UNITS
 
@@ -23,23 +23,25 @@ def merge(frames: list[pd.DataFrame], where: str) -> tuple[pd.DataFrame, int]:
     Files of one quantity each are joined. Repeats that differ, as in the hour that comes twice
     when clocks go back, are averaged.
     """
-    numbers = [frame[[name for name in ["time", *_NUMBERS] if name in frame]] for frame in frames]
-    rows = pd.concat(numbers, ignore_index=True)
-    for name in DETECTOR:
-        labels = [pd.Categorical(frame[name]).remove_unused_categories() for frame in frames]
-        labels = [label.set_categories(label.categories.astype(object)) for label in labels]
-        rows[name] = union_categoricals(labels, sort_categories=True)
+    present = [name for name in ["time", *_NUMBERS] if any(name in frame for frame in frames)]
+    rows = pd.DataFrame(
+        {name: _joined_numbers(frames, name) for name in present}
+        | {name: _joined_labels(frames, name) for name in DETECTOR},
+        copy=False,
+    )
     groups = rows.groupby(_KEY, observed=True, dropna=False)
     if groups.ngroups == len(rows):
         return rows.sort_values(_KEY, ignore_index=True), 0
     measures = [name for name in MEASURES if name in rows]
     repeated = int((groups[measures].count().max(axis=1) - 1).clip(lower=0).sum())
-    groups = rows.drop_duplicates().groupby(_KEY, observed=True, dropna=False)
+    if repeated:
+        groups = rows.drop_duplicates().groupby(_KEY, observed=True, dropna=False)
     differing = (groups[measures].max() > groups[measures].min()).any(axis=1)
     if differing.mean() > 0.25:
         raise InputError(
             f"{where}: one station has several different readings at the same time. Name what "
-            'tells them apart, with --column station="HEADING", lane="HEADING" or date="HEADING".'
+            'tells them apart, with --column station="HEADING", lane="HEADING" or date="HEADING". '
+            "Files of one day or station each need the date or the station number in their names."
         )
     merged = groups.mean()
     if "observed" in rows:
@@ -47,31 +49,60 @@ def merge(frames: list[pd.DataFrame], where: str) -> tuple[pd.DataFrame, int]:
     return merged.reset_index(), repeated
 
 
+def _joined_numbers(frames: list[pd.DataFrame], name: str) -> np.ndarray:
+    pieces = [frame[name] if name in frame else np.full(len(frame), np.nan) for frame in frames]
+    return np.concatenate([np.asarray(piece, float) for piece in pieces])
+
+
+def _joined_labels(frames: list[pd.DataFrame], name: str) -> pd.Categorical:
+    pieces = [frame[name].array for frame in frames]
+    names = np.unique(np.concatenate([piece.categories.to_numpy(object) for piece in pieces]))
+    codes = [np.searchsorted(names, piece.categories)[piece.codes] for piece in pieces]
+    joined = pd.Categorical.from_codes(np.concatenate(codes), pd.Index(names, dtype=object))
+    return joined.remove_unused_categories()
+
+
 def clean(
-    rows: pd.DataFrame, system: str, min_observed: float, where: str
-) -> tuple[pd.DataFrame, dict[str, int]]:
-    """Return the usable readings, and how many were kept and dropped for each reason."""
+    rows: pd.DataFrame,
+    system: str,
+    interval: float,
+    min_observed: float,
+    screened: bool,
+    where: str,
+) -> tuple[pd.DataFrame, dict[str, int], list[str]]:
+    """Return the usable readings, how many were kept and dropped for each reason, and notes."""
+    per_mile = UNITS[system].per_mile
     faults = {
         "imputed": rows.get("observed", pd.Series(np.nan, rows.index)) < min_observed,
         "missing": rows[["time", "flow", "density"]].isna().any(axis=1),
         "impossible": ~rows["flow"].between(0, TOP_LANE_FLOW)
         | ~rows["density"].between(0, 1000)
-        | (rows["speed"] > TOP_MPH * UNITS[system].per_mile),
+        | (rows["speed"] > TOP_MPH * per_mile),
     }
     keep, counts = pd.Series(True, rows.index), {}
     for reason, faulty in faults.items():
         counts[reason] = int((keep & faulty).sum())
         keep &= ~faulty
+    usable = keep.groupby([rows[name] for name in DETECTOR], observed=True).any()
+    silent = ", ".join(detector_name(*key) for key in usable.index[~usable])
+    notes = [f"Every reading is imputed, missing or impossible at: {silent}."] if silent else []
+    counts["screened"] = 0
+    if screened:
+        faulty, found = screen(rows[keep], interval, per_mile)
+        keep[faulty.index[faulty]] = False
+        counts["screened"] = int(faulty.sum())
+        notes += found + ["--no-screen keeps the readings that were screened out."] * bool(found)
+    for group in rows["group"].unique():
+        if not (keep & (rows["group"] == group)).any():
+            dropped = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+            remedy = "Check that they have both flow and speed, or lower --min-observed."
+            raise InputError(
+                f"{where}: no usable reading of the {group.upper()} lanes is left ({dropped}). "
+                + " ".join(notes if counts["screened"] else [remedy])
+            )
     readings = rows.loc[keep, ["time", "group", "station", "length", "lanes", "flow", "density"]]
     for name in _CHARGES:
         if name in rows and (own := rows[name].where(rows["group"] == "hot")).notna().any():
             readings[name] = own
-    for group in rows["group"].unique():
-        if not (readings["group"] == group).any():
-            dropped = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
-            raise InputError(
-                f"{where}: no usable reading of the {group.upper()} lanes is left ({dropped}). "
-                "Check that they have both flow and speed, or lower --min-observed."
-            )
     readings["time"] = readings["time"].astype("int64").astype("datetime64[s]")
-    return readings.reset_index(drop=True), {"kept": len(readings), **counts}
+    return readings.reset_index(drop=True), {"kept": len(readings), **counts}, notes

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hotcontrol.data.detectors.readings import Part
+from hotcontrol.data.detectors.stations import is_single_lane
+from hotcontrol.data.detectors.travel_times import speeds
 from hotcontrol.data.units import (
     BUSY_LANE,
     FLOW_UNITS,
@@ -34,6 +36,7 @@ class Conversion:
     interval: float
     flow_span: float | None
     flow_per_lane: bool
+    travel_unit: float | None
     where: str
 
     @classmethod
@@ -49,7 +52,13 @@ class Conversion:
             )
         span, per_lane = flows.pop() if flows else (1.0, True)
         native = _system(parts, system, where)
-        return cls(system or native, native, interval, span, per_lane, where)
+        timed = {hours_in(p.units["travel_time"]) for p in parts if "travel_time" in p.rows}
+        if len(timed) > 1:
+            raise InputError(
+                f"{where}: the headings give travel time in different units. Export all in one."
+            )
+        travel_unit = timed.pop() if timed else None
+        return cls(system or native, native, interval, span, per_lane, travel_unit, where)
 
     def lengths(self, part: Part) -> pd.DataFrame:
         """Return a part's rows with lengths, speeds and densities in the common system."""
@@ -60,9 +69,8 @@ class Conversion:
                 unit = unit if system_of(unit) else [UNITS[self.native].length]
                 per_second = name == "speed" and hours_in(unit) == 1 / 3600
                 factor = length_factor(unit, self.system) ** power * (3600 if per_second else 1)
-                rows[name] = rows[name] * factor
-        if "travel_time" in rows:
-            rows["travel_time"] *= hours_in(part.units["travel_time"]) or 1 / 60
+                if factor != 1:
+                    rows[name] = rows[name] * factor
         if "toll" in rows and km_in(part.units["toll"]):
             rows["toll"] /= length_factor(part.units["toll"], self.system)
         if "lane_points" in rows:
@@ -80,8 +88,8 @@ class Conversion:
         if "flow" in rows:
             rows["flow"] = self._flow(rows, flow_unit, notes)
         if "travel_time" in rows and "speed" not in rows:
-            rows["speed"] = self._speed(rows)
-            notes.append("Speed is each station's length divided by its travel time.")
+            rows["speed"], note = speeds(rows, self.travel_unit, self.system, self.where)
+            notes.append(note)
         if "speed" not in rows and "density" not in rows and "occupancy" in rows and vehicle_length:
             per_unit = 5280 if self.system == "us" else 1000
             rows["density"] = rows["occupancy"] * per_unit / vehicle_length
@@ -101,6 +109,7 @@ class Conversion:
         span, per_lane = self.flow_span, self.flow_per_lane
         if unit:
             span, per_lane = self.interval if "count" in unit else 1.0, unit.endswith("/lane")
+        per_lane = per_lane or is_single_lane(rows["lane"])
         flow = rows["flow"] if per_lane else rows["flow"] / rows["lanes"]
         if span is None:
             span = likely_flow_span(flow.to_numpy(), self.interval, self.where)
@@ -115,20 +124,6 @@ class Conversion:
             )
         return flow / span
 
-    def _speed(self, rows: pd.DataFrame) -> pd.Series:
-        if rows["length"].isna().all():
-            stations = ", ".join(map(repr, rows["station"].unique()))
-            raise InputError(
-                f"{self.where}: travel times need the distance that they cover. "
-                + (
-                    "Give --length."
-                    if rows["station"].nunique() == 1
-                    else "Add a column or a station list of lengths, or give --length and choose "
-                    f"with --zone one of: {stations}."
-                )
-            )
-        return rows["length"] / rows["travel_time"].where(rows["travel_time"] != 0)
-
     def _require_two(self, rows: pd.DataFrame) -> None:
         present = {"flow", "speed", "density"} & set(rows)
         if len(present) < 2:
@@ -136,9 +131,9 @@ class Conversion:
             from_occupancy = lacking == "speed" and "occupancy" in rows
             raise InputError(
                 f"{self.where}: there is no {lacking}. Add its files, or name its column with "
-                f'--column {lacking}="HEADING".'
-                + " Or give --vehicle-length to work from occupancy."
-                * from_occupancy
+                f'--column {lacking}="HEADING"'
+                + (' or travel_time="HEADING".' if lacking == "speed" else ".")
+                + " Or give --vehicle-length to work from occupancy." * from_occupancy
             )
 
 
@@ -150,11 +145,13 @@ def _system(parts: list[Part], given: str | None, where: str) -> str:
     if found := stated("speed", "density") or given or stated("length", "postmile"):
         return found
     if all(
-        "observed" in part.rows and "ml" in part.rows["lane_type"].cat.categories for part in parts
+        "lane_points" in part.rows
+        or ("observed" in part.rows and "ml" in part.rows["lane_type"].cat.categories)
+        for part in parts
     ):
-        return "us"  # PeMS's own column and label
+        return "us"  # PeMS's own columns and label
     raise InputError(
-        f"{where}: the headings do not say whether speeds are in mph or km/h. "
+        f"{where}: the headings do not say whether they are in miles or km. "
         "Give --units us or --units metric."
     )
 
@@ -163,16 +160,18 @@ def _interval(parts: list[Part], where: str) -> float:
     """Return the commonest step between one station's readings, which all files must share."""
     steps = {}
     for part in parts:
-        rows = part.rows[["station", "time"]].sort_values(["station", "time"])
-        gaps = rows["time"].diff()
+        time = part.rows["time"].to_numpy()
+        gaps = np.diff(time[np.lexsort((time, part.rows["station"].array.codes))])
         if (gaps > 0).any():
-            steps[float(gaps[gaps > 0].mode().iloc[0])] = part.name
+            sizes, counts = np.unique(gaps[gaps > 0], return_counts=True)
+            steps[float(sizes[counts.argmax()])] = part.name
     if len(steps) > 1:
         found = "; ".join(f"{step / 60:g} min in {name}" for step, name in steps.items())
         raise InputError(f"The readings have different intervals: {found}. Export them alike.")
     if not steps or not min(steps) <= 3600:
         raise InputError(
             f"{where}: calibration needs a series of readings at most an hour apart. Export a "
-            'finer interval, or name the clock column with --column time="HEADING".'
+            "finer interval, or name the clock "
+            'columns with --column time="HEADING" and minute="HEADING".'
         )
     return min(steps) / 3600

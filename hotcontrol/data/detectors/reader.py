@@ -1,27 +1,27 @@
 """Read any mixture of detector files into one corridor's clean readings."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hotcontrol.data.checks import require_positive, require_share
 from hotcontrol.data.detectors import stations as station_table
+from hotcontrol.data.detectors.batch import Batch, Paths, table_paths
+from hotcontrol.data.detectors.charges import whole_tolls
 from hotcontrol.data.detectors.cleaning import clean, merge
+from hotcontrol.data.detectors.clearinghouse import LAYOUTS
 from hotcontrol.data.detectors.conversion import Conversion
-from hotcontrol.data.detectors.layouts import GROUPS, read_file
-from hotcontrol.data.detectors.readings import Part, parts_of
+from hotcontrol.data.detectors.layouts import GROUPS
+from hotcontrol.data.detectors.readings import Part
 from hotcontrol.data.detectors.selection import Selection
+from hotcontrol.data.detectors.travel_times import with_lengths
 from hotcontrol.data.units import FLOW_UNITS, km_in
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import UNITS
 from hotcontrol.tables.options import TableOptions, require_choice
-
-Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".gz", ".zip", ".bz2", ".xz")
+from hotcontrol.tables.zones import choose_zones
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,14 @@ class Detectors:
     stations
         The `postmile`, `length` and `lanes` of every detector, whether it works or not.
     counts
-        How many readings were `kept`, dropped as `imputed`, `missing` or `impossible`, and
-        merged because `repeated`.
+        How many readings were `kept`, dropped as `imputed`, `missing`, `impossible` or
+        `screened`, and merged because `repeated`.
     interval
         Hours between readings.
     dated
         False if the files give times with no dates; the days then count from 1970-01-01.
     notes
-        What was inferred or left out.
+        What was inferred or left out, with every skipped file and screened detector by name.
     toll_per_length
         True if `toll` is in dollars per mile or km, and False if it is for the whole corridor.
     """
@@ -79,9 +79,12 @@ def read_detectors(
     gp_lanes: float | None = None,
     vehicle_length: float | None = None,
     min_observed: float = 0.5,
-    zones: Sequence[str] = (),
+    hov_lane: int | Sequence[int] = (),
+    layout: str | None = None,
+    screen: bool = True,
     length: float | None = None,
     require_hot: bool = True,
+    on_file: Callable[[], object] | None = None,
     **table_options: Any,
 ) -> Detectors:
     """Read PeMS workbooks, Clearinghouse files, station lists, and CSV or Excel tables.
@@ -89,7 +92,7 @@ def read_detectors(
     Parameters
     ----------
     files
-        One path or several, in any order. A folder stands for the tables in it.
+        One path or several, in any order. A folder stands for the tables in and below it.
     freeway, direction, postmiles
         The corridor to keep, such as ``"57"``, ``"S"`` and ``(2, 8)``.
     units
@@ -99,20 +102,26 @@ def read_detectors(
     hot_types, gp_types
         The labels of the two lane groups, if they are not the usual ones.
     hot_lanes, gp_lanes
-        The number of lanes at stations for which the files give none.
+        The number of lanes at every station, whatever the files say.
     vehicle_length
         The effective vehicle length, in feet or metres, for files with occupancy but no speed.
     min_observed
         A reading with a smaller share observed is taken as imputed, and dropped.
-    zones
-        The zones or stations to keep, by name.
+    hov_lane
+        The number of the HOV lane, or lanes, within each mainline station.
+    layout
+        ``"station_5min"`` or ``"station_hour"``, for Clearinghouse files. By default it is found.
+    screen
+        False keeps the readings of detectors that look dead, stuck or implausible.
     length
-        The distance that the travel times of a single zone cover, if the files do not give it.
+        The distance that the travel times cover, if the files do not give it.
     require_hot
         False accepts a road with no HOV lane.
+    on_file
+        Called after each file, to show progress.
     **table_options
-        `columns` (such as ``{"speed": "Vel"}``), `date_order`, `decimal`, `sheet`, `encoding`
-        and `timezone`.
+        `columns` (such as ``{"speed": "Vel"}``), `zones`, `date_order`, `decimal`, `sheet`,
+        `encoding` and `timezone`.
     """
     require_choice("--units", units, tuple(UNITS))
     require_choice("--flow-unit", flow_unit, FLOW_UNITS)
@@ -120,32 +129,30 @@ def read_detectors(
         hot_lanes=hot_lanes, gp_lanes=gp_lanes, vehicle_length=vehicle_length, length=length
     )
     require_share(min_observed=min_observed)
-    paths = table_paths(files)
-    where = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
-    selection = Selection(freeway, direction, hot_types, gp_types, require_hot)
-    parts = _read_parts(paths, TableOptions(**table_options), selection, zones, where)
-    conversion = Conversion.of(parts, units, where)
-    rows, repeated = merge([conversion.lengths(part) for part in parts], where)
-    if postmiles:
-        rows = station_table.within(rows, postmiles, where)
-    stations = station_table.describe(rows, {"hot": hot_lanes, "gp": gp_lanes}, where)
-    if length and "travel_time" in rows and rows["station"].nunique() == 1:
-        stations["length"] = stations["length"].fillna(length)
-    rows = rows.drop(columns=list(stations), errors="ignore")
-    rows = rows.join(stations[["length", "lanes"]], on=station_table.DETECTOR)
-    rows, notes = conversion.traffic(rows, flow_unit, vehicle_length)
-    readings, counts = clean(rows, conversion.system, min_observed, where)
-    per_length = any(km_in(part.units["toll"]) for part in parts if "toll" in part.rows)
-    if "toll" in readings and parts[0].is_zone and not per_length:
-        by_zone = rows[rows["group"] == "hot"].groupby("time")["toll"]
-        whole = by_zone.sum(min_count=rows["station"].nunique())
-        whole.index = whole.index.astype("int64").astype("datetime64[s]")
-        readings["toll"] = readings["time"].map(whole).where(readings["group"] == "hot")
-    if selection.unknown_rows:
-        notes.append(
-            f"{selection.unknown_rows:,} rows of other lane types were left out. "
-            "--hot-type and --gp-type take them in."
+    require_choice("--layout", layout, tuple(LAYOUTS))
+    hov_lanes = [hov_lane] if isinstance(hov_lane, int) else list(hov_lane)
+    options = TableOptions(**table_options)
+    batch = Batch(table_paths(files), options, layout, bool(hov_lanes), on_file)
+    selection = Selection(freeway, direction, hot_types, gp_types, hov_lanes, require_hot)
+    where = batch.name
+    try:
+        parts = _read_parts(batch, selection)
+        conversion = Conversion.of(parts, units, where)
+        rows, repeated = merge([conversion.lengths(part) for part in parts], where)
+        if postmiles:
+            rows = station_table.within(rows, postmiles, where)
+        rows, stations, placing = _placed(rows, {"hot": hot_lanes, "gp": gp_lanes}, length, where)
+        rows, inferred = conversion.traffic(rows, flow_unit, vehicle_length)
+        per_length = any(km_in(part.units["toll"]) for part in parts if "toll" in part.rows)
+        if "toll" in rows and parts[0].is_zone and not per_length:
+            rows["toll"] = whole_tolls(rows)
+        readings, counts, dropped = clean(
+            rows, conversion.system, conversion.interval, min_observed, screen, where
         )
+    except InputError as error:
+        # A skipped file may be the real cause.
+        raise InputError(" ".join([str(error), *batch.notes()])) from None
+    stated = dict.fromkeys(note for part in parts for note in part.notes)
     return Detectors(
         name=selection.name,
         units=conversion.system,
@@ -154,31 +161,20 @@ def read_detectors(
         counts=counts | {"repeated": repeated},
         interval=conversion.interval,
         dated=parts[0].dated,
-        notes=tuple(notes),
+        notes=(*batch.notes(), *stated, *selection.notes(), *placing, *inferred, *dropped),
         toll_per_length=per_length,
     )
 
 
-def table_paths(files: Paths) -> list[Path]:
-    """Return the files given, with each folder replaced by the tables in it."""
-    paths: list[Path] = []
-    for path in map(Path, [files] if isinstance(files, str | PathLike) else files):
-        inside = sorted(path.glob("[!.~]*")) if path.is_dir() else []
-        paths += [file for file in inside if file.suffix.lower() in _TABLES] or [path]
-    if not paths:
-        raise InputError("No detector files were given. Name at least one.")
-    return list(dict.fromkeys(paths))
-
-
-def _read_parts(
-    paths: list[Path], options: TableOptions, selection: Selection, zones: Sequence[str], where: str
-) -> list[Part]:
+def _read_parts(batch: Batch, selection: Selection) -> list[Part]:
     """Read the files one at a time, keeping only the chosen corridor of each."""
-    lists, waiting, parts = [], [], []
-    for part in _each_part(paths, options, zones):
+    lists, waiting, parts, where = [], [], [], batch.name
+    for part in batch.parts():
         if "time" not in part.rows:
             lists.append(part)
-        elif (part.rows[["freeway", "lane_type"]] == "").all().any():
+        elif batch.options.zones or any(
+            (part.rows[name] == "").all() for name in ("freeway", "lane_type")
+        ):
             waiting.append(part)
         else:
             parts.append(replace(part, rows=selection.apply(part.rows, where)))
@@ -187,6 +183,10 @@ def _read_parts(
             f"{where}: there is a station list but no readings. Add the files of flow and speed, "
             'or name their columns with --column time="HEADING" and so on.'
         )
+    if batch.options.zones:
+        names = dict.fromkeys(name for part in waiting for name in part.rows["station"].unique())
+        kept = choose_zones(names, batch.options.zones, where)
+        waiting = [replace(p, rows=p.rows[p.rows["station"].isin(kept)]) for p in waiting]
     parts = station_table.completed(parts, lists) + [
         replace(part, rows=selection.apply(part.rows, where))
         for part in station_table.completed(waiting, lists)
@@ -196,11 +196,13 @@ def _read_parts(
     return parts
 
 
-def _each_part(paths: list[Path], options: TableOptions, zones: Sequence[str]) -> Iterator[Part]:
-    """Yield the files' parts. A column that the user names need only be in one of them."""
-    unmatched = set(options.columns)
-    for path in paths:
-        for file in read_file(path, options, zones):
-            unmatched &= file.header.unmatched(options)
-            yield from parts_of(file)
-    file.header.require(sorted(unmatched), options)
+def _placed(
+    rows: pd.DataFrame, lanes: dict[str, float | None], length: float | None, where: str
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Return the rows with their detectors' length and lanes, the detectors, and notes."""
+    stations, notes = station_table.describe(rows, lanes, where)
+    if "travel_time" in rows and "speed" not in rows:
+        stations, shared = with_lengths(stations, rows, length, where)
+        notes += shared
+    rows = rows.drop(columns=list(stations), errors="ignore")
+    return rows.join(stations[["length", "lanes"]], on=station_table.DETECTOR), stations, notes

@@ -1,5 +1,6 @@
 """Each station's place, length and lanes, from the readings and any station lists."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -37,27 +38,56 @@ def _filled(rows: pd.DataFrame, listed: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**filled)
 
 
-def describe(rows: pd.DataFrame, lanes: Mapping[str, float | None], files: str) -> pd.DataFrame:
-    """Return the `postmile`, `length` and `lanes` of each detector; NaN for no known length."""
-    columns = ["postmile", "length", "lanes"]
+def detector_name(group: str, station: str, lane: str) -> str:
+    """Return a name such as ``GP 1202160 lane 2``."""
+    number = lane_number(lane)
+    parts = ["HOV" if group == "hot" else "GP", station, f"lane {number}" if number else ""]
+    return " ".join(filter(None, parts))
+
+
+def lane_number(lane: str) -> str:
+    """Return the ``2`` of ``lane 2``, or nothing."""
+    return found[0] if (found := re.search(r"[1-9]\d*$|0$", lane)) else ""
+
+
+def is_single_lane(lanes: pd.Series | pd.Index) -> bool:
+    """Tell whether the files have a row for each numbered lane."""
+    return any(map(lane_number, lanes.unique()))
+
+
+def describe(
+    rows: pd.DataFrame, lanes: Mapping[str, float | None], files: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the `postmile`, `length` and `lanes` of each detector, and notes.
+
+    A length that is not known is NaN. The `lanes` given for a group override the files'.
+    """
+    columns, notes = ["postmile", "length", "lanes"], []
     stations = rows.reindex(columns=DETECTOR + columns).groupby(DETECTOR, observed=True).max()
     stations[["length", "lanes"]] = stations[["length", "lanes"]].where(lambda known: known > 0)
-    if any(lane[-1:].isdecimal() for lane in stations.index.unique("lane")):
-        stations["lanes"] = 1.0  # The file has a row for each numbered lane.
-    for group, count in lanes.items():
+    if is_single_lane(rows["lane"]):
+        stations["lanes"] = 1.0
+    for group in stations.index.unique("group"):
         own = stations.index.get_level_values("group") == group
-        if not own.any():
-            continue
-        stations.loc[own & stations["lanes"].isna(), "lanes"] = np.nan if count is None else count
+        if count := lanes[group]:
+            sites = stations.loc[own, "lanes"].groupby("station", observed=True)
+            if stated := sorted(set(sites.sum()) - {0, count}):
+                notes.append(
+                    f"--{group}-lanes {count:g} overrides the files, which give "
+                    f"{' or '.join(f'{number:g}' for number in stated)}."
+                )
+            stations.loc[own, "lanes"] = count / sites.transform("size")
         if stations.loc[own, "lanes"].isna().all():
             raise InputError(
                 f"{files}: the number of lanes is not given. Add the station list, name the "
                 'column with --column lanes="HEADING", or give --hot-lanes and --gp-lanes.'
             )
-        if stations.loc[own, "length"].isna().all():
-            stations.loc[own, "length"] = _spans(stations.loc[own, "postmile"])
-        stations.loc[own, "length"] = _or_typical(stations.loc[own, "length"])
-    return stations.dropna(subset="lanes")
+        # A travel time over a guessed length would give a false speed.
+        if "travel_time" not in rows or "speed" in rows:
+            if stations.loc[own, "length"].isna().all():
+                stations.loc[own, "length"] = _spans(stations.loc[own, "postmile"])
+            stations.loc[own, "length"] = _or_typical(stations.loc[own, "length"])
+    return stations.dropna(subset="lanes"), notes
 
 
 def within(rows: pd.DataFrame, postmiles: tuple[float, float], files: str) -> pd.DataFrame:

@@ -1,41 +1,44 @@
 """Read toll records: the toll, the time it bought, and the share of drivers who paid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.detectors.layouts import group_headings
 from hotcontrol.data.units import km_in
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import time_saving
 from hotcontrol.tables.headings import Fields, hours_in
+from hotcontrol.tables.lane_groups import GP_NAMES, HOT_NAMES, TOLL_NAMES, group_headings
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.reader import Header, only_header, read_rows
 from hotcontrol.tables.table import Table
 from hotcontrol.tables.times import TIME_FIELDS, read_times
+from hotcontrol.tables.zones import choose_zones, split_zones, zone_choices
 
 TIME_UNITS = {"h": 1.0, "min": 1 / 60, "s": 1 / 3600}
 LEAST_SAVING = {"distance": 1e-4, "trip": 0.5 / 60}
 """Smaller savings, in hours per km or mile and per trip, are lost in the error of the speeds."""
 
+_GROUPS = {"hot": HOT_NAMES, "gp": GP_NAMES}.items()
 FIELDS: Fields = {
-    "toll": ("price", "toll rate", "fee", "charge", "trip toll", "zone toll", "u"),
+    "toll": (*TOLL_NAMES, "u"),
     "omega": ("ω",),
-    **{f"{group}_speed": group_headings(group, "speed") for group in ("hot", "gp")},
-    **{f"{g}_time": group_headings(g, "travel time", "time", "tt") for g in ("hot", "gp")},
+    **{f"{g}_speed": group_headings(names, "speed", "velocity") for g, names in _GROUPS},
+    **{f"{g}_time": group_headings(names, "travel time", "time", "tt") for g, names in _GROUPS},
     "time_saved": ("time saving", "time savings", "travel time saving", "saving", "savings"),
-    "paying_share": ("share paying", "share", "p"),
+    "paying_share": ("share paying", "paid share", "pct paying", "paying pct", "share", "p"),
     "paying": (
         *("paying count", "paying vehicles", "paying flow", "paying sov", "paying sovs"),
         *("sov paying", "n paying", "payers", "paid", "tolled", "transactions"),
     ),
     "sov": ("sovs", "sov count", "sov demand", "sov flow", "n sov", "eligible", "total", "n"),
     "free": ("free count", "free flow count", "toll free", "carpools", "hov"),
-    **{f"{g}_flow": group_headings(g, "flow", "count", "volume") for g in ("hot", "gp")},
+    **{f"{g}_flow": group_headings(names, "flow", "count", "volume") for g, names in _GROUPS},
     "not_paying": ("non paying", "not paying count", "non paying count", "nonpayers"),
     **TIME_FIELDS,
+    "zone": ("toll zone", "zone name", "segment", "station"),
 }
 
 
@@ -68,8 +71,7 @@ def read_tolls(
     free_share: float | None,
 ) -> TollRecords:
     """Read toll records; `estimate` describes the options."""
-    header = only_header(path, FIELDS, ["toll"], options)
-    table = read_rows(_needed(header), options)
+    table = _zone_table(path, options)
     notes: list[str] = []
     toll, omega, basis = _toll_and_saving(table, length, time_unit, notes)
     share, weight, includes_free = _share(table, free_share, notes)
@@ -93,7 +95,26 @@ def read_tolls(
     return TollRecords(rows, basis, includes_free, counts, tuple(notes))
 
 
-def _needed(header: Header) -> Header:
+def _zone_table(path: Path, options: TableOptions) -> Table:
+    """Read the table, or the part of it that belongs to the zone asked for."""
+    header = only_header(path, FIELDS, options)
+    own = [name for name in FIELDS if name not in ("toll", "zone", *TIME_FIELDS)]
+    zones = split_zones(header, FIELDS, own, ["toll"])
+    if zones:
+        chosen = set(choose_zones(zones, options.zones, path))
+        if len(chosen) != 1:
+            raise InputError(f"{path} has zones side by side. {zone_choices(zones)}")
+        header = zones[chosen.pop()]
+    header.require([*options.columns, "toll"], options)
+    by_row = bool(options.zones) and not zones
+    table = read_rows(_needed(header, ["zone"] * by_row), options)
+    if not by_row:
+        return table
+    names = table.labels("zone") if "zone" in table else pd.Categorical([])
+    return table.subset(names.isin(choose_zones(list(names.categories), options.zones, path)))
+
+
+def _needed(header: Header, others: list[str]) -> Header:
     """Keep one way to find the saving and one to find the share, so other columns do no harm."""
     savings = [["omega"], ["time_saved"], ["hot_speed", "gp_speed"], ["hot_time", "gp_time"]]
     shares = [
@@ -101,7 +122,7 @@ def _needed(header: Header) -> Header:
         *(["paying", "sov"], ["paying", "not_paying"], ["paying", "gp_flow"]),
         *(["hot_flow", "gp_flow", "free"], ["hot_flow", "gp_flow"]),
     ]
-    names = ["toll", *(name for name in TIME_FIELDS if name in header.found)]
+    names = ["toll", *(name for name in (*TIME_FIELDS, *others) if name in header.found)]
     for lack, ways in (("time saving", savings), ("paying share", shares)):
         way = next((way for way in ways if set(way) <= set(header.found)), None)
         if way is None:
@@ -111,8 +132,7 @@ def _needed(header: Header) -> Header:
                 f'It needs {wanted}. Name such columns with --column {ways[1][0]}="HEADING".',
             )
         names += way
-    found = {name: header.found[name] for name in names}
-    return Header(header.grid, header.first_row, header.headings, found, header.units)
+    return replace(header, found={name: header.found[name] for name in names})
 
 
 def _toll_and_saving(

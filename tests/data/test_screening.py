@@ -1,0 +1,102 @@
+"""The screen drops exactly the faults that were put in, and no real congestion."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hotcontrol import InputError, read_detectors
+
+TIMES = pd.date_range("2023-05-16", periods=288, freq="5min")
+HOUR = np.arange(288) / 12
+ALL_DAY = HOUR >= 0
+
+
+def between(start, end):
+    return (start <= HOUR) & (end > HOUR)
+
+
+@pytest.fixture
+def road():
+    """Four one-lane stations, from 100 veh/h at night to 1,500 at noon, near 65 mph."""
+    random = np.random.default_rng(1)
+    flow = 100 + 1400 * np.sin(np.pi * HOUR / 24) ** 4
+    return {
+        name: {"count": random.poisson(flow / 12), "mph": random.normal(65, 2, 288).round(1)}
+        for name in "abcd"
+    }
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(road, per_mile=1.0, **options):
+        tables = [pd.DataFrame(own).assign(time=TIMES, station=name) for name, own in road.items()]
+        table = pd.concat(tables).assign(lanes=1)
+        if per_mile != 1:
+            table["kph"] = table.pop("mph") * per_mile
+        table.to_csv(tmp_path / "a.csv", index=False)
+        return read_detectors(tmp_path / "a.csv", require_hot=False, **options)
+
+    return read
+
+
+def put(station, when, **values):
+    for name, value in values.items():
+        station[name] = np.where(when, value, station[name])
+
+
+WOBBLE = np.arange(288) % 5
+
+
+@pytest.mark.parametrize(
+    ("when", "values", "fault", "dropped"),
+    [
+        (between(9, 11), {"count": 0}, "dead", between(9, 11)),
+        (between(9, 12), {"count": 7, "mph": 64}, "stuck at one flow", between(9, 12)),
+        (between(9, 11), {"count": 300 + WOBBLE}, "over 3,000", ALL_DAY),
+        (ALL_DAY, {"count": 1 + WOBBLE}, "under a tenth", ALL_DAY),
+        (ALL_DAY, {"mph": 30 + 5 * WOBBLE}, "slow on an empty road", ALL_DAY),
+        (ALL_DAY, {"mph": 3 + WOBBLE, "count": 40 + WOBBLE}, "slow all day", ALL_DAY),
+    ],
+)
+def test_a_fault_is_dropped_and_named(road, read, when, values, fault, dropped):
+    put(road["b"], when, **values)
+    detectors = read(road, per_mile=1.609344)
+    assert detectors.counts["screened"] == dropped.sum()
+    assert detectors.readings.query("station == 'b'")["time"].tolist() == list(TIMES[~dropped])
+    assert fault in detectors.notes[0]
+    assert detectors.notes[0].endswith(f": GP b ({dropped.sum()}).")
+    assert read(road, screen=False).counts["kept"] == 4 * 288
+
+
+def test_one_speed_all_day_is_stuck_only_if_the_others_slow_down(road, read):
+    put(road["b"], ALL_DAY, mph=65)
+    assert read(road).counts["screened"] == 0
+    for name in "acd":
+        put(road[name], between(11, 13), mph=25 + WOBBLE)
+    assert "stuck at one speed: GP b (288)" in read(road).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("stations", "when", "values"),
+    [
+        pytest.param("b", between(6, 20), {"mph": 15 + WOBBLE}, id="long queue at one station"),
+        pytest.param("b", between(8, 12), {"mph": 2, "count": 9 + WOBBLE}, id="near standstill"),
+        pytest.param("b", between(0, 5), {"mph": 6 + WOBBLE, "count": 30 + WOBBLE}, id="works"),
+        pytest.param("abcd", ALL_DAY, {"mph": 30 + WOBBLE}, id="snow"),
+        pytest.param("abcd", between(9, 13), {"count": 0}, id="closure"),
+        pytest.param("b", between(1, 1.7), {"count": 0}, id="quiet night"),
+        pytest.param("b", between(12, 12.25), {"count": 0}, id="brief blockage"),
+        pytest.param("abcd", between(9, 15), {"count": 150, "mph": 30}, id="steady capacity"),
+    ],
+)
+def test_real_traffic_is_kept(road, read, stations, when, values):
+    for name in stations:
+        put(road[name], when, **values)
+    detectors = read(road)
+    assert (detectors.counts["kept"], detectors.notes) == (4 * 288, ())
+
+
+def test_a_lone_dead_detector_is_the_named_cause(road, read):
+    put(road["a"], ALL_DAY, count=0)
+    with pytest.raises(InputError, match=r"288 screened.*dead.*GP a.*--no-screen"):
+        read({"a": road["a"]})
