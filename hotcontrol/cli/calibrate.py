@@ -104,7 +104,7 @@ def command(
         check_folder(target.parent)
         refuse_overwrite(target, *paths)
     given = {key: value for key, value in options.items() if value is not None}
-    with common.file_progress(len(paths)) as on_file:
+    with common.file_progress(paths) as on_file:
         result = calibrate(files, on_file=on_file, **given)
     write_files({out: scenario_toml(result), **calibration_page(result, report, out)})
     if as_json:

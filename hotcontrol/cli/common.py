@@ -1,8 +1,9 @@
 """Options and output that several commands share."""
 
+import os
 import sys
 import tomllib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -76,9 +77,11 @@ def print_rows(rows: Iterable[Sequence[str]]) -> None:
 
 
 @contextmanager
-def file_progress(total: int) -> Iterator[Callable[[], None] | None]:
-    """Yield what to call after each file of many, to move a bar that goes when all are read."""
-    if total < 10:
+def file_progress(paths: Collection[Path]) -> Iterator[Callable[[], None] | None]:
+    """Yield what to call after each file, to move a bar; None if they are few and small."""
+    total = len(paths)
+    sizes = (path.stat().st_size for path in filter(os.path.isfile, paths))
+    if total < 10 and sum(sizes) < 10_000_000:
         yield None
         return
     with progress_bar(total, "file") as bar:

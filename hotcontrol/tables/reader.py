@@ -25,7 +25,7 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean)\b")
 class Header:
     """Where a table starts in a grid, and which of its columns are recognized.
 
-    `unit_headings` are the headings without any words, such as a zone's name, that are no unit.
+    `quantities` are the headings without their zones' names, if the table has zones.
     """
 
     grid: Grid
@@ -33,7 +33,7 @@ class Header:
     headings: Sequence[str]
     found: Mapping[str, Sequence[int]]
     units: Sequence[str] = ()
-    unit_headings: Sequence[str] = ()
+    quantities: Sequence[str] = ()
 
     def require(self, names: Sequence[str], options: TableOptions) -> None:
         """Refuse a table that lacks one of these quantities, or a column the user named."""
@@ -117,10 +117,13 @@ def read_rows(header: Header, options: TableOptions) -> Table:
             f"{grid.path}, row {rows[np.argmax(overflow[keep])]} has more cells than the header. "
             f"Put quotation marks round any value that contains {grid.separator!r}."
         )
-    pairs = zip_longest(header.unit_headings or header.headings, header.units, fillvalue="")
-    headings = [" ".join(pair).strip() for pair in pairs]
+    headings, quantities = (
+        [" ".join(pair).strip() for pair in zip_longest(texts, header.units, fillvalue="")]
+        for texts in (header.headings, header.quantities or header.headings)
+    )
     columns = {
-        name: replace(raw[i].subset(keep), heading=headings[i]) for name, i in positions.items()
+        name: replace(raw[i].subset(keep), heading=headings[i], quantity=quantities[i])
+        for name, i in positions.items()
     }
     return Table(grid.path, columns, rows, grid.separator, options)
 

@@ -19,16 +19,20 @@ _WHOLE = re.compile(r"\d{1,3}([,. ])\d{3}(?:\1\d{3})+|(\d+)[.,]0+")
 
 @dataclass(frozen=True)
 class Column:
-    """One column, stored as its distinct raw cells so that each is parsed once."""
+    """One column, stored as its distinct raw cells so that each is parsed once.
+
+    `quantity` is the heading without the name of its zone, if it has one.
+    """
 
     heading: str
     cells: np.ndarray
     codes: np.ndarray
+    quantity: str = ""
 
     def subset(self, keep: np.ndarray) -> "Column":
         """Return the rows for which `keep` holds."""
         codes, used = pd.factorize(self.codes[keep])
-        return Column(self.heading, self.cells[used], codes.astype(np.int32))
+        return replace(self, cells=self.cells[used], codes=codes.astype(np.int32))
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Table:
 
     def unit(self, name: str) -> list[str]:
         """Return the words of a column's heading, among which its unit may be."""
-        return words(self.columns[name].heading)
+        return words(self.columns[name].quantity or self.columns[name].heading)
 
     def error(self, name: str, where: np.ndarray, problem: str) -> InputError:
         """Return an error that points at the first cell of a column for which `where` holds."""

@@ -25,6 +25,12 @@ def with_minutes(table: Table, seconds: np.ndarray) -> np.ndarray:
     return seconds
 
 
+def has_date_parts(table: Table) -> bool:
+    """Tell whether there are a year, a month, and a day that is no weekday's name."""
+    present = {"year", "month", "date"} <= set(table.columns)
+    return present and any(day.isdecimal() for day in table.labels("date").categories)
+
+
 def days_from_parts(table: Table) -> np.ndarray:
     """Return the days from 1970 that the `year`, `month` and day-of-month columns give."""
     labels = table.labels("month")

@@ -10,7 +10,7 @@ import pandas as pd
 from hotcontrol.tables.headings import Fields, hours_in
 from hotcontrol.tables.numbers import BLANKS, tidy, to_number
 from hotcontrol.tables.table import Table
-from hotcontrol.tables.time_parts import MONTHS, days_from_parts, with_minutes
+from hotcontrol.tables.time_parts import MONTHS, days_from_parts, has_date_parts, with_minutes
 from hotcontrol.tables.workbooks import plain
 
 TIME_FIELDS: Fields = {
@@ -68,7 +68,7 @@ def read_times(table: Table, *, any_single_day: bool = False) -> Times:
         seconds = with_minutes(table, seconds)
         if _has_dates(table):
             name, days = "date", _read_column(table, "date", any_single_day)[0]
-        elif {"year", "month", "date"} <= set(table.columns):
+        elif has_date_parts(table):
             name, days = "date", days_from_parts(table)
     dated = not np.isnan(days).all()
     if dated:

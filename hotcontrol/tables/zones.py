@@ -36,7 +36,7 @@ def split_zones(
     zoned = {name for own in zones.values() for name in own}
     shared = {name: at for name, at in header.found.items() if name not in zoned}
     return {
-        zone: replace(header, unit_headings=headings, found=shared | own)
+        zone: replace(header, quantities=headings, found=shared | own)
         for zone, own in zones.items()
         if len(zones) > 1
     }

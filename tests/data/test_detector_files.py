@@ -1,6 +1,7 @@
 """Files as people have them give the flows and speeds that were written into them."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,13 @@ def test_the_clearinghouse_layout_is_found_from_the_content(tmp_path, hourly):
     detectors = read_detectors(path)
     check(detectors, times)
     assert mean_lanes(detectors) == {"hot": 1, "gp": 4}
+
+
+def test_a_faulty_first_row_is_not_taken_for_a_title(tmp_path):
+    path = tmp_path / "a.txt"
+    clearinghouse(path, [("HV", BY_LANE[:1]), ("ML", BY_LANE[1:])])
+    path.write_text(path.read_text().replace(",HV,", ",H?V,", 1))
+    assert read_detectors(path).notes[0].startswith("1 rows of other lane types")
 
 
 def test_an_unknown_clearinghouse_layout_is_refused(tmp_path):
@@ -203,6 +211,9 @@ def test_zones_side_by_side(read, form):
     check(both, expected=EXPECTED | {"toll": 1.75})
     assert both.stations.loc["gp", "length"].tolist() == pytest.approx([2, 3])
     check(read(columns, zones="oak", length=3, **options), expected=EXPECTED | {"toll": 1.25})
+    faulty = form.format(quantity="GP Count", zone="32 - Oak/84 NB")
+    with pytest.raises(InputError, match=re.escape(f"row 2, column '{faulty}'")):
+        read(columns | {faulty: "many"}, length=5, **options)
     for name, fault in (("Elm", "no zone is"), ("NB", "several zones are")):
         with pytest.raises(InputError, match=f"{fault}.*'31 - main st nb', '32 - oak/84 nb'"):
             read(columns, zones=[name], **options)
@@ -233,6 +244,7 @@ def test_contour_workbooks(tmp_path, linked):
         for kind, lanes, values in (("hv", 1, (100, 60)), ("ml", 4, (500, 50))):
             for name, value in zip(("Flow", "Speed"), values, strict=True):
                 top = ["Time", "Postmile (Abs)", "Postmile (CA)", "VDS", f"Agg{name}"]
+                top = [heading.upper() for heading in top] if day == 17 else top
                 rows = [
                     [f"{time:%H:%M}", place, "R9.1", 400000 + 10 * lanes + place, value, lanes, 100]
                     for time in TIMES

@@ -29,11 +29,18 @@ def charges_in(table: Table, flow: str) -> dict[str, np.ndarray]:
     return found
 
 
-def whole_tolls(rows: pd.DataFrame) -> pd.Series:
-    """Return the sum of the zones' tolls at each row's time; NaN if a zone has none."""
+def whole_tolls(rows: pd.DataFrame) -> tuple[pd.Series, list[str]]:
+    """Return the sum of the tolled zones' tolls at each row's time, and notes.
+
+    It is NaN at a time when one of those zones has none.
+    """
     by_zone = rows.groupby(["time", "station"], observed=True)["toll"].mean().dropna()
-    zones = by_zone.index.get_level_values("station").nunique()
-    return rows["time"].map(by_zone.groupby("time").sum(min_count=max(zones, 1)))
+    zones = by_zone.index.get_level_values("station").unique()
+    whole = rows["time"].map(by_zone.groupby("time").sum(min_count=max(len(zones), 1)))
+    several = len(zones) > 0 and rows["station"].nunique() > 1
+    return whole, [
+        f"The toll is the sum over the zones that have one: {', '.join(zones)}."
+    ] * several
 
 
 def _share(table: Table, flow: str) -> np.ndarray:

@@ -12,6 +12,7 @@ from hotcontrol.tables.headings import locate, words
 from hotcontrol.tables.numbers import to_number
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.reader import Header
+from hotcontrol.tables.table import label
 
 _STATION = {
     "time": (0, "Timestamp"),
@@ -95,20 +96,16 @@ def month_first(header: Header, options: TableOptions) -> TableOptions:
 
 
 def _first_row(grid: Grid) -> tuple[Grid, int] | None:
+    """Return where the data start, which may be a faulty row above the first one recognized."""
+    first = None
     for index, row in enumerate(grid.head):
-        if len(row) >= _STATION_WIDTH and _is_station_row([cell.strip() for cell in row]):
-            return grid, index
+        if len(row) >= _STATION_WIDTH and all(cell.strip()[:1].isdigit() for cell in row[:4]):
+            first = index if first is None else first
+            if label(row[4]) in ("n", "s", "e", "w") and re.fullmatch("[a-z]{2}", label(row[5])):
+                return grid, first
         if any(words(cell)[:1] in (["station"], ["lane"]) for cell in row[1:] if cell[:1] > "9"):
             break
     return None
-
-
-def _is_station_row(row: list[str]) -> bool:
-    return (
-        all(cell[:1].isdigit() for cell in row[:4])
-        and row[4].upper() in ("N", "S", "E", "W")
-        and re.fullmatch("[A-Za-z]{2}", row[5]) is not None
-    )
 
 
 def _layout_of(grid: Grid, rows: list[list[str]]) -> _Layout | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hotcontrol.data.checks import require_positive, require_share
@@ -79,7 +80,7 @@ def read_detectors(
     gp_lanes: float | None = None,
     vehicle_length: float | None = None,
     min_observed: float = 0.5,
-    hov_lane: int | Sequence[int] = (),
+    hov_lane: int | Sequence[int] | None = None,
     layout: str | None = None,
     screen: bool = True,
     length: float | None = None,
@@ -130,7 +131,7 @@ def read_detectors(
     )
     require_share(min_observed=min_observed)
     require_choice("--layout", layout, tuple(LAYOUTS))
-    hov_lanes = [hov_lane] if isinstance(hov_lane, int) else list(hov_lane)
+    hov_lanes = [] if hov_lane is None else np.atleast_1d(hov_lane).tolist()
     options = TableOptions(**table_options)
     batch = Batch(table_paths(files), options, layout, bool(hov_lanes), on_file)
     selection = Selection(freeway, direction, hot_types, gp_types, hov_lanes, require_hot)
@@ -145,7 +146,8 @@ def read_detectors(
         rows, inferred = conversion.traffic(rows, flow_unit, vehicle_length)
         per_length = any(km_in(part.units["toll"]) for part in parts if "toll" in part.rows)
         if "toll" in rows and parts[0].is_zone and not per_length:
-            rows["toll"] = whole_tolls(rows)
+            rows["toll"], summed = whole_tolls(rows)
+            inferred += summed
         readings, counts, dropped = clean(
             rows, conversion.system, conversion.interval, min_observed, screen, where
         )

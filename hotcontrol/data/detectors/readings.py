@@ -53,7 +53,7 @@ def parts_of(file: DetectorFile, *, by_lane: bool) -> Iterator[Part]:
         names = [name for name in MEASURES if prefix + name in table]
         columns = shared | {name: _measure(table, prefix + name, names) for name in names}
         own = {name: units[prefix + name] for name in names}
-        if "agg" in own.get("flow", []) and "lane_points" in table:
+        if "".join(own.get("flow", [])) == "aggflow" and "lane_points" in table:
             own["flow"] = ["count"]  # A PeMS contour report counts vehicles in each interval.
         if prefix != "gp_":
             columns |= charges_in(table, prefix + "flow" if prefix[:4] != "lane" else "")
