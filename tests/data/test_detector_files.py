@@ -158,6 +158,14 @@ def test_a_toll_by_distance_and_faulty_charges(read):
     detectors = read(columns | {"Toll ($/km)": 1}, **LANES)
     check(detectors, expected={"toll": 1.609344})
     assert detectors.toll_per_length
+    densities = {
+        "time": TIMES,
+        "HOV Density": 20,
+        "GP Density": 30,
+        "HOV Speed": 60,
+        "GP Speed": 50,
+    }
+    assert "'Payers' is not used" in read(densities | {"Payers": 9}, units="us", **LANES).notes[0]
     for heading, value in (("toll", -1), ("paying", 300)):
         with pytest.raises(InputError, match=f"row 2, column '{heading}'"):
             read(columns | {heading: value}, **LANES)

@@ -19,12 +19,7 @@ def charges_in(table: Table, flow: str) -> dict[str, np.ndarray]:
             raise table.error("toll", negative, "is negative. Correct the cell, or leave it blank.")
     if "paying_share" in table:
         found["paying_share"] = table.fractions("paying_share")
-    elif "paying_flow" in table:
-        if flow not in table:
-            raise InputError(
-                f"{table.path}: '{table.columns['paying_flow'].heading}' needs the tolled lanes' "
-                "flow in one column beside it. Add that, or give a paying_share column instead."
-            )
+    elif "paying_flow" in table and flow in table:
         found["paying_share"] = _share(table, flow)
     return found
 

@@ -57,6 +57,11 @@ def parts_of(file: DetectorFile, *, by_lane: bool) -> Iterator[Part]:
             own["flow"] = ["count"]  # A PeMS contour report counts vehicles in each interval.
         if prefix != "gp_":
             columns |= charges_in(table, prefix + "flow" if prefix[:4] != "lane" else "")
+            if "paying_flow" in table and "paying_share" not in columns:
+                notes += (
+                    f"'{table.columns['paying_flow'].heading}' is not used, because no one column "
+                    "beside it has the HOT lanes' flow. Add that, or a column of paying_share.",
+                )
         if prefix.startswith("lane"):
             rows = _lane_rows(table, prefix, columns, names)
         else:
