@@ -1,6 +1,6 @@
-"""How near does `design` get to full information, on the commuter corridor and on others?
+"""How does the adaptive rule do with no hand work, on the commuter corridor and on others?
 
-Run as `python analysis/gain_design.py`. It takes about two minutes on two cores.
+Run as `python analysis/gain_design.py`. It takes about three minutes on two cores.
 """
 
 import time
@@ -9,12 +9,17 @@ from typing import Any
 import hotcontrol
 
 MILE = 1.609344
-commuter = hotcontrol.load_scenario("commuter")
-day = commuter.document["demand"]
+commuter = hotcontrol.load_scenario("commuter-days")
+day, choices = commuter.document["demand"], commuter.document["days"]["choices"]
 quiet = {"hov": day["hov"][0], "sov": day["sov"][0]}
 CORRIDORS: dict[str, dict[str, Any]] = {
     "Commuter": {},
     "Four times as long": {"corridor.length": 64, "demand.scale": 4},
+    "Half as long, with trips of 5 km": {
+        "corridor.length": 8,
+        "corridor.mean_trip": 5,
+        "demand.scale": 0.8,
+    },
     "Two HOT and four GP lanes": {
         "corridor.hot_lanes": 2,
         "corridor.gp_lanes": 4,
@@ -30,7 +35,7 @@ CORRIDORS: dict[str, dict[str, Any]] = {
         "diagram.jam_density": 120 * MILE,
         "controller.min_toll": 0.02 * MILE,
         "controller.max_toll": 4 * MILE,
-        "uncertainty.logit_scale": [15 / MILE],
+        "days.choices": [*choices[:2], {"model": "logit", "scale": 15 / MILE}],
     },
     "Two peaks": {
         "demand": {"time": [*day["time"], 6, *(9 + hour for hour in day["time"]), 15]}
@@ -38,14 +43,19 @@ CORRIDORS: dict[str, dict[str, Any]] = {
         "run.duration": 18,
     },
     "Updates every 5 min": {"controller.update_period": "5 min"},
+    "No closure": {"controller.allow_hov_only": False},
+    "$0.05 steps, at most $0.50 at a time": {
+        "controller.rounding": 0.05,
+        "controller.max_step": 0.5,
+    },
 }
 
-print("Worst speed compliance and mean delay in vehicle-hours")
-print("| Corridor | Paper's law | Extended law | Full information | Met | Seconds |")
+print("| Corridor | Compliance | Good days | Delay over full information | Peak closed | Seconds |")
 for name, changes in CORRIDORS.items():
     start = time.perf_counter()
-    design = hotcontrol.design_controller(commuter.replace(changes), extended=True)
-    summaries = design.plain.summary, design.after.summary, design.ideal
-    cells = [f"{x.speed_compliance:.3f}, {x.total_delay:,.0f}" for x in summaries]
-    met = design.met and design.plain.meets(design.compliance)
-    print("|", " | ".join([name, *cells, str(met), f"{time.perf_counter() - start:.0f}"]), "|")
+    found = hotcontrol.design_controller(
+        commuter.replace(changes), rule="adaptive"
+    ).after.days.figures
+    forms = {"compliance": ".3f", "good_days": ".0%", "delay_ratio": ".2f", "closed_share": ".1%"}
+    cells = [format(found[key].value, form) for key, form in forms.items()]
+    print(f"| {name} | {' | '.join(cells)} | {time.perf_counter() - start:.0f} |", flush=True)

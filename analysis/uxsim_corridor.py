@@ -132,24 +132,24 @@ def _share_lost(vehicle: Any) -> float:
 def run(scenario: Scenario, seed: int = 0) -> pd.DataFrame:
     """Run the scenario's pricing rule on the road, from empty. Returns a row for each step."""
     road, controller = Road(scenario, seed), hotcontrol.TollController(scenario)
-    closed = scenario.document["controller"].get("rule") == "hov_only"
     period = scenario.controller.update_period or scenario.duration
-    # Tolls wait here, so that each is posted `delay_updates` periods after it is computed.
-    unposted = deque([controller.opening_toll()] * scenario.controller.delay_updates)
-    rows, hot_started, gp_started = [], 0.0, 0.0
+    # Signs wait here, so that each is posted `delay_updates` periods after it is computed.
+    opening = controller.opening_toll(), controller.hov_only
+    unposted, rows = deque([opening] * scenario.controller.delay_updates), []
+    counts = dict.fromkeys(("hot_inflow", "gp_inflow", "paying_inflow"), 0.0)
     for time in np.arange(round(scenario.duration / road.step)) * road.step:
         hot, gp = road.read("hot"), road.read("gp")
         if time + road.step / 2 > controller.updates * period:
-            # The counts are optional. Only a rule with demand_feedforward needs them.
-            counts = {"hot_inflow": hot_started / period, "gp_inflow": gp_started / period}
-            unposted.append(controller.update(hot.density, hot.speed, gp.speed, **counts))
-            toll, hot_started, gp_started = unposted.popleft(), 0.0, 0.0
+            # The counts are optional, but the adaptive rule learns better with them.
+            computed = controller.update(hot.density, hot.speed, gp.speed, **counts)
+            unposted.append((computed, controller.hov_only))
+            (toll, closed), counts = unposted.popleft(), dict.fromkeys(counts, 0.0)
         share = 0.0 if closed else float(scenario.choice.share(toll, 1 / gp.speed - 1 / hot.speed))
         hov, sov = scenario.demand.at(time + road.step / 2)
         inflows = {"hot": hov + share * sov, "gp": (1 - share) * sov}
         road.advance(inflows)
-        hot_started += inflows["hot"] * road.step
-        gp_started += inflows["gp"] * road.step
+        for name, rate in zip(counts, (*inflows.values(), share * sov), strict=True):
+            counts[name] += rate * road.step / period
         rows.append((time, *hot, *gp, toll, share))
     readings = [f"{group}_{name}" for group in road.lanes for name in Reading._fields]
     return pd.DataFrame(rows, columns=["time", *readings, "toll", "paying_share"])
@@ -167,7 +167,7 @@ def metrics(scenario: Scenario, table: pd.DataFrame) -> dict[str, float]:
         for group, lanes in (("hot", corridor.hot_lanes), ("gp", corridor.gp_lanes))
     )
     return {
-        "speed_compliance": float((peak.hot_speed >= scenario.units.compliant_speed).mean()),
+        "speed_compliance": float((peak.hot_speed >= scenario.standard_speed).mean()),
         "total_delay": float(np.trapezoid(losing, table.time)),
         "max_toll": float(table.toll.max()),
     }

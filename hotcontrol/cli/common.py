@@ -34,14 +34,20 @@ euler_option = click.option(
 def open_scenario(source: str, settings: Sequence[str] = (), out: Path | None = None) -> "Scenario":
     """Load a scenario, apply `--set`, and refuse an `out` that is one of its files."""
     from hotcontrol.report.files import refuse_overwrite
-    from hotcontrol.scenario.files import load_scenario, scenario_files, with_settings
+    from hotcontrol.scenario.files import load_scenario, with_settings
 
     scenario = load_scenario(source)
-    changes = dict(map(_setting, settings))
     if out is not None:
-        demand_file = [Path(changes["demand.file"])] if changes.get("demand.file") else []
-        refuse_overwrite(out, *scenario_files(source), *demand_file)
-    return with_settings(scenario, changes)
+        refuse_overwrite(out, *input_files(source, settings))
+    return with_settings(scenario, dict(map(_setting, settings)))
+
+
+def input_files(source: str, settings: Sequence[str]) -> list[Path]:
+    """Return the files that a scenario is read from, which no output may replace."""
+    from hotcontrol.scenario.files import scenario_files
+
+    named = dict(map(_setting, settings)).get("demand.file")
+    return [*scenario_files(source), *([Path(named)] if named else [])]
 
 
 def _setting(text: str) -> tuple[str, Any]:

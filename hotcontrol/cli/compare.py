@@ -35,7 +35,6 @@ def command(
     from hotcontrol.design.comparison import compare_rules
     from hotcontrol.report import comparison as shown
     from hotcontrol.report.files import check_folder, refuse_overwrite, write_files
-    from hotcontrol.scenario.files import scenario_files
 
     scenario = common.open_scenario(source, settings)
     if out:
@@ -47,7 +46,7 @@ def command(
     if out:
         files = shown.comparison_files(comparison, out)
         for path in files:
-            refuse_overwrite(path, *scenario_files(source))
+            refuse_overwrite(path, *common.input_files(source, settings))
         write_files(files)
     if as_json:
         common.print_json(shown.comparison_data(comparison))

@@ -94,7 +94,7 @@ def command(
 
     if report is None and out is not None and out.name and (out.is_file() or not out.exists()):
         report = out.with_suffix(".html")
-    _check_outputs(source, [path for path in (out, report) if path])
+    _check_outputs(common.input_files(source, settings), [path for path in (out, report) if path])
     with progress() as show:
         design = design_controller(scenario, progress=show, **request)
     files = shown.design_page(design, report) if report else {}
@@ -125,15 +125,14 @@ def command(
         sys.exit(1)
 
 
-def _check_outputs(source: str, paths: list[Path]) -> None:
+def _check_outputs(inputs: list[Path], paths: list[Path]) -> None:
     from hotcontrol.report.files import check_folder, refuse_overwrite
-    from hotcontrol.scenario.files import scenario_files
 
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError(f"{paths[0]}: the report would go here too. End --out with .toml.")
     for path in paths:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
-        refuse_overwrite(path, *scenario_files(source))
+        refuse_overwrite(path, *inputs)
         if not path.exists():
             check_folder(path.parent)

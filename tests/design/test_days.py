@@ -108,7 +108,9 @@ def test_the_standard_sets_the_speed_and_the_peak(commuter, kind):
     run = simulate(scenario, output_step="2 s")
     peak = run.table.query("0.5 <= time < 1.013 or 2 <= time < 200 / 60")
     assert run.metrics.peak_duration == pytest.approx(0.513 + 4 / 3)
-    assert run.metrics.speed_compliance == pytest.approx((peak["hot_speed"] >= 103).mean(), abs=3e-3)
+    assert run.metrics.speed_compliance == pytest.approx(
+        (peak["hot_speed"] >= 103).mean(), abs=3e-3
+    )
     assert run.metrics.speed_compliance < 0.99
     batch = run_batch(scenario, {})
     assert batch["peak_duration"] == pytest.approx(run.metrics.peak_duration)

@@ -2,15 +2,16 @@ import importlib
 
 import pytest
 
+from hotcontrol import simulate
+
 pytest.importorskip("uxsim")
 
 
-def test_the_study_scores_a_hidden_queue_and_its_remedy(repository, commuter, monkeypatch):
+def test_an_average_hides_a_queue_that_the_worst_section_shows(repository, commuter, monkeypatch):
     monkeypatch.syspath_prepend(repository / "analysis")
     study = importlib.import_module("transfer_study")
-    gains = {f"controller.k{i}": k for i, k in enumerate([5.5, 0.15, 0.16, 0], 1)}
-    case = commuter.replace({"plant": study.BOTTLENECKS, "run.duration": 4.5, **gains})
-    plain = study.score("CTM", case)
-    mended = study.score("CTM", case.replace(study.REMEDIES["+ all of these"]))
-    assert plain["local"] < 0.6 < 0.85 < plain["compliance"]
-    assert mended["local"] > 0.9
+    rule = {"rule": "adaptive", "update_period": "3 min", "min_toll": 0.02, "allow_hov_only": True}
+    blind = commuter.replace({"plant": study.BOTTLENECKS, "run.duration": 4.5, "controller": rule})
+    told = blind.replace({"plant.feedback": "worst_section"})
+    assert simulate(blind).metrics.speed_compliance > 0.95
+    assert study.slowest_section(blind) < 0.6 < study.slowest_section(told)
