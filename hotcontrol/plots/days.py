@@ -73,9 +73,7 @@ def trade_off_plot(design: Design, ax: Any = None) -> Figure:
     )
     for row in table.iloc[[0, -1][: len(table)]].itertuples():
         point, words = (row.total_delay, row.compliance), f"margin {row.setpoint_margin:.0%}"
-        ax.annotate(
-            words, point, (0, 7), textcoords="offset points", ha="center", color=GREY, fontsize=8
-        )
+        ax.annotate(words, point, (4, -11), textcoords="offset points", color=GREY, fontsize=8)
     marks = (
         (design.after.days, "Designed", "*", BLUE),
         (design.ideal_days, "Full information", "D", GREY),
@@ -91,6 +89,6 @@ def trade_off_plot(design: Design, ax: Any = None) -> Figure:
     ax.axhline(FEDERAL_COMPLIANCE, color="black", ls=":", lw=1, label="Federal standard")
     ax.set(xlabel="Mean delay (vehicle-hours a day)", ylabel="Pooled speed compliance")
     ax.set_title("Compliance against delay, on unseen days")
-    ax.margins(0.08)
-    ax.legend(loc="lower right")
+    ax.margins(0.14, 0.08)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
     return figure
