@@ -10,6 +10,9 @@ from hotcontrol.pricing.adaptive.drivers import State
 from hotcontrol.pricing.adaptive.traffic import Traffic, bathtub
 from hotcontrol.pricing.rule import Site
 
+_LASTING_TREND = 0.35
+"""The share of the trend in demand that is carried forward. Most of it is noise that passes."""
+
 
 def gp_sensitivity(state: State, site: Site) -> Value:
     """Return the change in the GP pace's trend for one more trip an hour. Only a queue has any."""
@@ -41,7 +44,8 @@ class Forecast:
 
     @property
     def _demand(self) -> tuple[Value, Value]:
-        total = self.traffic.demand_in(self.site, self.start + (self.hours + self.period) / 2)
+        ahead = self.start + (self.hours + self.period) / 2
+        total = self.traffic.demand_in(self.site, _LASTING_TREND * ahead)
         return self.traffic.carpool_share * total, (1 - self.traffic.carpool_share) * total
 
     def outcome(self, share: Value) -> Outcome:
