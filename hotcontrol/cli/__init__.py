@@ -1,5 +1,6 @@
 """The `hotcontrol` command. Each subcommand is the `command` of the module of its name."""
 
+import atexit
 import gc
 import logging
 import os
@@ -57,3 +58,4 @@ def main() -> None:
         logging.basicConfig(format="%(message)s")
         logging.getLogger("hotcontrol").setLevel(logging.INFO)
     gc.set_threshold(50_000)  # Imports and figures make many small objects and little garbage.
+    atexit.register(gc.freeze)  # Python would otherwise search them all once more as it ends.
