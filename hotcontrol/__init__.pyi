@@ -18,6 +18,8 @@ from .design.robustness import margins as margins
 from .errors import CompileError as CompileError
 from .errors import InputError as InputError
 from .linear.blocks import nonlinear_blocks as nonlinear_blocks
+from .linear.frequency import FrequencyResponse as FrequencyResponse
+from .linear.frequency import frequency_response as frequency_response
 from .linear.locus import RootLocus as RootLocus
 from .linear.locus import root_locus as root_locus
 from .linear.sampled_region import SampledRegion as SampledRegion

@@ -8,10 +8,13 @@ import control
 import numpy as np
 
 from hotcontrol.design.operating import setpoint_sides, side_points
-from hotcontrol.design.poles import gain_solver, least_gains, settling_and_damping, split_gains
+from hotcontrol.design.poles import gain_solver, least_gains, split_gains
 from hotcontrol.errors import InputError, suggest
+from hotcontrol.linear.locus import RootLocus, locus_of
+from hotcontrol.linear.plane import settling_and_damping
 from hotcontrol.linear.sampled import loop_is_stable
 from hotcontrol.linear.side_loop import SideLoop
+from hotcontrol.linear.transfer import transfer_function
 from hotcontrol.scenario.arguments import duration_argument
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.studies.peak import operating_range
@@ -37,6 +40,9 @@ class Placement:
         All the closed loop's poles: s in 1/h, or z for a sampled controller.
     open_loops, loci
         python-control's transfer function, and its root locus as all the gains grow together.
+        `control.margin` overlooks a sampled loop's crossing at z = −1, so use `margins`.
+    locus
+        Those loci and poles, as `root_locus` gives them.
     """
 
     scenario: Scenario
@@ -48,6 +54,7 @@ class Placement:
     open_loops: dict[str, control.TransferFunction]
     loci: dict[str, control.PoleZeroData]
     stable: bool
+    locus: RootLocus
 
 
 def place_poles(
@@ -119,6 +126,7 @@ def place_poles(
     settling, ratio = settling_and_damping(*(loop.rates() for loop in judged))
     placed = replace(points[side], gains=(k1, k2, 0.0, 0.0))
     stable = loop_is_stable(placed, law.update_period, law.delay_updates)
+    locus = locus_of(loops, omega, tuple(loops))
     return Placement(
         scenario=scenario.replace(
             {f"controller.{k}": v for k, v in split_gains(k1, k2, omega, b_share).items()}
@@ -128,9 +136,10 @@ def place_poles(
         wanted=wanted,
         achieved=settling_and_damping(*(loop.rates() for loop in loops.values())),
         poles={name: loop.poles() for name, loop in loops.items()},
-        open_loops={name: _open_loop(loop) for name, loop in loops.items()},
-        loci={name: _locus(loop) for name, loop in loops.items()},
+        open_loops={name: transfer_function(loop) for name, loop in loops.items()},
+        loci=locus.loci,
         stable=stable,
+        locus=locus,
     )
 
 
@@ -158,24 +167,3 @@ def _gains_for_wanted(loop: SideLoop, poles: Sequence[complex]) -> tuple[float, 
             "They are slower than the road alone or faster than the delay allows; move them."
         )
     return k1, k2
-
-
-def _open_loop(loop: SideLoop) -> control.TransferFunction:
-    return control.tf(
-        *loop.polynomials(), loop.period or 0, inputs="error", outputs="excess_density"
-    )
-
-
-def _locus(loop: SideLoop) -> control.PoleZeroData:
-    # The default grid cuts the corners where two poles meet, so solve for those gains.
-    top, bottom = loop.polynomials()
-    slope: np.ndarray = np.polysub(
-        np.polymul(np.polyder(top), bottom), np.polymul(top, np.polyder(bottom))
-    )
-    meetings = np.array([x.real for x in np.roots(slope) if not x.imag and np.polyval(top, x)])
-    gains = -np.polyval(bottom, meetings) / np.polyval(top, meetings)
-    near = np.outer(gains[gains > 0], 1 + np.linspace(-1, 1, 81) ** 3).ravel()
-    grid = np.unique(
-        [0, 1, *np.geomspace(1e-3, 30, 200), *np.linspace(0.2, 2, 150), *near[near < 30]]
-    )
-    return control.root_locus_map(_open_loop(loop), grid)

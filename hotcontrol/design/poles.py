@@ -8,12 +8,8 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from hotcontrol.errors import InputError
+from hotcontrol.linear.plane import SETTLING, settling_and_damping, to_points
 from hotcontrol.linear.side_loop import SideLoop
-
-SETTLING = 4.0
-"""A mode that decays at the rate σ is down to about 2 % after 4/σ."""
-DOMINANCE = 5.0
-"""The damping of a pole does not matter if it decays this many times faster than the slowest."""
 
 
 def gain_solver(loop: SideLoop) -> Callable[[np.ndarray], tuple[float, float]]:
@@ -22,7 +18,7 @@ def gain_solver(loop: SideLoop) -> Callable[[np.ndarray], tuple[float, float]]:
     by_k2, _ = replace(loop, k1=0.0, k2=1.0).polynomials()
 
     def solve(pair: np.ndarray) -> tuple[float, float]:
-        roots = pair if loop.period is None else np.exp(pair * loop.period)
+        roots = to_points(pair, loop.period)
         factor = -roots.sum().real, roots.prod().real
         remainders = np.column_stack([_remainder(term, *factor) for term in (by_k1, by_k2, rest)])
         k1, k2 = np.linalg.lstsq(remainders[:, :2], -remainders[:, 2], rcond=1e-30)[0]
@@ -48,15 +44,6 @@ def split_gains(k1: float, k2: float, omega: float, b_share: float) -> dict[str,
 def damped_pair(frequency: float, damping: float) -> np.ndarray:
     """Return the two poles with this natural frequency and damping ratio."""
     return frequency * (-damping + np.array([1j, -1j]) * math.sqrt(1 - damping**2))
-
-
-def settling_and_damping(*sides: np.ndarray) -> tuple[float, float]:
-    """Return the settling time of poles in 1/h, and the least damping of those that matter."""
-    poles = np.concatenate(sides)
-    decay = -poles.real.max()
-    dominant = poles[-poles.real <= DOMINANCE * abs(decay)]
-    damping = np.min(-dominant.real / np.maximum(abs(dominant), 1e-300))
-    return float(SETTLING / decay) if decay > 0 else math.inf, float(damping)
 
 
 def least_gains(

@@ -7,7 +7,7 @@ from typing import Any
 import control
 import numpy as np
 
-from hotcontrol.linear.systems import Blocks, warn_if_sampled
+from hotcontrol.linear.systems import Blocks, as_run
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.model.choice import GeneralizedChoice
 from hotcontrol.scenario.scenario import Scenario, toll_law
@@ -33,7 +33,7 @@ def nonlinear_blocks(scenario: Scenario) -> Blocks:
     ... )
     """
     blocks = [_plant(scenario), _lane_choice(scenario), _controller(scenario)]
-    warn_if_sampled(scenario)
+    as_run(scenario, False)
     outputs = [name for block in blocks for name in block.output_labels]
     closed = control.interconnect(
         blocks, inputs=["hov", "sov"], outputs=outputs, name="closed_loop"

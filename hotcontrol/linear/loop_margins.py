@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from hotcontrol.linear.linearization import Loop
+from hotcontrol.linear.plane import to_rates
 from hotcontrol.linear.side_loop import SideLoop
 
 
@@ -25,16 +27,18 @@ class LoopMargins(NamedTuple):
     phase_margin: float = math.nan
     delay_margin: float = math.nan
     disk_margin: float = math.nan
+    gain_crossover: float = math.nan
+    phase_crossover: float = math.nan
 
 
-def loop_margins(loop: SideLoop) -> LoopMargins:
+def loop_margins(loop: Loop) -> LoopMargins:
     """Return the margins of `loop`."""
-    if loop.k1 <= 0:
+    if isinstance(loop, SideLoop) and loop.k1 <= 0:
         return LoopMargins(False, math.nan, math.nan)
     grid = _frequencies(loop)
-    interval = _gain_interval(loop, grid)
+    *interval, phase_crossover = _gain_interval(loop, grid)
     if not loop.stable:
-        return LoopMargins(False, *interval)
+        return LoopMargins(False, interval[0], interval[1], phase_crossover=phase_crossover)
     crossings = _roots(lambda w: np.log(abs(loop.response(w))), grid)
     lags = np.angle(-loop.response(crossings))
     delays = list(lags % (2 * np.pi) / crossings)
@@ -42,15 +46,18 @@ def loop_margins(loop: SideLoop) -> LoopMargins:
         delays.append(loop.period * (1 - 1e-9))  # One more update flips the loop's sign at z = −1.
     return LoopMargins(
         True,
-        *interval,
+        interval[0],
+        interval[1],
         phase_margin=math.degrees(min(abs(lags), default=math.inf)),
         delay_margin=float(min(delays, default=math.inf)),
         disk_margin=_disk_margin(loop, grid),
+        gain_crossover=float(crossings[np.argmin(abs(lags))]) if len(lags) else math.nan,
+        phase_crossover=phase_crossover,
     )
 
 
-def _frequencies(loop: SideLoop) -> np.ndarray:
-    speeds = abs(np.append(loop.rates(), loop.pole))
+def _frequencies(loop: Loop) -> np.ndarray:
+    speeds = abs(np.append(loop.rates(), to_rates(loop.open_poles(), loop.period)))
     speeds = speeds[speeds > 0]
     if loop.period is None:
         return np.geomspace(speeds.min() / 1e3, speeds.max() * 1e3, 2000)
@@ -64,22 +71,27 @@ def _roots(function: Callable[[Any], Any], grid: np.ndarray) -> np.ndarray:
     return np.array([brentq(function, grid[i], grid[i + 1], xtol=1e-13 * grid[i]) for i in changes])
 
 
-def _gain_interval(loop: SideLoop, grid: np.ndarray) -> tuple[float, float]:
-    """Return the stable interval of factors on all the gains that is nearest to 1."""
+def _gain_interval(loop: Loop, grid: np.ndarray) -> tuple[float, float, float]:
+    """Return the stable interval of factors on all the gains that is nearest to 1.
+
+    The frequency at which its upper end makes the loop swing follows it.
+    """
     real = _roots(lambda w: loop.response(w).imag, grid)
     if loop.period is not None:
         real = np.append(real, grid[-1])
+        real = real if 1 in loop.open_poles() else np.append(real, 0.0)
     values = loop.response(real).real
-    edges = [0.0, *np.unique(-1 / values[values < 0]).tolist(), math.inf]
+    limits = dict(zip((-1 / values[values < 0]).tolist(), real[values < 0].tolist(), strict=True))
     stable = [
         (low, high)
-        for low, high in pairwise(edges)
+        for low, high in pairwise([0.0, *sorted(limits), math.inf])
         if loop.scaled(2 * low + 1 if math.isinf(high) else (low + high) / 2).stable
     ]
-    return min(stable, key=lambda ends: max(ends[0], 1 / ends[1]), default=(math.nan, math.nan))
+    low, high = min(stable, key=lambda x: max(x[0], 1 / x[1]), default=(math.nan, math.nan))
+    return low, high, limits.get(high, math.nan)
 
 
-def _disk_margin(loop: SideLoop, grid: np.ndarray) -> float:
+def _disk_margin(loop: Loop, grid: np.ndarray) -> float:
     """Return 1/max|S − ½|, the size of the balanced disk of gain and phase changes."""
 
     def size(frequency: Any) -> Any:

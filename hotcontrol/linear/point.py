@@ -1,14 +1,15 @@
 """The numbers of the linear loop at one equilibrium and one value of ω."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 import sympy
 
 from hotcontrol.errors import InputError, suggest
-from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.pricing.toll_law import TollLaw
+from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.drivers import evaluate
 from hotcontrol.symbolic.equilibrium import SIDES, Equilibrium, equilibrium
@@ -19,6 +20,7 @@ from hotcontrol.symbolic.loop import linear_loop
 class OperatingPoint:
     """All that the linear loop depends on. `gains` holds K₁ to K₄, and u = `A`·ω + `B` at rest.
 
+    A rule other than the paper's law has no `gains`, and only the plant's numbers apply to it.
     Use ``dataclasses.replace(point, gains=...)`` to try other gains at no cost.
     """
 
@@ -40,12 +42,17 @@ class OperatingPoint:
         k1, k2 = (evaluate(gain, values) for gain in linear_loop().gains)
         return k1, k2
 
+    def toll(self, omega: float) -> float:
+        """Return the toll A·ω + B that the equilibrium needs. ω may be infinite."""
+        return float(sym.LAW.price(self.A, self.B, omega if self.A else 0))
+
     def value(self, expression: sympy.Expr, side: str = SIDES[1]) -> float:
         """Evaluate an expression of `linear_loop` on one side."""
         if side not in SIDES:
             raise InputError(f"side = {side!r} is not known. {suggest(side, SIDES)}")
         values = {sym.H: self.H, sym.J: self.J[side], sym.lane_length: self.lane_length}
-        values |= dict(zip((sym.k1, sym.k2), self.combined_gains, strict=True))
+        if self.gains:
+            values |= dict(zip((sym.k1, sym.k2), self.combined_gains, strict=True))
         values |= dict(zip((sym.J_under, sym.J_over), self.J.values(), strict=True))
         return evaluate(expression, values)
 
@@ -114,7 +121,7 @@ def operating_point(
             f"{scenario.source}: there is no equilibrium to linearize about. {rest.obstacle} "
             "Change [demand] or [corridor]."
         )
-    law, values = toll_law(scenario), rest.values | {sym.omega: omega}
+    law, values = scenario.controller, rest.values | {sym.omega: omega}
     first = rest.relations[SIDES[0]]
     point = OperatingPoint(
         omega=omega,
@@ -123,10 +130,15 @@ def operating_point(
         B=evaluate(first.B, values),
         H=evaluate(first.H, values),
         J={side: evaluate(found.J, values) + 0.0 for side, found in rest.relations.items()},
-        gains=(law.k1, law.k2, law.k3, law.k4),
+        gains=(),
         equilibrium=rest,
-        compensation=(law.delay_compensation, law.residual_lead),
     )
+    if isinstance(law, TollLaw):
+        gains, compensation = (
+            (law.k1, law.k2, law.k3, law.k4),
+            (law.delay_compensation, law.residual_lead),
+        )
+        point = replace(point, gains=gains, compensation=compensation)
     if not (0 < point.H < math.inf or (point.H == 0 and math.isinf(omega))):
         raise InputError(
             f"{scenario.source}: choice gives H = {point.H:g} at the equilibrium. The toll A·ω + B "
@@ -135,9 +147,11 @@ def operating_point(
     return point
 
 
-def regular_point(scenario: Scenario, omega: float) -> OperatingPoint:
+def regular_point(
+    scenario: Scenario, omega: float, rest: Equilibrium | None = None
+) -> OperatingPoint:
     """Return the operating point, refusing a limit that does not exist."""
-    point = operating_point(scenario, omega)
+    point = operating_point(scenario, omega, rest)
     if point.H == 0:
         raise InputError(
             f"{scenario.source}: with this lane choice the loop has no limit as ω grows. "

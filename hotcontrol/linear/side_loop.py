@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel
 
+from hotcontrol.linear.plane import to_rates
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.ops import Value
 
@@ -122,10 +123,14 @@ class SideLoop:
 
     def rates(self) -> np.ndarray:
         """Return the poles in 1/h. For a sampled loop these are ln(z)/T."""
+        return to_rates(self.poles(), self.period)
+
+    def open_poles(self) -> np.ndarray:
+        """Return the roots of `fraction`'s denominator."""
         if self.period is None:
-            return self.poles()
-        poles = self.poles()
-        return np.log(np.where(poles == 0, 1e-300, poles)) / self.period
+            return np.array([0, self.pole], dtype=complex)
+        extension = [-self.delay_compensation] * self._extended
+        return np.array([1, self.held_plant()[0], *extension, *[0] * self.delay], dtype=complex)
 
     def radius(self) -> Value:
         """Return the largest modulus of a sampled loop's poles."""

@@ -2,16 +2,29 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import control
-import numpy as np
 
-from hotcontrol.linear.point import OperatingPoint, regular_point
+from hotcontrol.errors import InputError
+from hotcontrol.linear.linearization import busiest_point, freezes_omega, rule_loop, side_loop
+from hotcontrol.linear.point import OperatingPoint
+from hotcontrol.linear.road import Lanes
+from hotcontrol.linear.sampled_blocks import law_blocks, rule_blocks
+from hotcontrol.linear.transfer import transfer_function
 from hotcontrol.model.units import span
+from hotcontrol.pricing.toll_law import EXTENSION_KEYS, TollLaw
 from hotcontrol.scenario import Scenario
-from hotcontrol.symbolic import symbols as sym
-from hotcontrol.symbolic.drivers import evaluate
+from hotcontrol.symbolic.equilibrium import rule_name, setpoint
+
+CONTINUOUS = dict.fromkeys(
+    f"controller.{key}"
+    for key in (
+        *("update_period", "delay_updates", "max_step", "rounding", "allow_hov_only"),
+        *EXTENSION_KEYS,
+    )
+)
+"""The scenario changes that take sampling, and all that needs it, out of the paper's law."""
 
 
 @dataclass(frozen=True)
@@ -24,57 +37,84 @@ class Blocks:
     closed_loop: control.NonlinearIOSystem
 
 
-def warn_if_sampled(scenario: Scenario) -> None:
-    """Warn the caller of a public function that its result leaves the scenario's sampling out."""
-    if (period := scenario.controller.update_period) is not None:
-        warnings.warn(
-            f"{scenario.source} updates its toll every {span(period)}, but this result is of the "
-            "continuous law, which may be stable where the sampled loop is not. For the sampled "
-            "loop use stability, margins or sampled_region.",
-            stacklevel=3,
-        )
+def as_run(scenario: Scenario, sampled: bool, advice: str = "") -> Scenario:
+    """Return the scenario if `sampled`, and else its continuous law, with a warning."""
+    period = scenario.controller.update_period
+    if not isinstance(scenario.controller, TollLaw):
+        setpoint(scenario)  # A rule with none has no loop of either kind.
+        if not sampled:
+            raise InputError(
+                f"{scenario.source}: the {rule_name(scenario)} rule works in updates, and has no "
+                "continuous form. Pass sampled=True."
+            )
+    if sampled or period is None:
+        return scenario
+    warnings.warn(
+        f"{scenario.source} updates its toll every {span(period)}, but this result is of the "
+        "continuous law, which may be stable where the sampled loop is not. For the sampled loop "
+        f"pass sampled=True.{advice}",
+        stacklevel=3,
+    )
+    return scenario.replace(CONTINUOUS)
 
 
 def linear_blocks(
-    scenario: Scenario, omega: float = math.inf, side: str = "over_critical"
+    scenario: Scenario,
+    omega: float = math.inf,
+    side: str = "over_critical",
+    *,
+    sampled: bool = False,
+    frozen: bool | None = None,
 ) -> Blocks:
-    """Return `StateSpace` blocks for the continuous loop on one side of the kink.
+    """Return `StateSpace` blocks for the loop on one side of the kink.
 
     Signals are deviations from the equilibrium. The toll appears as ``time_price``, u/ω in $/h,
     which stays finite as ω → ∞ and leaves out the combination of a and b that has no effect.
-    The closed loop's input is ``hov``, extra carpool demand. A sampled scenario gets a warning.
+    The closed loop's input is ``hov``, extra carpool demand.
 
     Examples
     --------
-    >>> loop = linear_blocks(load_scenario("paper"), side="over_critical").closed_loop
+    >>> loop = linear_blocks(load_scenario("commuter"), 0.01, sampled=True).closed_loop
     >>> control.step_response(loop, 2)
 
     Parameters
     ----------
     scenario : Scenario
     omega : float
-        The frozen time saving, in hours per unit length.
+        The time saving, in hours per unit length. Rules other than the paper's need a finite one.
     side : {"over_critical", "under_critical"}
+    sampled : bool
+        Give the loop as it is run: in discrete time, with the scenario's period, delay and rule.
+        The controller holds the delay. Otherwise a sampled scenario gets a warning.
+    frozen : bool, optional
+        Whether ω stays fixed, or in a sampled loop answers the HOT density and the GP queue. The
+        default is to freeze it for every rule but the adaptive one. If ω is free the toll has no
+        level to return to, so the closed loop leaves ``time_price`` out.
     """
-    point = regular_point(scenario, omega)
-    warn_if_sampled(scenario)
-    pole, gain = point.plant(side)
-    rest = point.equilibrium
-    # ξ as a function of λ and p, from p(ξ, λ); carpools enter as payers do.
-    share = rest.relations[side].share
-    by_density, by_residual = (
-        evaluate(share.diff(x), rest.values) for x in (sym.excess_density, sym.residual_rate)
-    )
-    residual = np.array([-by_density, 1, 1 / rest.regime.sov]) / by_residual
-    rate = scenario.corridor.hot.density_rate(residual)
+    scenario = as_run(scenario, sampled)
+    point, law = busiest_point(scenario, omega), scenario.controller
+    frozen = freezes_omega(scenario) if frozen is None else frozen
+    if law.update_period is None:
+        if not frozen:
+            raise InputError(
+                f"{scenario.source}: frozen=False needs controller.update_period and sampled=True. "
+                "For the continuous law with ω free, use loop_modes or nonlinear_blocks."
+            )
+        return _continuous_blocks(scenario, point, side)
+    if frozen and isinstance(law, TollLaw):
+        return Blocks(*law_blocks(scenario, point, side))
+    return Blocks(*rule_blocks(scenario, rule_loop(scenario, point, side, frozen), frozen))
+
+
+def _continuous_blocks(scenario: Scenario, point: OperatingPoint, side: str) -> Blocks:
+    residual, rate, share = Lanes.at(scenario, point, side)
     measured = ["excess_density", "residual_service_rate"]
     plant = control.ss(
         rate[0], [rate[1:]], [[1], [residual[0]]], [[0, 0], residual[1:]],
         states=["excess_density"], inputs=["paying_share", "hov"], outputs=measured, name="plant",
     )  # fmt: skip
-    # Under UE and logit the second entry is zero: with ω frozen, drivers see only the toll.
     lane_choice = control.ss(
-        [], [], [], [[gain / rate[1], (pole - rate[0]) / rate[1]]], dt=0,
+        [], [], [], [share], dt=0,
         inputs=["time_price", "excess_density"], outputs=["paying_share"], name="lane_choice",
     )  # fmt: skip
     k1, k2 = point.combined_gains
@@ -89,21 +129,20 @@ def linear_blocks(
     return Blocks(plant, lane_choice, controller, closed)
 
 
-def loop_in_gains(point: OperatingPoint, side: str, gains: list[int]) -> control.TransferFunction:
-    """Return the L(s) for which 1 + L(s) = 0 gives the poles, and which is linear in `gains`."""
-    without = tuple(0.0 if index in gains else gain for index, gain in enumerate(point.gains))
-    denominator = replace(point, gains=without).polynomial(side)
-    numerator = point.polynomial(side) - denominator
-    return control.tf(numerator, denominator, inputs="error", outputs="excess_density")
-
-
 def open_loop(
-    scenario: Scenario, omega: float = math.inf, side: str = "over_critical"
+    scenario: Scenario,
+    omega: float = math.inf,
+    side: str = "over_critical",
+    *,
+    sampled: bool = False,
 ) -> control.TransferFunction:
-    """Return the open-loop transfer function, L(s) = (k₂·L₁·s + k₁)/(s·(H·L₁·s − J)).
+    """Return the open loop, broken at the toll. Unit negative feedback closes it.
 
-    Unit negative feedback closes it. The parameters are those of `linear_blocks`.
+    For the continuous law it is L(s) = (k₂·L₁·s + k₁)/(s·(H·L₁·s − J)). The parameters are those
+    of `linear_blocks`.
+
+    `control.margin` overlooks a sampled loop's crossing at z = −1, which is often the one that
+    limits the gain, and does not ask if the loop is stable. Use `margins` or `frequency_response`.
     """
-    point = regular_point(scenario, omega)
-    warn_if_sampled(scenario)
-    return loop_in_gains(point, side, [0, 1, 2, 3])
+    scenario = as_run(scenario, sampled)
+    return transfer_function(side_loop(scenario, busiest_point(scenario, omega), side))

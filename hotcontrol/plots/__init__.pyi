@@ -6,6 +6,8 @@ from .calibration import replay_plot as replay_plot
 from .design import comparison_plot as comparison_plot
 from .design import design_plot as design_plot
 from .estimation import estimate_plot as estimate_plot
+from .frequency import bode_plot as bode_plot
+from .frequency import nyquist_plot as nyquist_plot
 from .full_loop import loop_modes_plot as loop_modes_plot
 from .heat_map import sweep_plot as sweep_plot
 from .locus import root_locus_plot as root_locus_plot

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from hotcontrol.model.units import span
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.report.formats import number
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.verdict import Side, Stability, sampled_sentence
+from hotcontrol.symbolic.equilibrium import SIDES, setpoint_margin, setpoint_sides
 
 _ROUTES = {"poles": "poles", "lyapunov": "Lyapunov function", "growth_rate": "growth rate"}
 
@@ -37,9 +40,14 @@ def stability_rows(scenario: Scenario, results: Sequence[Stability]) -> list[lis
             "Growth rate of a disturbance (1/h)": lambda x: x.sampled_growth_rate,
             "Each side stable on its own": lambda x: x.stable_sampled_each_side,
         }
-    if results[0].equilibrium_exists:
-        if (rule.min_toll, rule.max_toll) != (None, None):
-            shown["A toll limit binds"] = lambda x: x.saturates
+    if results[0].equilibrium_exists and (rule.min_toll, rule.max_toll) != (None, None):
+        shown["A toll limit binds"] = lambda x: x.saturates
+    if results[0].equilibrium_exists and not isinstance(rule, TollLaw):
+        shown["H ($/veh)"] = lambda x: x.H
+        for side in setpoint_sides(setpoint_margin(scenario)):
+            label = f"Slowest poles {'below' if side == SIDES[0] else 'above'} critical (1/h)"
+            shown[label] = partial(_slowest, side)
+    elif results[0].equilibrium_exists:
         shown |= {
             "Longest period with each side stable": lambda x: _period(x.max_update_period),
             "H ($/veh)": lambda x: x.H,
@@ -58,6 +66,11 @@ def stability_rows(scenario: Scenario, results: Sequence[Stability]) -> list[lis
 
 def _eigenvalues(side: Side | None) -> str | None:
     return ", ".join(map(number, side.eigenvalues)) if side and side.eigenvalues else None
+
+
+def _slowest(side: str, result: Stability) -> str | None:
+    roots = [x for x in getattr(getattr(result, side), "eigenvalues", ()) if x.imag >= 0]
+    return ", ".join(number(x, 3).replace("+", "±") for x in roots[:-5:-1]) or None
 
 
 def _period(hours: float | None) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.point import OperatingPoint, check_omega, regular_point
+from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.local import CONTINUOUS, UNLIMITED
+from hotcontrol.studies.local import UNLIMITED
 
 AxisSpec = str | tuple[str, float, float]
 GAINS = tuple(f"controller.k{number}" for number in (1, 2, 3, 4))

@@ -3,19 +3,15 @@
 import math
 from collections.abc import Iterator
 
+from hotcontrol.linear.linearization import freezes_omega
 from hotcontrol.linear.point import OperatingPoint
-from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.scenario.scenario import Scenario
 from hotcontrol.studies.peak import OmegaRange
-
-
-def resting_toll(scenario: Scenario, point: OperatingPoint, omega: float) -> float:
-    """Return the toll A·ω + B that the equilibrium needs. ω may be infinite."""
-    return float(toll_law(scenario).price(point.A, point.B, omega if point.A else 0))
 
 
 def saturates(scenario: Scenario, point: OperatingPoint, omega: float) -> bool:
     """Say whether that toll lies beyond the floor or the cap."""
-    law, toll = scenario.controller, resting_toll(scenario, point, omega)
+    law, toll = scenario.controller, point.toll(omega)
     too_low = law.min_toll is not None and toll < law.min_toll
     return too_low or (law.max_toll is not None and toll > law.max_toll)
 
@@ -27,7 +23,7 @@ def limit_note(scenario: Scenario, point: OperatingPoint, peak: OmegaRange | Non
     omega = next((x for x in omegas if saturates(scenario, point, x)), None)
     if omega is None:
         return None
-    toll = resting_toll(scenario, point, omega)
+    toll = point.toll(omega)
     limit = law.within_limits(toll)
     name, beyond = ("cap", point.A > 0) if toll > limit else ("floor", point.A < 0)
     if math.isfinite(omega) and omega == point.omega:
@@ -65,8 +61,15 @@ def caveats(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
         )
     if keys := [key for key in ("rounding", "max_step") if getattr(law, key)]:
         yield f"The linear model leaves out {' and '.join(keys)}, which can keep the toll swinging."
-    if toll_law(scenario).omega_lead:
+    if getattr(law, "omega_lead", 0):
         yield "With ω frozen omega_lead has no effect, so only a full run tests it."
+    if law.allow_hov_only:
+        yield "The linear model leaves out closing the lanes to solo drivers."
+    if not freezes_omega(scenario):
+        yield (
+            "Here ω answers the HOT density and the GP queue, and the rule has learnt the drivers "
+            "from its first guess at this operating point alone. Another history moves the poles."
+        )
     if not scenario.plant.is_bathtub:
         yield "The linear model is of the bathtub, and not of the scenario's own plant."
     if math.isfinite(scenario.gp.gridlock_density) and point.equilibrium.regime.a1_holds:

@@ -9,11 +9,11 @@ import sympy
 from scipy.optimize import linear_sum_assignment
 
 from hotcontrol.linear.point import operating_point
+from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.model import ops
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.simulation.single import simulate
-from hotcontrol.studies.local import CONTINUOUS
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
 
 STATE = ("hot_density", "gp_density", "a", "b")

@@ -6,17 +6,12 @@ import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.toll_law import EXTENSION_KEYS
 from hotcontrol.simulation.options import Options
 
 _HUGE_OMEGA = 1e9
-CONTINUOUS = dict.fromkeys(
-    f"controller.{key}"
-    for key in ("update_period", "delay_updates", "max_step", "rounding", *EXTENSION_KEYS)
-)
-"""The scenario changes that take sampling, and all that needs it, out of the controller."""
 UNLIMITED = dict.fromkeys(
-    f"controller.{key}" for key in ("min_toll", "max_toll", "max_step", "rounding")
+    f"controller.{key}"
+    for key in ("min_toll", "max_toll", "max_step", "rounding", "allow_hov_only")
 )
 """The scenario changes that take away the toll's limits."""
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from hotcontrol.linear.locus import GAIN_NAMES, RootLocus, root_locus
 from hotcontrol.linear.sampled_region import SampledRegion, sampled_region
+from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.model.regime import Regime
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.studies.findings import Verdict, verdict
-from hotcontrol.studies.local import CONTINUOUS
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.regions import StabilityMap, stability_map
 from hotcontrol.studies.response import Response, continuous_response, response

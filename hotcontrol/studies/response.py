@@ -9,9 +9,10 @@ from scipy.integrate import solve_ivp
 from hotcontrol.linear.point import OperatingPoint, regular_point
 from hotcontrol.linear.sampled import sampled_verdict
 from hotcontrol.linear.switching import SwitchingLoop
+from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import simulate_with
-from hotcontrol.studies.local import CONTINUOUS, UNLIMITED, local_changes, local_options
+from hotcontrol.studies.local import UNLIMITED, local_changes, local_options
 from hotcontrol.studies.switched import switched
 from hotcontrol.symbolic.equilibrium import SIDES
 

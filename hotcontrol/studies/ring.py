@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
+from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.model.ops import Value
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.schema import MAX_DURATION
 from hotcontrol.simulation.batch import run_batch
-from hotcontrol.studies.local import CONTINUOUS, local_changes, local_options
+from hotcontrol.studies.local import local_changes, local_options
 from hotcontrol.studies.switched import Switched, switched
 
 BAND = 0.04

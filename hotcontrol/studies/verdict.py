@@ -1,24 +1,31 @@
 """Is the toll controller stable on this corridor?"""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from hotcontrol.linear.linearization import check_finite, is_stable, rule_verdict, side_modes
+from hotcontrol.linear.plane import to_rates
 from hotcontrol.linear.point import OperatingPoint, check_omega, operating_point
+from hotcontrol.linear.rule_loop import NoRest
 from hotcontrol.linear.sampled import (
+    SampledVerdict,
     each_side_stable,
-    loop_is_stable,
     max_update_period,
     sampled_verdict,
 )
 from hotcontrol.model.units import span
-from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.pricing.toll_law import TollLaw
+from hotcontrol.scenario import Scenario
 from hotcontrol.studies.caveats import caveats, limit_note, saturates
 from hotcontrol.studies.peak import operating_range
-from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
+from hotcontrol.symbolic.equilibrium import SIDES, equilibrium, setpoint_margin, with_margin
 
 _SWINGS = " At the critical density the loop is not stable, so a surge to it sets off swings."
+_VANISHING = 1e-3
 ROUTES = {
     "poles": "its poles",
     "lyapunov": "a piecewise quadratic Lyapunov function",
@@ -28,7 +35,11 @@ ROUTES = {
 
 @dataclass(frozen=True)
 class Side:
-    """The linear loop on one side of the kink. Eigenvalues are in 1/h, the faster first."""
+    """The linear loop on one side of the kink. Eigenvalues are in 1/h, the faster first.
+
+    For the paper's law they are those of the continuous loop. For another rule they are ln(z)/T of
+    each pole that the density shows, but for any that vanishes within an update.
+    """
 
     J: float
     eigenvalues: tuple[complex, ...]
@@ -36,9 +47,10 @@ class Side:
 
 @dataclass(frozen=True)
 class Stability:
-    """The local stability of the optimal equilibrium at the highest demand, with ω frozen.
+    """The local stability of the optimal equilibrium at the highest demand and at one ω.
 
-    What needs an equilibrium is None when there is none.
+    What needs an equilibrium is None when there is none. So, for another rule, is what concerns the
+    paper's law alone: its gains and their bounds, its continuous form and `max_update_period`.
 
     Attributes
     ----------
@@ -112,7 +124,7 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
         is the default for a continuous controller. For a sampled one, and for logit, which has no
         such limit, the default is the typical ω of the scenario's peak.
     """
-    law, rest = toll_law(scenario), equilibrium(scenario)
+    law, rest = scenario.controller, equilibrium(scenario)
     chosen, peak = omega is not None, None
     if omega is None:
         has_limit = bool(rest.obstacle) or operating_point(scenario, math.inf, rest).H > 0
@@ -120,6 +132,8 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
         peak = None if as_in_paper else operating_range(scenario)
         omega = math.inf if peak is None else peak.typical
     check_omega(omega)
+    if not isinstance(law, TollLaw):
+        check_finite(scenario, omega)
     known = {
         "omega": omega,
         "equilibrium_exists": rest.obstacle is None,
@@ -131,43 +145,68 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
     if rest.obstacle:
         return Stability(**known, notes=(rest.obstacle, rest.regime.explanation()))  # type: ignore[arg-type]
     point = operating_point(scenario, omega, rest)
-    period, delay = law.update_period, law.delay_updates
     if not chosen and peak is None and (law.min_toll, law.max_toll) != (None, None):
         peak = operating_range(scenario)
     warnings = tuple(filter(None, [limit_note(scenario, point, peak)]))
-    at_kink = _stable_at_kink(scenario, omega) if law.setpoint_margin else None
+    try:
+        loop = _law(scenario, point) if isinstance(law, TollLaw) else _rule(scenario, point)
+    except NoRest as error:
+        known["equilibrium_exists"] = False
+        return Stability(**known, notes=(error.reason, rest.regime.explanation()))  # type: ignore[arg-type]
+    margin = setpoint_margin(scenario)
+    at_kink = _stable_at_kink(scenario, omega) if margin else None
     notes = [rest.regime.explanation(), *warnings, *caveats(scenario, point)]
-    if margin := law.setpoint_margin:
+    if margin:
         side = "below" if margin > 0 else "above"
         note = f"The set-point lies {100 * abs(margin):.3g}% {side} the critical density."
         notes.append(note + (_SWINGS if at_kink is False else ""))
-    result = Stability(
+    return Stability(
         **known,  # type: ignore[arg-type]
+        **loop,
         H=point.H,
-        under_critical=_side(point, SIDES[0]),
-        over_critical=_side(point, SIDES[1]),
-        k1=point.combined_gains[0],
-        k2=point.combined_gains[1],
-        k2_min_lemma=max(point.lemma_bound, 0.0),
-        k2_min_exact=max(point.exact_bound, 0.0),
-        stable_by_lemma=point.stable_by_lemma,
-        stable=point.stable,
-        max_update_period=max_update_period(point, delay),
         notes=tuple(notes),
         saturates=saturates(scenario, point, omega),
         stable_at_critical_density=at_kink,
         warnings=warnings,
     )
+
+
+def _law(scenario: Scenario, point: OperatingPoint) -> dict[str, Any]:
+    """Return the fields that depend on the controller, for the paper's law."""
+    period, delay = scenario.controller.update_period, scenario.controller.delay_updates
+    found = {
+        **{side: _side(point, side, point.eigenvalues(side) if point.H else []) for side in SIDES},
+        "k1": point.combined_gains[0],
+        "k2": point.combined_gains[1],
+        "k2_min_lemma": max(point.lemma_bound, 0.0),
+        "k2_min_exact": max(point.exact_bound, 0.0),
+        "stable_by_lemma": point.stable_by_lemma,
+        "stable": point.stable,
+        "max_update_period": max_update_period(point, delay),
+    }
     if period is None:
-        return result
-    sampled = sampled_verdict(point, period, delay)
-    return replace(
-        result,
-        stable_sampled=sampled.stable,
-        sampled_route=sampled.route,
-        sampled_growth_rate=sampled.growth_rate,
-        stable_sampled_each_side=each_side_stable(point, period, delay),
-    )
+        return found
+    verdict = sampled_verdict(point, period, delay)
+    return found | _sampled(verdict, each_side_stable(point, period, delay))
+
+
+def _rule(scenario: Scenario, point: OperatingPoint) -> dict[str, Any]:
+    """Return them for a rule that is differentiated."""
+    modes, period = side_modes(scenario, point), scenario.controller.update_period
+    both = np.concatenate(list(modes.values()))
+    return {
+        side: _side(point, side, np.sort_complex(to_rates(z[abs(z) > _VANISHING], period)))
+        for side, z in modes.items()
+    } | _sampled(rule_verdict(scenario, point, both), bool(abs(both).max() < 1))
+
+
+def _sampled(verdict: SampledVerdict, each_side: bool) -> dict[str, Any]:
+    return {
+        "stable_sampled": verdict.stable,
+        "sampled_route": verdict.route,
+        "sampled_growth_rate": verdict.growth_rate,
+        "stable_sampled_each_side": each_side,
+    }
 
 
 def loop_verdict(result: Stability) -> bool | None:
@@ -193,15 +232,15 @@ def sampled_sentence(scenario: Scenario, result: Stability) -> str:
     return f"{sentence} Each side of the set-point is stable, but switching between them is not."
 
 
-def _side(point: OperatingPoint, side: str) -> Side:
-    roots = point.eigenvalues(side) if point.H > 0 else np.array([])
-    return Side(point.J[side], tuple(complex(root) for root in roots))
+def _side(point: OperatingPoint, side: str, roots: Iterable[complex]) -> Side:
+    return Side(point.J[side], tuple(map(complex, roots)))
 
 
 def _stable_at_kink(scenario: Scenario, omega: float) -> bool | None:
-    at_kink = scenario.replace({"controller.setpoint_margin": None})
+    at_kink = with_margin(scenario, 0.0)
     if (rest := equilibrium(at_kink)).obstacle:
         return None
-    law = scenario.controller
-    point = operating_point(at_kink, omega, rest)
-    return loop_is_stable(point, law.update_period, law.delay_updates)
+    try:
+        return is_stable(at_kink, operating_point(at_kink, omega, rest))
+    except NoRest:
+        return None

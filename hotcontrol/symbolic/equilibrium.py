@@ -2,8 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from hotcontrol.errors import InputError
 from hotcontrol.model.regime import Regime
-from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.pricing import RULES
+from hotcontrol.pricing.baselines import DensityFeedback
+from hotcontrol.scenario.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.drivers import (
     Relation,
@@ -15,6 +20,7 @@ from hotcontrol.symbolic.drivers import (
 )
 
 SIDES = ("under_critical", "over_critical")
+_LEAST_ROOM = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,48 @@ class Equilibrium:
     values: Values
 
 
+def rule_name(scenario: Scenario) -> str:
+    """Return the scenario's `controller.rule`."""
+    return next(name for name, kind in RULES.items() if kind is type(scenario.controller))
+
+
+def setpoint(scenario: Scenario) -> float:
+    """Return the HOT density at which the rule aims, and refuse a rule that has none."""
+    rule, critical = scenario.controller, scenario.hot.critical_density
+    if isinstance(rule, DensityFeedback):
+        return float(rule.target_density or critical)
+    if hasattr(rule, "setpoint"):
+        return float(rule.setpoint(critical))
+    lack = (
+        "aims at no set-point, so it has no equilibrium to linearize about"
+        if rule.reads().keys() - {"time"}
+        else "does not answer the traffic, so there is no feedback loop to analyse"
+    )
+    raise InputError(
+        f'{scenario.source}: controller.rule = "{rule_name(scenario)}" {lack}. Judge it with '
+        "`hotcontrol simulate` or `hotcontrol compare`."
+    )
+
+
+def setpoint_margin(scenario: Scenario) -> float:
+    """Return the share of the critical density by which the set-point lies below it."""
+    margin = 1 - setpoint(scenario) / scenario.hot.critical_density
+    return float(margin) if abs(margin) > 1e-12 else 0.0
+
+
+def setpoint_sides(margin: float) -> tuple[str, ...]:
+    """Return the sides of the kink that touch a set-point with this margin."""
+    return SIDES if margin == 0 else SIDES[:1] if margin > 0 else SIDES[1:]
+
+
+def with_margin(scenario: Scenario, margin: float) -> Scenario:
+    """Return the scenario with its set-point this share below the critical density."""
+    if isinstance(scenario.controller, DensityFeedback):
+        target = (1 - margin) * scenario.hot.critical_density
+        return scenario.replace({"controller.target_density": target})
+    return scenario.replace({"controller.setpoint_margin": margin})
+
+
 def demand_regime(scenario: Scenario, time: float | None = None) -> Regime:
     """Return demand against capacity at `time`, by default when total demand is highest."""
     if time is None:
@@ -49,7 +97,7 @@ def demand_regime(scenario: Scenario, time: float | None = None) -> Regime:
 def equilibrium(scenario: Scenario, time: float | None = None) -> Equilibrium:
     """Return the optimal equilibrium for the demand at `time`, by default the highest."""
     regime, diagram = demand_regime(scenario, time), scenario.hot
-    density = float(toll_law(scenario).setpoint(diagram.critical_density))
+    density = setpoint(scenario)
     excess = density - diagram.critical_density
     values = scenario_values(scenario, regime.hov, regime.sov)
     values |= {sym.residual_rate: 0.0, sym.excess_density: excess}
@@ -60,6 +108,23 @@ def equilibrium(scenario: Scenario, time: float | None = None) -> Equilibrium:
         return Equilibrium(regime, density, share, _obstacle(regime, room), {}, values)
     sides = dict(zip(SIDES, relations(scenario, density, share), strict=True))
     return Equilibrium(regime, density, share, None, sides, values)
+
+
+def busiest_equilibrium(scenario: Scenario) -> Equilibrium:
+    """Return the equilibrium at the highest demand.
+
+    If carpools fill the lanes then, take the highest demand at which they leave some room.
+    """
+    rest = equilibrium(scenario)
+    if rest.obstacle is None:
+        return rest
+    times = np.union1d(
+        scenario.demand.corners(scenario.duration), np.linspace(0, scenario.duration, 200)
+    )
+    hov, sov = scenario.demand.at(times)
+    room = scenario.corridor.hot.outflow(scenario.hot.flow(rest.density))
+    total = np.where(hov < (1 - _LEAST_ROOM) * room, hov + sov, 0)
+    return equilibrium(scenario, float(times[np.argmax(total)])) if total.max() > room else rest
 
 
 def _obstacle(regime: Regime, room: float) -> str:

@@ -1,0 +1,50 @@
+"""The s-plane in 1/h, and the z-plane of a loop that is updated every `period` hours."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+SETTLING = 4.0
+"""A mode that decays at the rate σ is down to about 2 % after 4/σ."""
+DOMINANCE = 5.0
+"""The damping of a pole does not matter if it decays this many times faster than the slowest."""
+
+
+def to_rates(points: Any, period: float | None) -> Any:
+    """Return s for points of the loop's own plane. If it is sampled, that is ln(z)/T."""
+    points = np.asarray(points, dtype=complex)
+    if period is None:
+        return points[()]
+    return np.log(np.where(points == 0, 1e-300, points))[()] / period
+
+
+def to_points(rates: Any, period: float | None) -> Any:
+    """Undo `to_rates`."""
+    rates = np.asarray(rates, dtype=complex)
+    return (rates if period is None else np.exp(rates * period))[()]
+
+
+def settling_and_damping(*sides: np.ndarray) -> tuple[float, float]:
+    """Return the settling time of poles in 1/h, and the least damping of those that matter."""
+    poles = np.concatenate(sides)
+    decay = -poles.real.max()
+    dominant = poles[-poles.real <= DOMINANCE * abs(decay)]
+    damping = np.min(-dominant.real / np.maximum(abs(dominant), 1e-300))
+    return float(SETTLING / decay) if decay > 0 else math.inf, float(damping)
+
+
+def heights(top: float) -> np.ndarray:
+    """Return imaginary parts from −`top` to `top`, closest together near the real axis."""
+    return top * np.linspace(-1, 1, 601) ** 3
+
+
+def damping_edge(ratio: float, height: np.ndarray) -> np.ndarray:
+    """Return the s with this damping ratio at these imaginary parts."""
+    return -ratio / math.sqrt(max(1 - ratio**2, 1e-6)) * abs(height) + 1j * height
+
+
+def requirement_edge(settling_time: float, damping: float, height: np.ndarray) -> np.ndarray:
+    """Return the right-hand edge of the s that meet a requirement, at these imaginary parts."""
+    decay = SETTLING / settling_time
+    return np.clip(damping_edge(damping, height).real, -DOMINANCE * decay, -decay) + 1j * height

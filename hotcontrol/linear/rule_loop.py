@@ -1,0 +1,172 @@
+"""The linear loop of any sampled rule, from the derivatives of its own update."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigvals
+
+from hotcontrol.errors import InputError
+from hotcontrol.linear.plane import to_rates
+from hotcontrol.linear.point import OperatingPoint
+from hotcontrol.linear.realization import Matrices, minimal
+from hotcontrol.linear.road import Road
+from hotcontrol.model.ops import Value
+from hotcontrol.pricing.rule import Reading, Rule, Site
+from hotcontrol.scenario.scenario import Scenario, hot_site
+from hotcontrol.symbolic.equilibrium import rule_name
+from hotcontrol.symbolic.update import Update, unlimited
+
+_MOST_UPDATES = 30_000
+
+
+class NoRest(InputError):
+    """The rule does not hold the road at its set-point. `reason` says so with no file name."""
+
+    def __init__(self, source: str, reason: str) -> None:
+        super().__init__(f"{source}: {reason}")
+        self.reason = reason
+
+
+def resting_memory(scenario: Scenario, point: OperatingPoint, road: Road) -> np.ndarray:
+    """Return the memory that the rule reaches by watching the road rest under the toll it needs.
+
+    A rule that learns starts from its own first guess, and is told nothing of the drivers.
+    """
+    rule, toll = unlimited(scenario.controller), point.toll(point.omega)
+    start = (point.A, point.B) if "gp_speed" in rule.reads() else (0.0, toll)
+    memory = _watched(rule, hot_site(scenario), Reading(*road.resting), start, toll)
+    if not abs(memory[0] - toll) <= 1e-6 * (abs(toll) + point.omega):
+        raise NoRest(
+            scenario.source,
+            f"The {rule_name(scenario)} rule does not come to rest at its set-point. That takes a "
+            f"paying share of {point.equilibrium.share:.3g} and a toll of {toll:.3g} "
+            f"{scenario.units.toll}, but there it asks for {memory[0]:.3g}. Judge it with "
+            "`hotcontrol simulate`.",
+        )
+    return memory
+
+
+@lru_cache(maxsize=256)
+def _watched(
+    rule: Rule, site: Site, reading: Reading, start: tuple[float, float], toll: float
+) -> np.ndarray:
+    update, seen = Update.of(rule, site), np.array(reading)
+    memory = np.array(rule.start(reading, site, *start).numbers(), dtype=float)
+    for _ in range(_MOST_UPDATES):
+        before, memory = memory, update(np.append(toll, memory[1:]), seen)
+        if not (abs(memory - before) > 1e-12 * (abs(memory) + 1)).any():
+            break
+    return memory
+
+
+@dataclass(frozen=True, eq=False)
+class RuleLoop:
+    """The loop on one side of the kink, broken at the sign. It answers as a `SideLoop` does.
+
+    `controller` and `feedthrough` take a `Reading` to the u/ω that is posted. `factor` multiplies
+    the drivers' answer to that.
+    """
+
+    road: Road
+    controller: Matrices
+    feedthrough: np.ndarray
+    period: float
+    delay: int
+    system: Matrices
+    """The minimal open loop, which unit negative feedback closes."""
+    factor: float = 1.0
+
+    @classmethod
+    def at(cls, scenario: Scenario, point: OperatingPoint, side: str, frozen: bool) -> "RuleLoop":
+        rule, road = scenario.controller, Road.at(scenario, point, side, frozen)
+        assert rule.update_period is not None
+        memory = resting_memory(scenario, point, road)
+        slopes = Update.of(rule, hot_site(scenario)).jacobians(memory, road.resting)
+        controller, feedthrough = _posting(*slopes, rule.delay_updates, point.omega)
+        matrix, inputs, price = _joined(road, controller, feedthrough, rule.update_period)
+        system = minimal((matrix, inputs[:, :1], -price))
+        if not len(system[0]):
+            raise InputError(
+                f"{scenario.source}: with these settings the toll does not answer the traffic, so "
+                "there is no feedback loop to analyse. Give [controller] a gain above 0."
+            )
+        return cls(road, controller, feedthrough, rule.update_period, rule.delay_updates, system)
+
+    def modes(self) -> np.ndarray:
+        """Return every pole z that the density shows after a change in the toll or in demand.
+
+        Beside the `poles`, these hold any filters of the rule that its toll cannot stir.
+        """
+        matrix, inputs, price = _joined(self.road, self.controller, self.feedthrough, self.period)
+        closed = matrix + self.factor * inputs[:, :1] @ price, inputs, np.eye(1, len(matrix))
+        return np.linalg.eigvals(minimal(closed)[0]).astype(complex)
+
+    def scaled(self, factor: float) -> "RuleLoop":
+        return replace(self, factor=self.factor * factor)
+
+    def poles(self) -> np.ndarray:
+        matrix, inputs, outputs = self.system
+        return np.linalg.eigvals(matrix - self.factor * inputs @ outputs).astype(complex)
+
+    def open_poles(self) -> np.ndarray:
+        """Return the open loop's poles, with those of an integrator or a delay made exact."""
+        poles = np.linalg.eigvals(self.system[0]).astype(complex)
+        return np.where(abs(poles - 1) < 1e-7, 1, np.where(abs(poles) < 1e-7, 0, poles))
+
+    def rates(self) -> np.ndarray:
+        return to_rates(self.poles(), self.period)
+
+    @property
+    def stable(self) -> bool:
+        return bool(abs(self.poles()).max() < 1)
+
+    def response(self, frequency: Value) -> Value:
+        zeros, poles, gain = self._factors
+        z = np.exp(1j * self.period * np.asarray(frequency))[..., None]
+        return gain * (z - zeros).prod(axis=-1) / (z - poles).prod(axis=-1)
+
+    def polynomials(self) -> tuple[np.ndarray, np.ndarray]:
+        zeros, poles, gain = self._factors
+        return gain * np.atleast_1d(np.poly(zeros)).real, np.poly(poles).real
+
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The open loop's zeros, poles and gain."""
+        matrix, inputs, outputs = self.system
+        size, powers = (
+            len(matrix),
+            (np.linalg.matrix_power(matrix, n) for n in range(self.delay + 3)),
+        )
+        pulse = np.array([(outputs @ power @ inputs).item() for power in powers])
+        lag = 1 + int(np.argmax(abs(pulse) > 1e-6 * abs(pulse).max()))
+        pencil = np.block([[matrix, inputs], [outputs, np.zeros((1, 1))]])
+        zeros: Any = eigvals(pencil, np.diag([1.0] * size + [0.0]))
+        zeros = zeros[np.argsort(np.nan_to_num(abs(zeros), nan=math.inf))[: size - lag]]
+        return zeros, self.open_poles(), self.factor * pulse[lag - 1]
+
+
+def _posting(
+    by_memory: np.ndarray, by_reading: np.ndarray, delay: int, omega: float
+) -> tuple[Matrices, np.ndarray]:
+    """Put the queue of waiting tolls after the memory, whose first number is the last toll."""
+    size = len(by_memory)
+    whole = np.zeros((size + delay + 1, size + delay + by_reading.shape[1]))
+    whole[:size, :size], whole[:size, size + delay :] = by_memory, by_reading
+    whole[size] = whole[0] / omega
+    whole[size + 1 :, size : size + delay] = np.eye(delay)
+    states, readings = np.hsplit(whole, [size + delay])
+    return (states[:-1], readings[:-1], states[-1:]), readings[-1:]
+
+
+def _joined(road: Road, controller: Matrices, feedthrough: np.ndarray, period: float) -> Matrices:
+    """Return the road and then the rule, from u/ω and carpools to the u/ω that is posted."""
+    (plant, inputs), (memory, reading, price) = road.held(period), controller
+    apart = np.zeros((len(plant), len(memory)))
+    return (
+        np.block([[plant, apart], [reading @ road.readings, memory]]),
+        np.pad(inputs * [road.by_price, 1], ((0, len(memory)), (0, 0))),
+        np.hstack([feedthrough @ road.readings, price]),
+    )

@@ -1,0 +1,122 @@
+"""Bode and Nyquist plots with the margins marked, for each side of the set-point."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hotcontrol.linear.frequency import FrequencyResponse
+from hotcontrol.model.units import span
+from hotcontrol.plots.sampled_region import omega_label
+from hotcontrol.plots.style import GREY, RED, SIDE_COLOURS, SIDE_NAMES, axes, styled
+
+
+@styled
+def bode_plot(response: FrequencyResponse, ax: Any = None) -> Figure:
+    """Draw the result of `frequency_response`. Bars show the gain and phase margins.
+
+    Parameters
+    ----------
+    response : FrequencyResponse
+    ax : pair of axes, optional
+        For the gain and for the phase.
+    """
+    pair = None if ax is None else np.asarray(ax)
+    figure, (upper, lower) = axes(pair, 7, 5.6, 2, 1, sharex=True)
+    frequency = response.frequency
+    for side in response.sides:
+        found, colour = response.margins[side], SIDE_COLOURS[side]
+        gain, phase = response.gain_db[side], response.phase[side]
+        upper.semilogx(frequency, gain, color=colour, label=_label(response, side))
+        lower.semilogx(frequency, phase, color=colour)
+        if found.stable and found.phase_crossover > 0:
+            level = -20 * math.log10(found.gain_high)
+            _bar(upper, found.phase_crossover, level, 0, f"×{found.gain_high:.3g}", colour)
+        if found.gain_crossover > 0:
+            level = float(np.interp(found.gain_crossover, frequency, phase))
+            limit = 360 * round((level + 180) / 360) - 180
+            _bar(lower, found.gain_crossover, level, limit, f"{found.phase_margin:.0f}°", colour)
+    upper.axhline(0, color=GREY, lw=0.8)
+    low, high = lower.get_ylim()
+    for limit in {-180, *range(180, int(high), 360), *range(-540, int(low), -360)}:
+        lower.axhline(limit, color=GREY, lw=0.8)
+    upper.set(title=_title("Bode", response), ylabel="Gain (dB)")
+    ending = "" if response.period is None else ", up to half the update rate"
+    lower.set(xlabel=f"Frequency (rad/h){ending}", ylabel="Phase (degrees)")
+    _legend(figure, upper, ax is None)
+    return figure
+
+
+@styled
+def nyquist_plot(response: FrequencyResponse, ax: Axes | None = None) -> Figure:
+    """Draw the result of `frequency_response` near −1. Negative frequencies are dashed.
+
+    Dots show where the margins are taken: on the unit circle, and on the real axis.
+    """
+    figure, panel = axes(ax, 7, 5.6)
+    limits = [1 / x for side in response.sides for x in response.margins[side][1:3] if x > 0]
+    reach = 1.3 * max(x for x in (1.6, *limits) if x < 8)
+    reach = max(reach, 1.5 * max(abs(response.values[side]).min() for side in response.sides))
+    panel.set(xlim=(-reach, 0.6 * reach), ylim=(-0.65 * reach, 0.65 * reach), aspect="equal")
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+    panel.plot(circle.real, circle.imag, ":", color=GREY, lw=0.8)
+    panel.plot(-1, 0, "+", color=RED, ms=11, mew=2, zorder=5)
+    for row, side in enumerate(response.sides):
+        found, colour, values = response.margins[side], SIDE_COLOURS[side], response.values[side]
+        count = response.unstable_poles[side]
+        label = _label(response, side) + f"\n{count} unstable in the open loop" * bool(count)
+        panel.plot(values.real, values.imag, color=colour, label=label)
+        panel.plot(values.real, -values.imag, "--", color=colour, lw=0.8)
+        if len(near := np.flatnonzero(abs(values[:-1]) < 0.6 * reach)):
+            tail, head = values[near[0]], values[near[0] + 1]
+            arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 14, "shrinkB": 0}
+            panel.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=arrow)
+        if found.stable:
+            marks = {complex(-1 / x): f"×{x:.3g}" for x in found[1:3] if 0 < x < math.inf}
+            if found.gain_crossover > 0:
+                place = complex(np.interp(found.gain_crossover, response.frequency, values))
+                marks[place] = f"{found.phase_margin:.0f}°"
+            for place, text in marks.items():
+                panel.plot(place.real, place.imag, "o", color=colour, mec="black", ms=5, zorder=6)
+                _write(panel, text, (place.real, place.imag), (4, 5 - 17 * row), colour)
+    panel.set(title=_title("Nyquist", response), xlabel="Real part", ylabel="Imaginary part")
+    _legend(figure, panel, ax is None)
+    return figure
+
+
+def _title(kind: str, response: FrequencyResponse) -> str:
+    pace = "continuous" if response.period is None else f"updated every {span(response.period)}"
+    omega = omega_label(response.omega, response.scenario.units)
+    return f"{kind} plot of the open loop, {pace}, {omega}"
+
+
+def _label(response: FrequencyResponse, side: str) -> str:
+    found = response.margins[side]
+    name = SIDE_NAMES[side].capitalize() if len(response.sides) > 1 else "At the set-point"
+    factors = f"×{found.gain_low:.3g} to ×{found.gain_high:.3g}".replace("inf", "∞")
+    if found.stable:
+        phase = f", phase margin {found.phase_margin:.0f}°" * math.isfinite(found.phase_margin)
+        return f"{name}: stable from {factors} in gain{phase}"
+    remedy = "at any gain" if math.isnan(found.gain_low) else f"unless the gain is {factors}"
+    return f"{name}: unstable {remedy}"
+
+
+def _bar(ax: Any, frequency: float, level: float, limit: float, text: str, colour: str) -> None:
+    ax.plot([frequency] * 2, [level, limit], color=colour, lw=3, solid_capstyle="butt")
+    ax.plot(frequency, level, "o", color=colour, mec="black", ms=5, zorder=5)
+    _write(ax, text, (frequency, level), (5, 4 if level > limit else -12), colour)
+
+
+def _write(ax: Any, text: str, place: Any, offset: Any, colour: str) -> None:
+    ax.annotate(
+        text, place, offset, textcoords="offset points", size=8, color=colour, weight="bold"
+    )
+
+
+def _legend(figure: Figure, panel: Any, own_figure: bool) -> None:
+    if own_figure:
+        figure.legend(loc="outside lower center")
+    else:
+        panel.legend(loc="lower left", fontsize=7, frameon=True, edgecolor="none")
