@@ -40,6 +40,29 @@ def open_scenario(source: str, settings: Sequence[str] = (), out: Path | None = 
     return scenario.replace(dict(map(_setting, settings))) if settings else scenario
 
 
+def report_beside(out: Path | None, report: Path | None) -> Path | None:
+    """Return `report`, or by default a page beside the scenario `out`, if that is a plain file."""
+    if report is None and out is not None and out.name and (out.is_file() or not out.exists()):
+        return out.with_suffix(".html")
+    return report
+
+
+def check_outputs(source: str, *outputs: Path | None) -> None:
+    """Refuse, before any long work, a scenario and a report that cannot both be written."""
+    from hotcontrol.report.files import check_folder, refuse_overwrite
+    from hotcontrol.scenario.files import scenario_files
+
+    paths = [path for path in outputs if path]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"{paths[0]}: the report would go here too. End --out with .toml.")
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
+        refuse_overwrite(path, *scenario_files(source))
+        if not path.exists():
+            check_folder(path.parent)
+
+
 def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:

@@ -11,7 +11,7 @@ from hotcontrol.cli import common
     "--omega",
     type=float,
     metavar="W",
-    help="The frozen time saving, in hours per km or mile; inf is the paper's limit. The default "
+    help="The time saving, in hours per km or mile; inf is the paper's limit. The default "
     "is inf for a continuous controller, and the peak's typical value for a sampled one or logit.",
 )
 @common.set_option

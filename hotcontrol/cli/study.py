@@ -18,6 +18,8 @@ def command(source: str, out: Path, settings: tuple[str, ...], as_json: bool) ->
     """Study SCENARIO (the paper's by default): is its controller stable, for which gains, and
     does the nonlinear loop agree?
 
+    For a rule other than the paper's law, the parts about its gains are left out.
+
     Writes report.html, results.json, the figures as PNG and PDF, and CSV files.
     """
     from hotcontrol.report.files import check_folder, write_files
@@ -41,5 +43,5 @@ def command(source: str, out: Path, settings: tuple[str, ...], as_json: bool) ->
     for sentence in (*verdict.stability, *verdict.faults, *verdict.obstacles, *verdict.standard):
         common.say(f"- {sentence}")
     if step := next_step(result):
-        common.say(f"To tune the gains: {step}")
+        common.say(f"To tune the controller: {step}")
     common.say(f"Report: {out / 'report.html'}")

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import control
 import numpy as np
 
+from hotcontrol.linear.discrete_blocks import discrete_blocks, speeds
 from hotcontrol.linear.systems import Blocks, as_run
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.model.choice import GeneralizedChoice
@@ -14,15 +16,18 @@ from hotcontrol.scenario.scenario import Scenario, toll_law
 
 _UNWINDING_TIME = 1e-6
 """Hours in which the controller block pulls a and b back inside their anti-windup bounds."""
-_CRAWL = 1e-9
+_STIFF = (
+    " The continuous loop is stiff, and python-control's default solver may never finish on it: "
+    'pass solve_ivp_method="LSODA".'
+)
 
 
-def nonlinear_blocks(scenario: Scenario) -> Blocks:
-    """Return `NonlinearIOSystem` blocks for the two bathtubs under the continuous toll law.
+def nonlinear_blocks(scenario: Scenario, *, sampled: bool = False) -> Blocks:
+    """Return `NonlinearIOSystem` blocks for the two bathtubs under the scenario's controller.
 
-    python-control does not join continuous and sampled blocks, so the update period and the delay
-    are left out, with a warning; `simulate` has them. The closed loop's inputs are ``hov`` and
-    ``sov``, and its states are the HOT density, the GP density, a and b.
+    The closed loop's inputs are ``hov`` and ``sov``. Under the continuous law its states are the
+    HOT density, the GP density, a and b. That loop is stiff while ω is small or a toll limit acts.
+    python-control's default solver may then never finish, so ask for LSODA, as below.
 
     Examples
     --------
@@ -31,14 +36,44 @@ def nonlinear_blocks(scenario: Scenario) -> Blocks:
     >>> control.input_output_response(
     ...     loop, time, [200, 860], [20, 40, 50, 0], solve_ivp_method="LSODA"
     ... )
+
+    Parameters
+    ----------
+    scenario : Scenario
+    sampled : bool
+        Give the loop as it is run, in discrete time, with any rule and its period, delay and
+        limits. It needs no solver. Demand is held over each period. The first two states are the
+        densities; start the others at 0. Otherwise a sampled scenario gets a warning.
     """
-    blocks = [_plant(scenario), _lane_choice(scenario), _controller(scenario)]
-    as_run(scenario, False)
+    if sampled and scenario.controller.update_period is not None:
+        blocks = discrete_blocks(scenario, partial(paying_share, scenario))
+    else:
+        scenario = as_run(scenario, sampled=False, advice=_STIFF)
+        blocks = [_plant(scenario), _lane_choice(scenario), _controller(scenario)]
     outputs = [name for block in blocks for name in block.output_labels]
     closed = control.interconnect(
         blocks, inputs=["hov", "sov"], outputs=outputs, name="closed_loop"
     )
     return Blocks(blocks[0], blocks[1], blocks[2], closed)
+
+
+def paying_share(
+    scenario: Scenario, toll: float, omega: float, hov: float, sov: float, density: float
+) -> float:
+    """Return p. Only a generalized lane choice needs the demand and the HOT `density`."""
+    choice = scenario.choice
+    if not isinstance(choice, GeneralizedChoice):
+        return choice.share(toll, omega)
+    excess, flow = density - scenario.hot.critical_density, scenario.hot.flow(density)
+    low, high = 0.0, 1.0
+    for _ in range(52):
+        middle = (low + high) / 2
+        residual = scenario.corridor.hot.residual_rate(inflows(hov, sov, middle)[0], flow)
+        with np.errstate(all="ignore"):
+            mismatch = choice.mismatch(middle, toll, omega, excess, residual)
+        too_many = middle > 0.5 if math.isnan(mismatch) else mismatch > 0
+        low, high = (low, middle) if too_many else (middle, high)
+    return middle
 
 
 def _block(
@@ -65,9 +100,8 @@ def _plant(scenario: Scenario) -> control.NonlinearIOSystem:
         return [tub.density_rate(tub.residual_rate(e, q.flow(rho))) for tub, q, rho, e in groups]
 
     def outputs(hot: float, gp: float, *entering: float) -> list[float]:
-        speeds = max(scenario.hot.speed(hot), _CRAWL), max(scenario.gp.speed(gp), _CRAWL)
         excess = hot - scenario.hot.critical_density
-        return [hot, gp, excess, scenario.hot.flow(hot), time_saving(*speeds)]
+        return [hot, gp, excess, scenario.hot.flow(hot), time_saving(*speeds(scenario, hot, gp))]
 
     states = ["hot_density", "gp_density"]
     return _block(
@@ -81,24 +115,15 @@ def _plant(scenario: Scenario) -> control.NonlinearIOSystem:
 
 
 def _lane_choice(scenario: Scenario) -> control.NonlinearIOSystem:
-    choice = scenario.choice
-    generalized = isinstance(choice, GeneralizedChoice)
+    generalized, critical = (
+        isinstance(scenario.choice, GeneralizedChoice),
+        scenario.hot.critical_density,
+    )
 
-    def implied(
-        toll: float, omega: float, hov: float, sov: float, excess: float, flow: float
-    ) -> float:
-        low, high = 0.0, 1.0
-        for _ in range(52):
-            middle = (low + high) / 2
-            residual = scenario.corridor.hot.residual_rate(inflows(hov, sov, middle)[0], flow)
-            with np.errstate(all="ignore"):
-                mismatch = choice.mismatch(middle, toll, omega, excess, residual)
-            too_many = middle > 0.5 if math.isnan(mismatch) else mismatch > 0
-            low, high = (low, middle) if too_many else (middle, high)
-        return middle
-
-    def outputs(toll: float, omega: float, hov: float, sov: float, *state: float) -> list[float]:
-        share = implied(toll, omega, hov, sov, *state) if generalized else choice.share(toll, omega)
+    def outputs(
+        toll: float, omega: float, hov: float, sov: float, excess: float = 0, *_: float
+    ) -> list[float]:
+        share = paying_share(scenario, toll, omega, hov, sov, critical + excess)
         return [share, *inflows(hov, sov, share)]
 
     return _block(

@@ -78,7 +78,7 @@ def frequency_response(scenario: Scenario, omega: float) -> FrequencyResponse:
     grid = np.union1d(np.geomspace(min(speeds.min(), top / 10) / 20, top, 500), marks)
     if period is not None:
         grid = np.union1d(
-            grid, np.linspace(0, top, 20 * (scenario.controller.delay_updates + 2))[1:]
+            grid, np.linspace(0, top, 60 * (scenario.controller.delay_updates + 2))[1:]
         )
     return FrequencyResponse(
         scenario=scenario,

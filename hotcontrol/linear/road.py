@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.bathtub import inflows, pace
-from hotcontrol.model.diagrams import Diagram
 from hotcontrol.pricing.rule import Reading
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
@@ -76,9 +75,7 @@ class Road:
         price_change = -point.A * (gp_change - pace_change) / point.omega
         share = by_toll + lanes.share @ [price_change, density]
         paying, sources = rest.regime.sov * share, np.array([density, share, carpools])
-        queue = (
-            math.inf if frozen else scenario.corridor.gp.lane_length * _flow(scenario.gp, gp_speed)
-        )
+        queue = math.inf if frozen else queue_flow(scenario, gp_speed)
         counted = np.array([paying + carpools, lanes.residual[0] * density, paying])
         period = scenario.controller.update_period or math.inf
         rates = np.vstack([lanes.rate @ sources, -paying / queue, counted / period])
@@ -105,9 +102,10 @@ class Road:
         return flow[:, :size], flow[:, size:]
 
 
-def _flow(diagram: Diagram, speed: float) -> float:
-    """Return the flow at which traffic has this speed."""
-    if speed >= diagram.free_speed:
-        return float(diagram.max_flow)
-    densest = min(diagram.gridlock_density, 2 * diagram.max_flow / speed)
-    return float(speed * brentq(lambda density: diagram.speed(density) - speed, 0, densest))
+def queue_flow(scenario: Scenario, speed: float) -> float:
+    """Return L₂·Q₂ at this GP speed. One more vehicle in the queue adds its inverse to the pace."""
+    diagram, flow = scenario.gp, scenario.gp.max_flow
+    if speed < diagram.free_speed:
+        densest = min(diagram.gridlock_density, 2 * flow / speed)
+        flow = speed * brentq(lambda density: diagram.speed(density) - speed, 0, densest)
+    return float(scenario.corridor.gp.lane_length * flow)

@@ -25,13 +25,13 @@ _SUBSTEPS = 32
 
 def growth_rate(scenario: Scenario, point: OperatingPoint, frozen: bool, updates: int) -> float:
     """Return the faster exponential rate, in 1/h, after a step up and a step down in density."""
-    step, period = _START * point.equilibrium.density, scenario.controller.update_period
+    period = scenario.controller.update_period
     assert period is not None
     rates = []
-    for start in (step, -step):
+    for sign in (1, -1):
         sizes = [1.0]
-        for density in islice(_densities(scenario, point, frozen, start, period), updates):
-            sizes.append(abs(density) / step)
+        for density in islice(small_step_response(scenario, point, frozen, sign), updates):
+            sizes.append(abs(density))
             if len(sizes) > 8 and (sizes[-1] > _MOST or max(sizes[len(sizes) * 2 // 3 :]) < _LEAST):
                 break
         # Peaks are compared, since a swing passes through 0. The first third is the transient.
@@ -41,14 +41,17 @@ def growth_rate(scenario: Scenario, point: OperatingPoint, frozen: bool, updates
     return float(max(rates))
 
 
-def _densities(
-    scenario: Scenario, point: OperatingPoint, frozen: bool, start: float, period: float
+def small_step_response(
+    scenario: Scenario, point: OperatingPoint, frozen: bool, sign: int
 ) -> Iterator[float]:
+    """Yield λ at each update after a tiny step in it, over the size of that step."""
+    step, period = _START * point.equilibrium.density, scenario.controller.update_period
+    assert period is not None
     roads = [Road.at(scenario, point, side, frozen) for side in SIDES]
     whole = [road.held(period) for road in roads]
     parts = [road.held(period / _SUBSTEPS, recount=False) for road in roads]
     update = Update.of(scenario.controller, hot_site(scenario))
-    memory, state = resting_memory(scenario, point, roads[0]), start * np.eye(len(STATES))[0]
+    memory, state = resting_memory(scenario, point, roads[0]), sign * step * np.eye(len(STATES))[0]
     resting, waiting = memory[0], deque([memory[0]] * scenario.controller.delay_updates)
     while True:
         side = int(state[0] > 0)
@@ -62,4 +65,4 @@ def _densities(
                 matrix, inputs = parts[int(following[0] > 0)]
                 following = matrix @ following + inputs[:, 0] * share
         state = following
-        yield float(state[0])
+        yield float(state[0] / step)

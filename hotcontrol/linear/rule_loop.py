@@ -100,9 +100,16 @@ class RuleLoop:
 
         Beside the `poles`, these hold any filters of the rule that its toll cannot stir.
         """
+        return np.linalg.eigvals(minimal(self._closed())[0]).astype(complex)
+
+    def free_response(self, updates: int) -> np.ndarray:
+        """Return λ at each update after a step of 1 in it."""
+        matrix = self._closed()[0]
+        return np.array([np.linalg.matrix_power(matrix, n)[0, 0] for n in range(updates + 1)])
+
+    def _closed(self) -> Matrices:
         matrix, inputs, price = _joined(self.road, self.controller, self.feedthrough, self.period)
-        closed = matrix + self.factor * inputs[:, :1] @ price, inputs, np.eye(1, len(matrix))
-        return np.linalg.eigvals(minimal(closed)[0]).astype(complex)
+        return matrix + self.factor * inputs[:, :1] @ price, inputs, np.eye(1, len(matrix))
 
     def scaled(self, factor: float) -> "RuleLoop":
         return replace(self, factor=self.factor * factor)

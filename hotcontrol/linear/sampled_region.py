@@ -10,7 +10,7 @@ from hotcontrol.linear.point import regular_point
 from hotcontrol.linear.sampled import each_side_stable, sampled_verdict
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.linear.switching import SwitchingLoop
-from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.symbolic.equilibrium import SIDES
 
 _RAYS = 500
@@ -57,7 +57,7 @@ def sampled_region(scenario: Scenario, omega: float) -> SampledRegion:
     omega : float
         The frozen time saving, in hours per unit length.
     """
-    period, delay = scenario.controller.update_period, scenario.controller.delay_updates
+    period, delay = toll_law(scenario).update_period, scenario.controller.delay_updates
     if period is None:
         raise InputError(
             f"{scenario.source}: the sampled region needs controller.update_period. Add it, as in "

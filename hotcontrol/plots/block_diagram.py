@@ -10,7 +10,7 @@ from schemdraw import dsp
 from hotcontrol.model.choice import Logit, UserEquilibrium
 from hotcontrol.plots.style import axes, styled
 from hotcontrol.pricing.toll_law import EXTENSION_KEYS
-from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.scenario import Scenario, toll_law
 
 _CHOICE_LABELS: dict[type, str] = {
     UserEquilibrium: r"$p = 1 - F(u/\omega)$",
@@ -22,7 +22,7 @@ _CHOICE_LABELS: dict[type, str] = {
 def block_diagram_plot(scenario: Scenario, ax: Axes | None = None) -> Figure:
     """Draw the scenario's loop: controller, toll, lane choice and bathtubs."""
     figure, panel = axes(ax, 10.5, 3.3)
-    rule = scenario.controller
+    rule = toll_law(scenario)
     posting = ["Toll", r"$u = a\,\omega + b$"]
     if rule.min_toll is not None or rule.max_toll is not None:
         posting.append("within limits")

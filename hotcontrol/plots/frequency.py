@@ -26,18 +26,22 @@ def bode_plot(response: FrequencyResponse, ax: Any = None) -> Figure:
     pair = None if ax is None else np.asarray(ax)
     figure, (upper, lower) = axes(pair, 7, 5.6, 2, 1, sharex=True)
     frequency = response.frequency
-    for side in response.sides:
+    for row, side in enumerate(response.sides):
         found, colour = response.margins[side], SIDE_COLOURS[side]
         gain, phase = response.gain_db[side], response.phase[side]
         upper.semilogx(frequency, gain, color=colour, label=_label(response, side))
         lower.semilogx(frequency, phase, color=colour)
         if found.stable and found.phase_crossover > 0:
             level = -20 * math.log10(found.gain_high)
-            _bar(upper, found.phase_crossover, level, 0, f"×{found.gain_high:.3g}", colour)
+            _bar(upper, found.phase_crossover, level, 0, f"×{found.gain_high:.3g}", colour, row)
         if found.gain_crossover > 0:
             level = float(np.interp(found.gain_crossover, frequency, phase))
             limit = 360 * round((level + 180) / 360) - 180
-            _bar(lower, found.gain_crossover, level, limit, f"{found.phase_margin:.0f}°", colour)
+            _bar(
+                lower, found.gain_crossover, level, limit, f"{found.phase_margin:.0f}°", colour, row
+            )
+    for panel in (upper, lower):
+        panel.margins(x=0.09, y=0.14)
     upper.axhline(0, color=GREY, lw=0.8)
     low, high = lower.get_ylim()
     for limit in {-180, *range(180, int(high), 360), *range(-540, int(low), -360)}:
@@ -57,7 +61,7 @@ def nyquist_plot(response: FrequencyResponse, ax: Axes | None = None) -> Figure:
     """
     figure, panel = axes(ax, 7, 5.6)
     limits = [1 / x for side in response.sides for x in response.margins[side][1:3] if x > 0]
-    reach = 1.3 * max(x for x in (1.6, *limits) if x < 8)
+    reach = 1.3 * max(x for x in (1.6, *limits) if x < 3.5)
     reach = max(reach, 1.5 * max(abs(response.values[side]).min() for side in response.sides))
     panel.set(xlim=(-reach, 0.6 * reach), ylim=(-0.65 * reach, 0.65 * reach), aspect="equal")
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
@@ -95,18 +99,24 @@ def _title(kind: str, response: FrequencyResponse) -> str:
 def _label(response: FrequencyResponse, side: str) -> str:
     found = response.margins[side]
     name = SIDE_NAMES[side].capitalize() if len(response.sides) > 1 else "At the set-point"
-    factors = f"×{found.gain_low:.3g} to ×{found.gain_high:.3g}".replace("inf", "∞")
+    low, high = f"×{found.gain_low:.3g}", f"×{found.gain_high:.3g}"
+    factors = f"above {low}" if math.isinf(found.gain_high) else f"from {low} to {high}"
+    if not found.gain_low:
+        factors = "of any size" if math.isinf(found.gain_high) else f"below {high}"
     if found.stable:
         phase = f", phase margin {found.phase_margin:.0f}°" * math.isfinite(found.phase_margin)
-        return f"{name}: stable from {factors} in gain{phase}"
+        return f"{name}: stable for a gain {factors}{phase}"
     remedy = "at any gain" if math.isnan(found.gain_low) else f"unless the gain is {factors}"
     return f"{name}: unstable {remedy}"
 
 
-def _bar(ax: Any, frequency: float, level: float, limit: float, text: str, colour: str) -> None:
-    ax.plot([frequency] * 2, [level, limit], color=colour, lw=3, solid_capstyle="butt")
+def _bar(
+    ax: Any, frequency: float, level: float, limit: float, text: str, colour: str, row: int
+) -> None:
+    """The two sides' bars often coincide, so one's label goes above and the other's below."""
+    ax.plot([frequency] * 2, [level, limit], color=colour, lw=3 - row, solid_capstyle="butt")
     ax.plot(frequency, level, "o", color=colour, mec="black", ms=5, zorder=5)
-    _write(ax, text, (frequency, level), (5, 4 if level > limit else -12), colour)
+    _write(ax, text, (frequency, level), (6, 2 - 12 * row), colour)
 
 
 def _write(ax: Any, text: str, place: Any, offset: Any, colour: str) -> None:

@@ -128,9 +128,9 @@ def _draw_marks(
     arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
     ax.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=arrow)
     decades = 10.0 ** np.arange(np.floor(np.log10(gains[1])), np.log10(gains[-1]))
-    for gain in np.outer([1, 5, 2, 3], decades).ravel():
+    for gain in np.outer([1, 5, 2, 3, 1.5, 7], decades).ravel():
         place = np.interp(gain, gains, branch, right=np.nan)
-        room = min(abs(place - np.array([*taken, branch[0]]))) > 0.11 * size
+        room = min(abs(place - np.array([*taken, branch[0]]))) > 0.075 * size
         if room and place.imag >= 0 and _inside(ax, place, 0.06):
             taken.append(place)
             ax.plot(place.real, place.imag, ".", color="black", ms=3, zorder=4)
@@ -144,7 +144,7 @@ def _list_beyond(locus: RootLocus, ax: Any) -> None:
     poles = np.concatenate([locus.poles[side] for side in locus.sides])
     beyond = poles[~_inside(ax, poles) & (poles.imag >= 0)]
     if len(beyond):
-        words = (f"{x.real:.3g}" + f" ± {x.imag:.3g}i" * bool(x.imag) for x in beyond[:4])
+        words = (f"{x.real:.4g}" + f" ± {x.imag:.4g}i" * bool(x.imag) for x in beyond[:4])
         text = f"Beyond the axes: {', '.join(words)}{', …' * (len(beyond) > 4)}".replace("-", "−")
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
         ax.text(0.02, 0.98, text, transform=ax.transAxes, size=7.5, va="top", bbox=box, zorder=6)

@@ -30,10 +30,10 @@ def placement_plot(
         raise InputError(f'plane is {plane!r}. Choose "s", or "z" if the controller is sampled.')
     figure, panel = axes(ax, 6.6, 5.6)
     locus = placement.locus if plane == "z" else in_s_plane(placement.locus)
-    draw_locus(locus, panel, "Chosen poles")
     settling, damping = placement.wanted
     outline = locus.region(settling, damping)
     panel.fill(outline.real, outline.imag, color=SKY, alpha=0.3, lw=0, label="Requirement")
+    draw_locus(locus, panel, "Chosen poles")
     omega = omega_label(placement.omega, placement.scenario.units)
     panel.set_title(
         f"Root locus in the {plane}-plane at {omega}\nSettling in {span(settling)} with damping "
@@ -45,9 +45,9 @@ def placement_plot(
 
 @styled
 def both_planes_plot(placement: Placement) -> Figure:
-    """Draw a sampled placement in the s-plane and in the z-plane."""
-    figure, panels = axes(None, 9.5, 4.6, 1, 2)
-    for plane, panel in zip("sz", panels, strict=True):
+    """Draw a sampled placement in the z-plane and in the s-plane."""
+    figure, panels = axes(None, 10, 5.2, 1, 2)
+    for plane, panel in zip("zs", panels, strict=True):
         placement_plot(placement, plane, panel)
         panel.get_legend().remove()
     figure.legend(*panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -10,7 +10,7 @@ from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.report.formats import number
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.verdict import Side, Stability, sampled_sentence
-from hotcontrol.symbolic.equilibrium import SIDES, setpoint_margin, setpoint_sides
+from hotcontrol.symbolic.equilibrium import SIDES, equilibrium, setpoint_margin, setpoint_sides
 
 _ROUTES = {"poles": "poles", "lyapunov": "Lyapunov function", "growth_rate": "growth rate"}
 
@@ -18,6 +18,8 @@ _ROUTES = {"poles": "poles", "lyapunov": "Lyapunov function", "growth_rate": "gr
 def headline(scenario: Scenario, result: Stability) -> str:
     """Return the verdict on the loop as the scenario runs it, sampled or continuous."""
     if not result.equilibrium_exists:
+        if equilibrium(scenario).obstacle is None:
+            return "At the highest demand the rule does not hold the HOT lanes at their set-point."
         return "There is no optimal equilibrium at the highest demand."
     if result.stable_sampled is not None:
         return sampled_sentence(scenario, result)

@@ -7,9 +7,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from hotcontrol.linear.linearization import freezes_omega
 from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.plots.block_diagram import block_diagram_plot
-from hotcontrol.plots.locus import root_loci_plot
+from hotcontrol.plots.frequency import bode_plot, nyquist_plot
+from hotcontrol.plots.locus import root_loci_plot, root_locus_plot
 from hotcontrol.plots.regions import stability_map_plot
 from hotcontrol.plots.response import response_plot
 from hotcontrol.plots.sampled_region import sampled_region_plot
@@ -26,6 +28,7 @@ from hotcontrol.studies.sampled_runs import (
     disagreements,
 )
 from hotcontrol.studies.verdict import loop_verdict
+from hotcontrol.symbolic.equilibrium import rule_name
 
 
 def study_results(study: Study) -> dict[str, Any]:
@@ -44,19 +47,26 @@ def study_results(study: Study) -> dict[str, Any]:
 
 
 def next_step(study: Study) -> str | None:
-    """Return the `design` command, for a controller that is unstable or could do better."""
+    """Return the command that tunes a controller, if it is unstable or could do better."""
     scenario, results = study.run.scenario, [study.stability, *study.peak_stability]
     if not study.verdict.faults and False not in map(loop_verdict, results):
         return None
-    return f"hotcontrol design {shlex.quote(scenario.source)} --out designed.toml"
+    source, rule = shlex.quote(scenario.source), rule_name(scenario)
+    if rule not in ("integral", "adaptive"):
+        return f"hotcontrol compare {source}"
+    return (
+        f"hotcontrol design {source}{' --rule adaptive' * (rule == 'adaptive')} --out designed.toml"
+    )
 
 
 def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
     """Return the report, results.json, the figures and the CSV files, by path."""
     scenario, results = study.run.scenario, list(study.peak_stability)
     headings = ["Low ω", "Typical ω", "High ω"][: len(results)]
-    if math.isinf(study.stability.omega) or not results:
+    if math.isinf(study.stability.omega):
         results, headings = [study.stability, *results], ["Paper's limit", *headings]
+    elif len(results) < 3:
+        results, headings = [study.stability], ["Typical ω"]
     files = page_files(
         folder / "report.html",
         "study.html",
@@ -64,6 +74,7 @@ def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
         figure_folder=folder,
         study=study,
         scenario=scenario,
+        frozen=freezes_omega(scenario),
         on_bathtub=scenario.plant.is_bathtub,
         busiest=scenario.demand.busiest_time(scenario.duration),
         next_step=next_step(study),
@@ -107,10 +118,16 @@ def _name(response: Response) -> str:
 
 def _figures(study: Study) -> dict[str, Figure]:
     figures = {
-        "block_diagram": block_diagram_plot(study.run.scenario),
         "time_series": run_plot(study.run),
         **{_name(found): response_plot(found) for found in study.responses},
     }
+    if study.derivation is not None:
+        figures["block_diagram"] = block_diagram_plot(study.run.scenario)
+    if study.sampled_locus is not None:
+        figures["sampled_root_locus"] = root_locus_plot(study.sampled_locus)
+    if study.frequency_response is not None:
+        figures["bode"] = bode_plot(study.frequency_response)
+        figures["nyquist"] = nyquist_plot(study.frequency_response)
     if study.region is not None:
         figures["stability_region"] = stability_map_plot(study.region)
         figures["root_locus"] = root_loci_plot(study.loci)

@@ -176,6 +176,7 @@ def toll_law(scenario: Scenario) -> TollLaw:
     if not isinstance(scenario.controller, TollLaw):
         raise InputError(
             f"{scenario.source}: this needs the paper's toll law, but controller.rule names "
-            "another. Remove controller.rule and give the gains k1 to k4."
+            "another. Remove controller.rule and give the gains k1 to k4. To analyse the rule as "
+            "it is, use study, stability, margins or root_locus(sampled=True)."
         )
     return scenario.controller

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from hotcontrol.linear.point import regular_point
 from hotcontrol.linear.sampled import loop_is_stable
 from hotcontrol.model.units import span
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import Run
 from hotcontrol.studies.faults import faults, obstacles, remarks
 from hotcontrol.studies.response import Response
 from hotcontrol.studies.standard import PROXY, below_standard, percent
-from hotcontrol.studies.verdict import Stability, loop_verdict, sampled_sentence
+from hotcontrol.studies.verdict import Stability, loop_verdict, sampled_sentence, stability
 from hotcontrol.studies.yardstick import Yardsticks
+from hotcontrol.symbolic.equilibrium import equilibrium
 
 _AGENCY_MINUTES = (3, 5, 10, 15)
 
@@ -50,9 +52,10 @@ def verdict(
     judged = [loop_verdict(x) for x in results]
     pace = "" if period is None else f" with a toll update every {span(period)}"
     pace += "" if scenario.plant.is_bathtub else " on the bathtub"
-    in_run = f"in the nonlinear run {trouble or 'the gains work well'}"
+    in_run = f"in the nonlinear run {trouble or f'{_subject(scenario)[1]} well'}"
     if not main.equilibrium_exists:
-        headline = "At the highest demand no toll can hold the HOT lanes at their set-point"
+        able = "no toll can hold" if equilibrium(scenario).obstacle else "the rule does not hold"
+        headline = f"At the highest demand {able} the HOT lanes at their set-point"
         headline, tone = f"{headline}. I{in_run[1:]}." if trouble else f"{headline}.", "warn"
     elif all(judged):
         headline = f"The controller is stable{pace}, {'but' if trouble else 'and'} {in_run}."
@@ -76,17 +79,23 @@ def verdict(
     )
 
 
+def _subject(scenario: Scenario) -> tuple[str, str]:
+    """Return what is being judged, and the same with its verb."""
+    has_gains = isinstance(scenario.controller, TollLaw)
+    return ("the gains", "the gains work") if has_gains else ("the rule", "the rule works")
+
+
 def _trouble(run: Run, found: Sequence[str]) -> str | None:
     """Return the main reason why the run does not show that the gains work."""
-    got = run.metrics
+    got, (subject, works) = run.metrics, _subject(run.scenario)
     if got.status != "ok":
         return "the corridor gridlocks" if got.status == "gridlock" else "the solver fails"
     if found:
-        return "the gains work badly"
+        return f"{works} badly"
     if got.speed_compliance is None:
-        return "there is no peak to test the gains"
+        return f"there is no peak to test {subject}"
     if below_standard(got.speed_compliance):
-        return "the HOT lanes miss the speed standard, through no fault of the gains"
+        return f"the HOT lanes miss the speed standard, through no fault of {subject}"
     return None
 
 
@@ -100,13 +109,15 @@ def _stability(
     sampled = scenario.controller.update_period is not None
     if sampled:
         yield from _sampled(scenario, main, in_peak)
-    yield from _continuous(scenario, main, sampled)
+    if main.stable is not None:
+        yield from _continuous(scenario, main, sampled)
     if failing := _omegas(scenario, [x for x in in_peak if not loop_verdict(x)]):
         if loop_verdict(main):
             yield f"The loop is unstable at {failing}, within the peak's range."
     elif not sampled:
         yield from _agency_periods(scenario, in_peak)
-    yield from _small_savings(run, in_peak)
+    if in_peak:
+        yield from _small_savings(run, in_peak)
     if binding := _omegas(scenario, [x for x in in_peak if x.saturates]):
         yield f"A toll limit puts the equilibrium out of reach at {binding}, in the peak's range."
     surges = [x for x in in_peak if loop_verdict(x) and x.stable_at_critical_density is False]
@@ -135,7 +146,8 @@ def _listed(words: Sequence[str], last: str) -> str:
 
 def _sampled(scenario: Scenario, main: Stability, in_peak: Sequence[Stability]) -> Iterator[str]:
     yield sampled_sentence(scenario, main)
-    longest = min(x.max_update_period for x in in_peak if x.max_update_period is not None)
+    periods = [x.max_update_period for x in in_peak if x.max_update_period is not None]
+    longest = min(periods, default=math.inf)
     if math.isfinite(longest):
         allowed = f"update periods up to {span(longest)}" if longest else "no update period"
         yield (
@@ -146,12 +158,12 @@ def _sampled(scenario: Scenario, main: Stability, in_peak: Sequence[Stability]) 
 
 def _small_savings(run: Run, in_peak: Sequence[Stability]) -> Iterator[str]:
     """Say if a loop that is stable over the range checked is not so in the rest of the peak."""
-    scenario, table, law = run.scenario, run.table, run.scenario.controller
+    scenario, table = run.scenario, run.table
     omega = table["omega"][table["gp_density"] > scenario.gp.critical_density]
     lower = omega[(omega > 1e-3 * in_peak[0].omega) & (omega < in_peak[0].omega)]
     if len(lower) > 0.15 * len(omega) and loop_verdict(in_peak[0]):
-        point = regular_point(scenario, float(lower.median()))
-        if not loop_is_stable(point, law.update_period, law.delay_updates):
+        point = stability(scenario, float(lower.median()))
+        if loop_verdict(point) is False:
             yield (
                 f"For {len(lower) / len(omega):.0%} of the peak ω is below the range checked. The "
                 "linear model is a poor guide there, but it is unstable at a typical such value, "

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from hotcontrol.linear.frequency import FrequencyResponse, frequency_response
 from hotcontrol.linear.locus import GAIN_NAMES, RootLocus, root_locus
 from hotcontrol.linear.sampled_region import SampledRegion, sampled_region
 from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.model.regime import Regime
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import Run, simulate
@@ -16,6 +18,7 @@ from hotcontrol.studies.findings import Verdict, verdict
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.regions import StabilityMap, stability_map
 from hotcontrol.studies.response import Response, continuous_response, response
+from hotcontrol.studies.rule_response import rule_response
 from hotcontrol.studies.sampled_runs import sampled_dots
 from hotcontrol.studies.verdict import Stability, stability
 from hotcontrol.studies.yardstick import Yardsticks
@@ -27,7 +30,8 @@ from hotcontrol.symbolic.equilibrium import demand_regime
 class Study:
     """Everything in the report of `hotcontrol study`.
 
-    Without an optimal equilibrium, the linear results are None or empty.
+    Without an optimal equilibrium, the linear results are None or empty. So, for another rule, are
+    those about the paper's law: its derivation, its regions of gains and its continuous `loci`.
 
     Attributes
     ----------
@@ -40,11 +44,14 @@ class Study:
         All three are on the scenario's plant.
     sampled_region, sampled_dots
         For a sampled controller, its stable gains and the verdicts of nonlinear runs across them.
+    loci, sampled_locus, frequency_response
+        The continuous law's root loci in each gain; a sampled loop's in its whole gain; and the
+        frequency response of the loop as it is run.
     """
 
     verdict: Verdict
     regime: Regime
-    derivation: Derivation
+    derivation: Derivation | None
     stability: Stability
     peak_stability: tuple[Stability, ...]
     run: Run
@@ -55,6 +62,8 @@ class Study:
     loci: tuple[RootLocus, ...]
     responses: tuple[Response, ...]
     sampled_dots: pd.DataFrame | None
+    sampled_locus: RootLocus | None
+    frequency_response: FrequencyResponse | None
 
 
 def study(scenario: Scenario) -> Study:
@@ -71,9 +80,16 @@ def study(scenario: Scenario) -> Study:
     loci: tuple[RootLocus, ...] = ()
     responses: tuple[Response, ...] = ()
     region = sampled = dots = None
+    has_gains, period = isinstance(scenario.controller, TollLaw), scenario.controller.update_period
+    omega, z_locus, frequency = main.omega, None, None
     if main.equilibrium_exists:
-        omega = main.omega
         in_peak = tuple(stability(scenario, value) for value in omegas)
+        frequency = frequency_response(scenario, omega)
+        z_locus = root_locus(scenario, "all", omega, sampled=True) if period else None
+    if main.equilibrium_exists and not has_gains:
+        in_peak = tuple(x for x in in_peak if x.equilibrium_exists)
+        responses = (rule_response(scenario, main),)
+    elif main.equilibrium_exists:
         # At a finite ω, K₃ and K₄ shift the K₁-K₂ plane, often until no boundary is left in it.
         prefix = "controller." if math.isinf(omega) else ""
         region = stability_map(scenario, f"{prefix}k1", f"{prefix}k2", omega=omega)
@@ -81,14 +97,14 @@ def study(scenario: Scenario) -> Study:
         continuous = scenario.replace(CONTINUOUS)
         loci = tuple(root_locus(continuous, *pair) for pair in zip(GAIN_NAMES, frozen, strict=True))
         responses = (continuous_response(scenario, omega),)
-        if scenario.controller.update_period is not None:
+        if period is not None:
             responses += (response(scenario, omega),)
             sampled = sampled_region(scenario, omega)
             dots = sampled_dots(sampled)
     return Study(
         verdict=verdict(run, yardsticks, [main, *in_peak], responses),
         regime=demand_regime(scenario),
-        derivation=derive(scenario),
+        derivation=derive(scenario) if has_gains else None,
         stability=main,
         peak_stability=in_peak,
         run=run,
@@ -99,4 +115,6 @@ def study(scenario: Scenario) -> Study:
         loci=loci,
         responses=responses,
         sampled_dots=dots,
+        sampled_locus=z_locus,
+        frequency_response=frequency,
     )

@@ -22,7 +22,7 @@ _SOLVER = {"method": "LSODA", "rtol": 1e-10, "atol": 1e-12}
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """λ(t)/λ(0) after a step in the HOT density, with ω frozen and no toll limits.
+    """λ(t)/λ(0) after a step in the HOT density, under the linear model's assumptions.
 
     `nonlinear` holds one run for each size of step, as a share of the critical density. A run
     that gridlocks is NaN from then on.
@@ -61,12 +61,14 @@ def response(scenario: Scenario, omega: float) -> Response:
         time = time[: max(np.searchsorted(time, _LONGEST), 2)]
         loop = SwitchingLoop.at(point, period, delay)
         linear = loop.excess_densities(1.0, point.J[SIDES[1]], len(time) - 1)[:, 0]
-    # However much the linear loop amplifies, the largest step should end about 10 % of ρc away.
-    largest = max(0.1 / 10 ** math.floor(math.log10(abs(linear).max())), 1e-8)
-    runs = {
-        size: _nonlinear(scenario, point, time, size) for size in largest / np.array([1, 10, 1e3])
-    }
+    runs = {size: _nonlinear(scenario, point, time, size) for size in step_sizes(linear)}
     return Response(period is not None, stable, time, linear, runs)
+
+
+def step_sizes(linear: np.ndarray) -> np.ndarray:
+    """However much the linear loop amplifies, the largest step should end about 10 % of ρc away."""
+    largest = max(0.1 / 10 ** math.floor(math.log10(abs(linear).max())), 1e-8)
+    return largest / np.array([1, 10, 1e3])
 
 
 def continuous_response(scenario: Scenario, omega: float) -> Response:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy
 
-from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.drivers import Relation
 from hotcontrol.symbolic.drivers import relations as relations_at
@@ -142,7 +142,7 @@ def derive(scenario: Scenario) -> Derivation:
         It selects the HOT lanes' diagram and the lane-choice model. The results keep their
         parameters as symbols.
     """
-    rest, kind = equilibrium(scenario), type(scenario.hot)
+    law, rest, kind = toll_law(scenario), equilibrium(scenario), type(scenario.hot)
     relations = rest.relations or dict(
         zip(SIDES, relations_at(scenario, rest.density, 0.5), strict=True)
     )
@@ -161,7 +161,6 @@ def derive(scenario: Scenario) -> Derivation:
     def slope(expression: sympy.Expr, side: Relation) -> sympy.Expr:
         return in_share(expression, side, _P0).subs(at_rest)
 
-    law = scenario.controller
     gains = {symbol: getattr(law, f"k{number}") for number, symbol in enumerate(sym.GAINS, 1)}
     values = {k: v for k, v in rest.values.items() if k not in at_rest} | gains
     values |= {} if rest.share is None else {_P0: rest.share}

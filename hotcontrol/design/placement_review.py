@@ -1,0 +1,116 @@
+"""Placed gains, tried beyond the one operating point at which they were placed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+from hotcontrol.design.placement import Placement, place_poles
+from hotcontrol.design.robustness import Margins, margins
+from hotcontrol.linear.locus import GAIN_NAMES
+from hotcontrol.model.units import span
+from hotcontrol.pricing.rule import Rule
+from hotcontrol.pricing.toll_law import TollLaw
+from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.single import Run, simulate
+from hotcontrol.studies.faults import faults, obstacles
+from hotcontrol.studies.peak import operating_range
+from hotcontrol.studies.standard import below_standard
+from hotcontrol.studies.yardstick import Yardsticks
+from hotcontrol.symbolic.equilibrium import rule_name
+
+_THIN_GAIN, _THIN_PHASE = 1.5, 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """A placement, its margins over the peak, and the runs `before` and `after` it.
+
+    The `tone` is "good" only if the requirement is met and none of the `findings` is a fault.
+    """
+
+    placement: Placement
+    margins: Margins
+    before: Run
+    after: Run
+    headline: str
+    tone: str
+    findings: tuple[str, ...]
+
+
+def review_placement(
+    scenario: Scenario,
+    settling_time: float | str,
+    damping: float,
+    omega: float | None,
+    b_share: float,
+) -> Review:
+    """Place the poles, and check the gains. A scenario with another rule gets the paper's law."""
+    omega = operating_range(scenario).typical if omega is None else omega
+    law = scenario if isinstance(scenario.controller, TollLaw) else _with_law(scenario)
+    placed = place_poles(law, settling_time, damping, omega=omega, b_share=b_share)
+    run, robustness = simulate(placed.scenario), margins(placed.scenario)
+    yardsticks = Yardsticks.of(placed.scenario)
+    in_run, in_peak = (
+        [*faults(run, yardsticks), *obstacles(run, yardsticks)],
+        list(_weaknesses(robustness, scenario)),
+    )
+    failed = run.metrics.status != "ok" or below_standard(run.metrics.speed_compliance)
+    (settling, ratio), wanted = placed.achieved, placed.wanted
+    reached = f"settles in {span(settling)} with a damping ratio of {ratio:.2g}"
+    notes = []
+    if placed.met:
+        doubt = "the nonlinear run goes badly" if in_run or failed else "its margins are thin"
+        headline = (
+            f"The linear loop {reached}"
+            + f", but {doubt}" * bool(in_run or failed or in_peak)
+            + "."
+        )
+    else:
+        outcome = reached if placed.stable else "is unstable"
+        headline = (
+            f"No gains were found that settle in {span(wanted[0])} with a damping ratio of "
+            f"{wanted[1]:.2g}. With the fastest, the loop {outcome}."
+        )
+        notes.append(_remedy(placed))
+    if law is not scenario:
+        notes.append(
+            f"The {rule_name(scenario)} rule has no poles to place, so the result has the paper's "
+            "law in its stead, with the same timing and limits."
+        )
+    tone = "bad" if failed or not placed.met else "warn" if in_run or in_peak else "good"
+    return Review(
+        placed, robustness, simulate(scenario), run, headline, tone, (*notes, *in_peak, *in_run)
+    )
+
+
+def _with_law(scenario: Scenario) -> Scenario:
+    shared = {field.name for field in fields(Rule)} | {"setpoint_margin"}
+    kept = {key: x for key, x in scenario.document["controller"].items() if key in shared}
+    return scenario.replace({"controller": dict.fromkeys(GAIN_NAMES, 0) | kept})
+
+
+def _remedy(placed: Placement) -> str:
+    rule = placed.scenario.controller
+    changes = ["ask for a longer settling time or less damping"]
+    changes += ["shorten controller.update_period"] * (rule.update_period is not None)
+    changes += ["lower controller.delay_updates"] * (rule.delay_updates > 0)
+    if "over_critical" in placed.poles:
+        changes.append("give a controller.setpoint_margin above 0, which avoids the congested side")
+    return f"You can {'; or '.join(changes)}."
+
+
+def _weaknesses(found: Margins, scenario: Scenario) -> Iterator[str]:
+    near = found.table[found.table["at_setpoint"]]
+    if len(unstable := near[~near["stable"]]):
+        values = " and ".join(dict.fromkeys(f"{x:.3g}" for x in unstable["omega"]))
+        yield (
+            f"A side of the set-point is unstable at ω = {values} {scenario.units.omega}, within "
+            "the peak's range. Place the poles at another omega, or with another b_share."
+        )
+        return
+    gain = min(near["gain_high"].min(), 1 / max(near["gain_low"].max(), 1e-300))
+    if gain < _THIN_GAIN or near["phase_margin"].min() < _THIN_PHASE:
+        yield (
+            f"Over the peak's range of ω the gain margin falls to {gain:.3g} and the phase margin "
+            f"to {near['phase_margin'].min():.0f}°. Under {_THIN_GAIN:g} or {_THIN_PHASE:g}°, "
+            "drivers a little unlike the scenario's can unsettle the loop."
+        )

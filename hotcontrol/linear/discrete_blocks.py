@@ -1,0 +1,111 @@
+"""The nonlinear loop under a sampled rule, as discrete-time python-control systems."""
+
+from collections.abc import Callable, Sequence
+
+import control
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.pricing.guards import respond
+from hotcontrol.pricing.rule import FLOWS, Memory, Reading
+from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site
+
+Share = Callable[[float, float, float, float, float], float]
+"""The paying share from the toll, ω, the carpools, the solo drivers and the HOT density."""
+
+_CRAWL = 1e-9
+_SIGN, _DEMAND = ["toll", "hov_only"], ["hov", "sov"]
+_READINGS = ["hot_density", "hot_speed", "gp_speed", *FLOWS]
+
+
+def speeds(scenario: Scenario, hot: float, gp: float) -> tuple[float, float]:
+    """Return the two speeds at these densities. Neither is 0, so that ω stays finite."""
+    return max(scenario.hot.speed(hot), _CRAWL), max(scenario.gp.speed(gp), _CRAWL)
+
+
+def discrete_blocks(scenario: Scenario, share: Share) -> list[control.NonlinearIOSystem]:
+    """Return the plant, the lane choice and the controller, which holds the delay.
+
+    Drivers go on choosing between updates, so the plant has them too. The lane choice gives their
+    share just after the sign has changed.
+    """
+
+    def paying(toll: float, closed: float, hov: float, sov: float, hot: float, gp: float) -> float:
+        return (
+            0.0 if closed else share(toll, time_saving(*speeds(scenario, hot, gp)), hov, sov, hot)
+        )
+
+    lane_choice = control.nlsys(
+        None, lambda time, x, u, params: [paying(*u)], dt=scenario.controller.update_period,
+        inputs=[*_SIGN, *_DEMAND, "hot_density", "gp_density"], outputs=["paying_share"],
+        name="lane_choice",
+    )  # fmt: skip
+    return [_plant(scenario, paying), lane_choice, _controller(scenario)]
+
+
+def _plant(scenario: Scenario, paying: Callable[..., float]) -> control.NonlinearIOSystem:
+    period, hot_tub, gp_tub = (
+        scenario.controller.update_period,
+        scenario.corridor.hot,
+        scenario.corridor.gp,
+    )
+    assert period is not None
+
+    def rates(_: float, state: np.ndarray, *given: float) -> list[float]:
+        (hot, gp), (hov, sov) = state[:2], given[2:]
+        hot_in, gp_in = inflows(hov, sov, paying(*given, hot, gp))
+        hot_flow = scenario.hot.flow(hot)
+        return [
+            hot_tub.density_rate(hot_tub.residual_rate(hot_in, hot_flow)),
+            gp_tub.density_rate(gp_tub.residual_rate(gp_in, scenario.gp.flow(gp))),
+            *(flow / period for flow in (hot_in, hot_tub.outflow(hot_flow), gp_in, hot_in - hov)),
+        ]
+
+    def advance(time: float, state: np.ndarray, given: np.ndarray, params: object) -> np.ndarray:
+        start = [*state[:2], *[0.0] * len(FLOWS)]
+        found = solve_ivp(rates, (0, period), start, "LSODA", args=given, rtol=1e-8, atol=1e-8)
+        return found.y[:, -1]
+
+    def outputs(time: float, state: np.ndarray, given: np.ndarray, params: object) -> list[float]:
+        both = speeds(scenario, *state[:2])
+        return [*state, *both, state[0] - scenario.hot.critical_density, time_saving(*both)]
+
+    states = ["hot_density", "gp_density", *FLOWS]
+    return control.nlsys(
+        advance, outputs, dt=period, name="plant", states=states, inputs=[*_SIGN, *_DEMAND],
+        outputs=[*states, "hot_speed", "gp_speed", "excess_density", "omega"],
+    )  # fmt: skip
+
+
+def _controller(scenario: Scenario) -> control.NonlinearIOSystem:
+    """The state is two flags, the memory and the waiting signs. All zeros is a fresh start."""
+    rule, known = scenario.controller, (hot_site(scenario), detector_limits(scenario))
+    fresh = rule.start(Reading(), known[0], scenario.initial.a, scenario.initial.b)
+    size, delay = len(fresh.numbers()), rule.delay_updates
+
+    def answer(
+        time: float, state: np.ndarray, given: np.ndarray
+    ) -> tuple[list[float], Sequence[float]]:
+        started, unbroken = state[:2]
+        memory = Memory.of(state[2 : size + 2]) if started else fresh
+        reading = Reading(time, **dict(zip(_READINGS, given, strict=True)))
+        with np.errstate(all="ignore"):
+            before, after, used = respond(
+                rule, memory, reading, *known, started=started, unbroken=unbroken
+            )
+        waiting = state[size + 2 :] if started else [before.toll, 0.0] * delay
+        signs = [*waiting, after.toll, max(after.closed, not rule.admits_solo_drivers)]
+        return [max(started, used), used, *after.numbers(), *signs[2:]], signs[:2]
+
+    def outputs(
+        time: float, state: np.ndarray, given: np.ndarray, params: object
+    ) -> Sequence[float]:
+        # A sign that has waited needs no reading, which spares the rule most calls.
+        return state[size + 2 : size + 4] if delay and state[0] else answer(time, state, given)[1]
+
+    return control.nlsys(
+        lambda time, state, given, params: answer(time, state, given)[0], outputs,
+        dt=rule.update_period, states=size + 2 + 2 * delay, inputs=_READINGS, outputs=_SIGN,
+        name="controller",
+    )  # fmt: skip

@@ -1,0 +1,88 @@
+"""The output of `hotcontrol place`."""
+
+from pathlib import Path
+from typing import Any
+
+from hotcontrol.design.placement_review import Review
+from hotcontrol.linear.locus import GAIN_NAMES
+from hotcontrol.model.units import span
+from hotcontrol.report.formats import number
+from hotcontrol.simulation.single import Run
+from hotcontrol.studies.standard import PROXY
+
+
+def placement_data(review: Review) -> dict[str, Any]:
+    """Return the content of the JSON."""
+    placed, keys = review.placement, ("settling_time", "damping")
+    return {
+        "met": placed.met,
+        "stable": placed.stable,
+        "omega": placed.omega,
+        "wanted": dict(zip(keys, placed.wanted, strict=True)),
+        "achieved": dict(zip(keys, placed.achieved, strict=True)),
+        "controller": placed.scenario.document["controller"],
+        "poles": placed.poles,
+        "margins": review.margins.table.to_dict("records"),
+        "before": review.before.metrics,
+        "after": review.after.metrics,
+        "headline": review.headline,
+        "findings": review.findings,
+    }
+
+
+def summary_rows(review: Review) -> list[list[str]]:
+    """Return the gains and the run's metrics, before and after."""
+    units = review.after.scenario.units
+    labels = [
+        *GAIN_NAMES,
+        "Outcome of the run",
+        f"Share of the peak at {review.after.scenario.standard_name} or more",
+        "Total delay (veh·h)",
+        f"Highest toll ({units.toll})",
+    ]
+
+    def column(run: Run) -> list[str]:
+        gains, got = [getattr(run.scenario.controller, x, None) for x in GAIN_NAMES], run.metrics
+        return list(
+            map(number, [*gains, got.status, got.speed_compliance, got.total_delay, got.max_toll])
+        )
+
+    rows = zip(labels, column(review.before), column(review.after), strict=True)
+    return [["", "Before", "After"], *map(list, rows)]
+
+
+def placement_page(review: Review, path: Path) -> dict[Path, bytes | str]:
+    """Return the report, by its path."""
+    from hotcontrol.linear.frequency import frequency_response
+    from hotcontrol.plots.frequency import bode_plot, nyquist_plot
+    from hotcontrol.plots.placement import both_planes_plot, placement_plot
+    from hotcontrol.plots.series import run_plot
+    from hotcontrol.report.design import margin_rows
+    from hotcontrol.report.page import page_files
+
+    placed, scenario = review.placement, review.placement.scenario
+    period, response = scenario.controller.update_period, frequency_response(scenario, placed.omega)
+    figures = {
+        "root_locus": both_planes_plot(placed) if period else placement_plot(placed),
+        "bode": bode_plot(response),
+        "nyquist": nyquist_plot(response),
+        "time_series": run_plot(review.after),
+    }
+    poles = {
+        side.replace("_", "-").capitalize(): ", ".join(
+            number(complex(x), 3).replace("+", "±") for x in found if x.imag >= 0
+        )
+        for side, found in placed.poles.items()
+    }
+    return page_files(
+        path,
+        "placement.html",
+        figures,
+        review=review,
+        scenario=scenario,
+        timing=f"updated every {span(period)}" if period else "changing continuously",
+        summary=summary_rows(review),
+        margins=margin_rows(review.margins, scenario.units),
+        poles=poles,
+        proxy=PROXY,
+    )
