@@ -1,14 +1,13 @@
 """The nonlinear loop as python-control systems."""
 
-import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import control
 import numpy as np
 
 from hotcontrol.linear.discrete_blocks import discrete_blocks, speeds
+from hotcontrol.linear.local_run import HotLanes
 from hotcontrol.linear.systems import Blocks, as_run
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.model.choice import GeneralizedChoice
@@ -46,7 +45,7 @@ def nonlinear_blocks(scenario: Scenario, *, sampled: bool = False) -> Blocks:
         densities; start the others at 0. Otherwise a sampled scenario gets a warning.
     """
     if sampled and scenario.controller.update_period is not None:
-        blocks = discrete_blocks(scenario, partial(paying_share, scenario))
+        blocks = discrete_blocks(scenario)
     else:
         scenario = as_run(scenario, sampled=False, advice=_STIFF)
         blocks = [_plant(scenario), _lane_choice(scenario), _controller(scenario)]
@@ -55,25 +54,6 @@ def nonlinear_blocks(scenario: Scenario, *, sampled: bool = False) -> Blocks:
         blocks, inputs=["hov", "sov"], outputs=outputs, name="closed_loop"
     )
     return Blocks(blocks[0], blocks[1], blocks[2], closed)
-
-
-def paying_share(
-    scenario: Scenario, toll: float, omega: float, hov: float, sov: float, density: float
-) -> float:
-    """Return p. Only a generalized lane choice needs the demand and the HOT `density`."""
-    choice = scenario.choice
-    if not isinstance(choice, GeneralizedChoice):
-        return choice.share(toll, omega)
-    excess, flow = density - scenario.hot.critical_density, scenario.hot.flow(density)
-    low, high = 0.0, 1.0
-    for _ in range(52):
-        middle = (low + high) / 2
-        residual = scenario.corridor.hot.residual_rate(inflows(hov, sov, middle)[0], flow)
-        with np.errstate(all="ignore"):
-            mismatch = choice.mismatch(middle, toll, omega, excess, residual)
-        too_many = middle > 0.5 if math.isnan(mismatch) else mismatch > 0
-        low, high = (low, middle) if too_many else (middle, high)
-    return middle
 
 
 def _block(
@@ -115,6 +95,7 @@ def _plant(scenario: Scenario) -> control.NonlinearIOSystem:
 
 
 def _lane_choice(scenario: Scenario) -> control.NonlinearIOSystem:
+    lanes = HotLanes.of(scenario)
     generalized, critical = (
         isinstance(scenario.choice, GeneralizedChoice),
         scenario.hot.critical_density,
@@ -123,7 +104,7 @@ def _lane_choice(scenario: Scenario) -> control.NonlinearIOSystem:
     def outputs(
         toll: float, omega: float, hov: float, sov: float, excess: float = 0, *_: float
     ) -> list[float]:
-        share = paying_share(scenario, toll, omega, hov, sov, critical + excess)
+        share = lanes.paying_share(toll, omega, hov, sov, critical + excess)
         return [share, *inflows(hov, sov, share)]
 
     return _block(

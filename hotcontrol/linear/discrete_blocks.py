@@ -6,13 +6,11 @@ import control
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from hotcontrol.linear.local_run import HotLanes
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.pricing.guards import respond
 from hotcontrol.pricing.rule import FLOWS, Memory, Reading
 from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site
-
-Share = Callable[[float, float, float, float, float], float]
-"""The paying share from the toll, ω, the carpools, the solo drivers and the HOT density."""
 
 _CRAWL = 1e-9
 _SIGN, _DEMAND = ["toll", "hov_only"], ["hov", "sov"]
@@ -24,12 +22,13 @@ def speeds(scenario: Scenario, hot: float, gp: float) -> tuple[float, float]:
     return max(scenario.hot.speed(hot), _CRAWL), max(scenario.gp.speed(gp), _CRAWL)
 
 
-def discrete_blocks(scenario: Scenario, share: Share) -> list[control.NonlinearIOSystem]:
+def discrete_blocks(scenario: Scenario) -> list[control.NonlinearIOSystem]:
     """Return the plant, the lane choice and the controller, which holds the delay.
 
     Drivers go on choosing between updates, so the plant has them too. The lane choice gives their
     share just after the sign has changed.
     """
+    share = HotLanes.of(scenario).paying_share
 
     def paying(toll: float, closed: float, hov: float, sov: float, hot: float, gp: float) -> float:
         return (

@@ -10,6 +10,7 @@ import numpy as np
 
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.point import OperatingPoint, regular_point
+from hotcontrol.linear.rest import learnt_memory
 from hotcontrol.linear.rule_growth import growth_rate
 from hotcontrol.linear.rule_loop import RuleLoop
 from hotcontrol.linear.sampled import SampledVerdict, loop_is_stable
@@ -59,10 +60,11 @@ def rule_loop(scenario: Scenario, point: OperatingPoint, side: str, frozen: bool
     check_finite(scenario, point.omega)
     if side not in SIDES:
         raise InputError(f"side = {side!r} is not known. {suggest(side, SIDES)}")
+    learnt = learnt_memory(scenario, point, frozen)
     if not setpoint_margin(scenario):
         scenario = with_margin(scenario, _INSIDE if side == SIDES[0] else -_INSIDE)
         point = busiest_point(scenario, point.omega)
-    return RuleLoop.at(scenario, point, side, frozen)
+    return RuleLoop.at(scenario, point, side, frozen, learnt)
 
 
 def side_loops(scenario: Scenario, point: OperatingPoint) -> dict[str, Loop]:

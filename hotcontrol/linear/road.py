@@ -65,11 +65,11 @@ class Road:
         """
         rest, lanes = point.equilibrium, Lanes.at(scenario, point, side)
         density, gp_pace, inflow, outflow, paid, by_toll, carpools = np.eye(len(STATES) + 2)
-        speed = float(scenario.hot.speed(rest.density))
+        resting = resting_reading(scenario, point)
+        speed, gp_speed = resting.hot_speed, resting.gp_speed
         flow_slope = scenario.corridor.hot.steady_flow(lanes.residual[0])
         speed_change = (flow_slope - speed) / rest.density * density
         pace_change = -speed_change / speed**2
-        gp_speed = 1 / (pace(speed) + point.omega)
         gp_change = pace_change if frozen else gp_pace
 
         price_change = -point.A * (gp_change - pace_change) / point.omega
@@ -84,10 +84,6 @@ class Road:
         changes = Reading(
             0 * density, density, speed_change, gp_reading, density, inflow, outflow, -paid, paid
         )
-        hot, gp = inflows(rest.regime.hov, rest.regime.sov, rest.share)
-        resting = Reading(
-            0.0, rest.density, speed, gp_speed, rest.density, hot, hot, gp, hot - rest.regime.hov
-        )
         readings = np.array(changes)[:, : len(STATES)]
         return cls(
             rates, lanes.residual @ sources, share, readings, np.array(resting), lanes.share[0]
@@ -100,6 +96,17 @@ class Road:
         if recount:
             flow[:, STATES.index("hot_inflow") : size] = 0
         return flow[:, :size], flow[:, size:]
+
+
+def resting_reading(scenario: Scenario, point: OperatingPoint) -> Reading:
+    """Return what the detectors show at the equilibrium."""
+    rest, regime = point.equilibrium, point.equilibrium.regime
+    speed, (hot, gp) = (
+        float(scenario.hot.speed(rest.density)),
+        inflows(regime.hov, regime.sov, rest.share),
+    )
+    gp_speed = 1 / (pace(speed) + point.omega)
+    return Reading(0.0, rest.density, speed, gp_speed, rest.density, hot, hot, gp, hot - regime.hov)
 
 
 def queue_flow(scenario: Scenario, speed: float) -> float:

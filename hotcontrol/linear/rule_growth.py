@@ -10,8 +10,8 @@ from itertools import islice
 import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
+from hotcontrol.linear.rest import learnt_memory, resting_memory
 from hotcontrol.linear.road import STATES, Road
-from hotcontrol.linear.rule_loop import resting_memory
 from hotcontrol.scenario.scenario import Scenario, hot_site
 from hotcontrol.symbolic.equilibrium import SIDES
 from hotcontrol.symbolic.update import Update
@@ -51,7 +51,10 @@ def small_step_response(
     whole = [road.held(period) for road in roads]
     parts = [road.held(period / _SUBSTEPS, recount=False) for road in roads]
     update = Update.of(scenario.controller, hot_site(scenario))
-    memory, state = resting_memory(scenario, point, roads[0]), sign * step * np.eye(len(STATES))[0]
+    memory, state = (
+        resting_memory(scenario, point, learnt_memory(scenario, point, frozen)),
+        sign * step * np.eye(len(STATES))[0],
+    )
     resting, waiting = memory[0], deque([memory[0]] * scenario.controller.delay_updates)
     while True:
         side = int(state[0] > 0)

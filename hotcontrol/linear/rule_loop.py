@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,54 +12,11 @@ from hotcontrol.errors import InputError
 from hotcontrol.linear.plane import to_rates
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.realization import Matrices, minimal
+from hotcontrol.linear.rest import Numbers, resting_memory
 from hotcontrol.linear.road import Road
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.rule import Reading, Rule, Site
 from hotcontrol.scenario.scenario import Scenario, hot_site
-from hotcontrol.symbolic.equilibrium import rule_name
-from hotcontrol.symbolic.update import Update, unlimited
-
-_MOST_UPDATES = 30_000
-
-
-class NoRest(InputError):
-    """The rule does not hold the road at its set-point. `reason` says so with no file name."""
-
-    def __init__(self, source: str, reason: str) -> None:
-        super().__init__(f"{source}: {reason}")
-        self.reason = reason
-
-
-def resting_memory(scenario: Scenario, point: OperatingPoint, road: Road) -> np.ndarray:
-    """Return the memory that the rule reaches by watching the road rest under the toll it needs.
-
-    A rule that learns starts from its own first guess, and is told nothing of the drivers.
-    """
-    rule, toll = unlimited(scenario.controller), point.toll(point.omega)
-    start = (point.A, point.B) if "gp_speed" in rule.reads() else (0.0, toll)
-    memory = _watched(rule, hot_site(scenario), Reading(*road.resting), start, toll)
-    if not abs(memory[0] - toll) <= 1e-6 * (abs(toll) + point.omega):
-        raise NoRest(
-            scenario.source,
-            f"The {rule_name(scenario)} rule does not come to rest at its set-point. That takes a "
-            f"paying share of {point.equilibrium.share:.3g} and a toll of {toll:.3g} "
-            f"{scenario.units.toll}, but there it asks for {memory[0]:.3g}. Judge it with "
-            "`hotcontrol simulate`.",
-        )
-    return memory
-
-
-@lru_cache(maxsize=256)
-def _watched(
-    rule: Rule, site: Site, reading: Reading, start: tuple[float, float], toll: float
-) -> np.ndarray:
-    update, seen = Update.of(rule, site), np.array(reading)
-    memory = np.array(rule.start(reading, site, *start).numbers(), dtype=float)
-    for _ in range(_MOST_UPDATES):
-        before, memory = memory, update(np.append(toll, memory[1:]), seen)
-        if not (abs(memory - before) > 1e-12 * (abs(memory) + 1)).any():
-            break
-    return memory
+from hotcontrol.symbolic.update import Update
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +37,12 @@ class RuleLoop:
     factor: float = 1.0
 
     @classmethod
-    def at(cls, scenario: Scenario, point: OperatingPoint, side: str, frozen: bool) -> "RuleLoop":
+    def at(
+        cls, scenario: Scenario, point: OperatingPoint, side: str, frozen: bool, learnt: Numbers
+    ) -> "RuleLoop":
         rule, road = scenario.controller, Road.at(scenario, point, side, frozen)
         assert rule.update_period is not None
-        memory = resting_memory(scenario, point, road)
+        memory = resting_memory(scenario, point, learnt)
         slopes = Update.of(rule, hot_site(scenario)).jacobians(memory, road.resting)
         controller, feedthrough = _posting(*slopes, rule.delay_updates, point.omega)
         matrix, inputs, price = _joined(road, controller, feedthrough, rule.update_period)

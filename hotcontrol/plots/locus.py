@@ -54,6 +54,9 @@ def in_s_plane(locus: RootLocus) -> RootLocus:
     loci = {side: copy(data) for side, data in locus.loci.items()}
     for data in loci.values():
         data.loci, data.zeros = locus.rates(data.loci), locus.rates(data.zeros)
+        # The logarithm jumps where a branch meets the negative real axis, so leave a gap.
+        jumps = abs(np.diff(data.loci.imag, axis=0, prepend=data.loci.imag[:1]))
+        data.loci[jumps * (locus.period or 0) > 1] = np.nan
     poles = {side: locus.rates(found) for side, found in locus.poles.items()}
     return replace(locus, loci=loci, poles=poles, period=None)
 
@@ -66,11 +69,7 @@ def draw_locus(locus: RootLocus, ax: Any, present: str = "Present gain") -> None
     taken = [pole for side in locus.sides for pole in locus.poles[side]]
     for width, side in zip((2.8, 1.3)[-len(locus.sides) :], locus.sides, strict=True):
         colour, data, poles = SIDE_COLOURS[side], locus.loci[side], locus.poles[side]
-        # The logarithm of a sampled locus jumps where a branch meets the negative real axis.
-        jumps = abs(np.diff(data.loci.imag, axis=0, prepend=data.loci.imag[:1])) > top - bottom
-        lines = ax.plot(
-            np.where(jumps, np.nan, data.loci.real), data.loci.imag, color=colour, lw=width
-        )
+        lines = ax.plot(data.loci.real, data.loci.imag, color=colour, lw=width)
         lines[0].set_label(f"Poles {SIDE_NAMES[side]}" if len(locus.sides) > 1 else "Poles")
         ax.plot(data.loci[0].real, data.loci[0].imag, "x", color=colour, ms=8, mew=1.5, zorder=4)
         ax.plot(data.zeros.real, data.zeros.imag, "o", color=colour, mfc="none", ms=7, zorder=4)
@@ -119,7 +118,7 @@ def _draw_marks(
     """Put an arrow halfway along what shows of a branch, and round gains where there is room."""
     size = np.ptp(ax.get_xlim())
     shown = _inside(ax, branch, 0.03)
-    steps = abs(np.diff(branch)) * shown[1:] * shown[:-1]
+    steps = np.where(shown[1:] & shown[:-1], abs(np.diff(branch)), 0)
     if steps.sum() < 0.08 * size:
         return
     index = int(np.searchsorted(steps.cumsum(), 0.55 * steps.sum()))
@@ -140,11 +139,15 @@ def _draw_marks(
             )  # fmt: skip
 
 
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"
+
+
 def _list_beyond(locus: RootLocus, ax: Any) -> None:
     poles = np.concatenate([locus.poles[side] for side in locus.sides])
     beyond = poles[~_inside(ax, poles) & (poles.imag >= 0)]
     if len(beyond):
-        words = (f"{x.real:.4g}" + f" ± {x.imag:.4g}i" * bool(x.imag) for x in beyond[:4])
-        text = f"Beyond the axes: {', '.join(words)}{', …' * (len(beyond) > 4)}".replace("-", "−")
+        words = (_figure(x.real) + f" ± {_figure(x.imag)}i" * bool(x.imag) for x in beyond[:4])
+        text = f"Beyond the axes: {'; '.join(words)}{'; …' * (len(beyond) > 4)}".replace("-", "−")
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
         ax.text(0.02, 0.98, text, transform=ax.transAxes, size=7.5, va="top", bbox=box, zorder=6)

@@ -68,7 +68,7 @@ def caveats(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
     if not freezes_omega(scenario):
         yield (
             "Here ω answers the HOT density and the GP queue, and the rule has learnt the drivers "
-            "from its first guess at this operating point alone. Another history moves the poles."
+            "by pricing this steady demand from its first guess. Another history moves the poles."
         )
     if not scenario.plant.is_bathtub:
         yield "The linear model is of the bathtub, and not of the scenario's own plant."

@@ -10,7 +10,7 @@ import numpy as np
 from hotcontrol.linear.linearization import check_finite, is_stable, rule_verdict, side_modes
 from hotcontrol.linear.plane import to_rates
 from hotcontrol.linear.point import OperatingPoint, check_omega, operating_point
-from hotcontrol.linear.rule_loop import NoRest
+from hotcontrol.linear.rest import NoRest
 from hotcontrol.linear.sampled import (
     SampledVerdict,
     each_side_stable,
