@@ -57,10 +57,9 @@ def report_beside(out: Path | None, report: Path | None) -> Path | None:
     return report
 
 
-def check_outputs(source: str, *outputs: Path | None) -> None:
+def check_outputs(inputs: Sequence[Path], *outputs: Path | None) -> None:
     """Refuse, before any long work, a scenario and a report that cannot both be written."""
     from hotcontrol.report.files import check_folder, refuse_overwrite
-    from hotcontrol.scenario.files import scenario_files
 
     paths = [path for path in outputs if path]
     if len({path.resolve() for path in paths}) < len(paths):
@@ -68,7 +67,7 @@ def check_outputs(source: str, *outputs: Path | None) -> None:
     for path in paths:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
-        refuse_overwrite(path, *scenario_files(source))
+        refuse_overwrite(path, *inputs)
         if not path.exists():
             check_folder(path.parent)
 

@@ -9,7 +9,6 @@ from typing import Any
 import click
 
 from hotcontrol.cli import common
-from hotcontrol.errors import InputError
 
 compliance_option = click.option(
     "--compliance",
@@ -92,9 +91,8 @@ def command(
     from hotcontrol.report.designed_scenario import designed_text
     from hotcontrol.report.files import write_files
 
-    if report is None and out is not None and out.name and (out.is_file() or not out.exists()):
-        report = out.with_suffix(".html")
-    _check_outputs(common.input_files(source, settings), [path for path in (out, report) if path])
+    report = common.report_beside(out, report)
+    common.check_outputs(common.input_files(source, settings), out, report)
     with progress() as show:
         design = design_controller(scenario, progress=show, **request)
     files = shown.design_page(design, report) if report else {}
@@ -123,16 +121,3 @@ def command(
         common.say("\n".join(["", *design.notes, ending]))
     if not design.met:
         sys.exit(1)
-
-
-def _check_outputs(inputs: list[Path], paths: list[Path]) -> None:
-    from hotcontrol.report.files import check_folder, refuse_overwrite
-
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError(f"{paths[0]}: the report would go here too. End --out with .toml.")
-    for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
-        refuse_overwrite(path, *inputs)
-        if not path.exists():
-            check_folder(path.parent)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
+from hotcontrol.design.brief import THIN_GAIN, THIN_PHASE, least_margins
+from hotcontrol.design.day_scores import DayScores, score_days
 from hotcontrol.design.placement import Placement, place_poles
 from hotcontrol.design.robustness import Margins, margins
 from hotcontrol.linear.locus import GAIN_NAMES
@@ -13,24 +15,26 @@ from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.studies.faults import faults, obstacles
 from hotcontrol.studies.peak import operating_range
-from hotcontrol.studies.standard import below_standard
+from hotcontrol.studies.standard import below_standard, percent
 from hotcontrol.studies.yardstick import Yardsticks
 from hotcontrol.symbolic.equilibrium import rule_name
 
-_THIN_GAIN, _THIN_PHASE = 1.5, 30.0
+_DAYS = 180
 
 
 @dataclass(frozen=True, eq=False)
 class Review:
     """A placement, its margins over the peak, and the runs `before` and `after` it.
 
-    The `tone` is "good" only if the requirement is met and none of the `findings` is a fault.
+    A sampled controller is also scored on ordinary `days`. The `tone` is "good" only if the
+    requirement is met and none of the `findings` is a fault.
     """
 
     placement: Placement
     margins: Margins
     before: Run
     after: Run
+    days: DayScores | None
     headline: str
     tone: str
     findings: tuple[str, ...]
@@ -48,38 +52,55 @@ def review_placement(
     law = scenario if isinstance(scenario.controller, TollLaw) else _with_law(scenario)
     placed = place_poles(law, settling_time, damping, omega=omega, b_share=b_share)
     run, robustness = simulate(placed.scenario), margins(placed.scenario)
-    yardsticks = Yardsticks.of(placed.scenario)
-    in_run, in_peak = (
-        [*faults(run, yardsticks), *obstacles(run, yardsticks)],
-        list(_weaknesses(robustness, scenario)),
-    )
+    days = score_days(placed.scenario, _DAYS) if law.controller.update_period else None
+    yardsticks, weak = Yardsticks.of(placed.scenario), list(_weaknesses(robustness, scenario))
+    in_run = [*faults(run, yardsticks), *obstacles(run, yardsticks)]
     failed = run.metrics.status != "ok" or below_standard(run.metrics.speed_compliance)
-    (settling, ratio), wanted = placed.achieved, placed.wanted
-    reached = f"settles in {span(settling)} with a damping ratio of {ratio:.2g}"
-    notes = []
-    if placed.met:
-        doubt = "the nonlinear run goes badly" if in_run or failed else "its margins are thin"
-        headline = (
-            f"The linear loop {reached}"
-            + f", but {doubt}" * bool(in_run or failed or in_peak)
-            + "."
-        )
-    else:
-        outcome = reached if placed.stable else "is unstable"
-        headline = (
-            f"No gains were found that settle in {span(wanted[0])} with a damping ratio of "
-            f"{wanted[1]:.2g}. With the fastest, the loop {outcome}."
-        )
-        notes.append(_remedy(placed))
+    on_days = days is not None and bool(days.unfinished or below_standard(days.compliance))
+    doubts = {
+        "the nonlinear run goes badly": failed or in_run,
+        "it misses the speed standard on ordinary days": on_days,
+        "its margins over the peak are thin or gone": weak,
+    }
+    doubt = next((words for words, found in doubts.items() if found), None)
+    notes = [] if placed.met else [_remedy(placed)]
     if law is not scenario:
         notes.append(
-            f"The {rule_name(scenario)} rule has no poles to place, so the result has the paper's "
+            f"The {rule_name(scenario)} rule has no gains to place, so the result has the paper's "
             "law in its stead, with the same timing and limits."
         )
-    tone = "bad" if failed or not placed.met else "warn" if in_run or in_peak else "good"
     return Review(
-        placed, robustness, simulate(scenario), run, headline, tone, (*notes, *in_peak, *in_run)
+        placement=placed,
+        margins=robustness,
+        before=simulate(scenario),
+        after=run,
+        days=days,
+        headline=_headline(placed, doubt),
+        tone="bad" if failed or not placed.met else "warn" if doubt else "good",
+        findings=(*notes, *in_run, *_on_days(days), *weak),
     )
+
+
+def _headline(placed: Placement, doubt: str | None) -> str:
+    (settling, ratio), wanted = placed.achieved, placed.wanted
+    reached = f"settles in {span(settling)} with a damping ratio of {ratio:.2g}"
+    if placed.met:
+        return f"The linear loop {reached}{f', but {doubt}' if doubt else ''}."
+    outcome = reached if placed.stable else "is unstable"
+    return (
+        f"No gains were found that settle in {span(wanted[0])} with a damping ratio of "
+        f"{wanted[1]:.2g}. With the fastest, the loop {outcome}."
+    )
+
+
+def _on_days(days: DayScores | None) -> Iterator[str]:
+    if days is not None and days.unfinished:
+        yield f"The road gridlocks on {days.unfinished} of {_DAYS} ordinary days."
+    elif days is not None and days.compliance is not None:
+        yield (
+            f"On {_DAYS} ordinary days, with noise and other drivers, the HOT lanes keep "
+            f"{days.scenario.standard_name} for {percent(days.compliance)} of the peak."
+        )
 
 
 def _with_law(scenario: Scenario) -> Scenario:
@@ -107,10 +128,10 @@ def _weaknesses(found: Margins, scenario: Scenario) -> Iterator[str]:
             "the peak's range. Place the poles at another omega, or with another b_share."
         )
         return
-    gain = min(near["gain_high"].min(), 1 / max(near["gain_low"].max(), 1e-300))
-    if gain < _THIN_GAIN or near["phase_margin"].min() < _THIN_PHASE:
+    gain, phase = least_margins(found)
+    if gain < THIN_GAIN or phase < THIN_PHASE:
         yield (
             f"Over the peak's range of ω the gain margin falls to {gain:.3g} and the phase margin "
-            f"to {near['phase_margin'].min():.0f}°. Under {_THIN_GAIN:g} or {_THIN_PHASE:g}°, "
+            f"to {phase:.0f}°. Under {THIN_GAIN:g} or {THIN_PHASE:g}°, "
             "drivers a little unlike the scenario's can unsettle the loop."
         )

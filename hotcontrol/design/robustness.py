@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -9,9 +10,10 @@ from hotcontrol.design.operating import side_points
 from hotcontrol.errors import InputError
 from hotcontrol.linear.linearization import is_stable, side_loop
 from hotcontrol.linear.loop_margins import loop_margins
+from hotcontrol.linear.rest import NoRest
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.peak import operating_range
-from hotcontrol.symbolic.equilibrium import setpoint_margin, setpoint_sides, with_margin
+from hotcontrol.symbolic.equilibrium import setpoint, setpoint_margin, setpoint_sides, with_margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,27 +56,44 @@ def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) ->
     ----------
     scenario : Scenario
     omega : float or sequence of floats, optional
-        Frozen time savings, in hours per unit length. The default spans a run's operating range.
+        Time savings, in hours per unit length. The default spans a run's operating range, less any
+        at which the rule does not rest at its set-point.
     """
-    touching = setpoint_sides(margin := setpoint_margin(scenario))
+    setpoint(scenario)  # Refuse a rule that has none before any run.
+    given = omega is not None
     if omega is None:
         low, typical, high = operating_range(scenario)
         omega = sorted({low, typical, (typical * high) ** 0.5, high})
-    at_kink, rows = with_margin(scenario, 0.0) if margin else scenario, []
+    rows: list[dict[str, Any]] = []
+    failure = InputError("omega is empty. Give at least one value, or leave it out.")
     for value in map(float, omega) if isinstance(omega, Iterable) else [omega]:
-        verdicts: dict[bool, bool] = {}
-        for side, point in side_points(scenario, value).items():
-            own = side in touching
-            judged = scenario if own else at_kink
-            if own not in verdicts:
-                verdicts[own] = is_stable(judged, point)
-            rows.append(
-                {"omega": value, "side": side, "at_setpoint": own}
-                | loop_margins(side_loop(judged, point, side))._asdict()
-                | {"loop_stable": verdicts[own]}
-            )
+        try:
+            rows += _rows(scenario, value)
+        except NoRest as error:
+            if given:
+                raise
+            failure = error
     if not rows:
-        raise InputError("omega is empty. Give at least one value, or leave it out.")
+        raise failure
     table = pd.DataFrame(rows)
     near = table[table["at_setpoint"]]
     return Margins(bool(near["loop_stable"].all()), table, bool(near["stable"].all()))
+
+
+def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:
+    touching, rows = setpoint_sides(setpoint_margin(scenario)), []
+    verdicts: dict[bool, bool] = {}
+    for side, point in side_points(scenario, omega).items():
+        own = side in touching
+        judged = scenario if own else with_margin(scenario, 0.0)
+        try:
+            found = loop_margins(side_loop(judged, point, side))
+            if own not in verdicts:
+                verdicts[own] = is_stable(judged, point)
+        except NoRest:
+            if own:
+                raise
+            continue
+        labels = {"omega": omega, "side": side, "at_setpoint": own}
+        rows.append(labels | found._asdict() | {"loop_stable": verdicts[own]})
+    return rows

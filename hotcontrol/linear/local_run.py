@@ -5,12 +5,13 @@ cannot do this, as its GP queue grows and it does not give up its rules' memory.
 """
 
 import math
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import ODEintWarning, odeint
 
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.road import queue_flow, resting_reading
@@ -80,7 +81,10 @@ class LocalRun:
         step: float,
         tolerance: float,
     ) -> Iterator[tuple[float, np.ndarray]]:
-        """Yield the HOT density and the memory after each period, from a `step` in the density."""
+        """Yield the HOT density and the memory after each period, from a `step` in the density.
+
+        The run ends if the solver stalls, as it can when ω falls to 0.
+        """
         rest, waiting = self.rest, deque([self.toll] * self.delay)
         state = np.array([rest.hot_density + step, pace(rest.gp_speed), *rest[-len(FLOWS) :]])
         errors = tolerance * np.array([*state[:2], *[self.sov] * len(FLOWS)])
@@ -90,15 +94,14 @@ class LocalRun:
             memory = update(memory, np.array(seen))
             waiting.append(memory[0])
             start, toll = [*state[:2], *[0.0] * len(FLOWS)], waiting.popleft()
-            state = odeint(
-                self._rates,
-                start,
-                [0, self.period],
-                (toll,),
-                rtol=tolerance,
-                atol=errors,
-                mxstep=5000,
-            )[-1]
+            with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+                states, found = odeint(
+                    self._rates, start, [0, self.period], (toll,),
+                    rtol=tolerance, atol=errors, mxstep=2000, full_output=True,
+                )  # fmt: skip
+            if found["message"] != "Integration successful.":
+                return
+            state = states[-1]
             yield float(state[0]), memory
 
     def _traffic(self, density: float, gp_pace: float) -> tuple[float, float]:

@@ -4,6 +4,7 @@ A rule that learns is at rest with any curve of the drivers' answer that passes 
 operating point, and its poles depend on that curve's slope. So it is left to find its own.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 
@@ -13,13 +14,16 @@ from hotcontrol.errors import InputError
 from hotcontrol.linear.local_run import LocalRun
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.road import resting_reading
-from hotcontrol.pricing.rule import Reading, Rule, Site
+from hotcontrol.model.bathtub import pace
+from hotcontrol.pricing.rule import Memory, Reading, Rule, Site
 from hotcontrol.scenario.scenario import Scenario, hot_site
 from hotcontrol.symbolic.equilibrium import rule_name
 from hotcontrol.symbolic.update import Update, unlimited
 
-_MOST_LEARNING, _MOST_WATCHING = 300, 30_000
+_MOST_LEARNING = 150
 """In updates."""
+_WATCHING_HOURS, _WATCHING_UPDATES = 40, 1000
+"""Filters run out well within the longer of these."""
 _CALM = 1e-3
 """The rule has learnt once four updates in a row move the toll by less than this share of it."""
 
@@ -37,37 +41,54 @@ class NoRest(InputError):
 def learnt_memory(scenario: Scenario, point: OperatingPoint, frozen: bool) -> Numbers:
     """Return the memory once the rule has priced this road from its first guess, and calmed down.
 
-    A rule that makes no estimate of the drivers needs no such run.
+    A small time saving may teach it too little to rest on. It then learns at a larger one first,
+    as it would in a peak. A rule that makes no estimate of the drivers needs no such run.
     """
-    rule, site, run = (
+    rule, site, reading = (
         unlimited(scenario.controller),
         hot_site(scenario),
-        LocalRun.at(scenario, point, frozen),
+        resting_reading(scenario, point),
     )
-    start = (point.A, point.B) if "gp_speed" in rule.reads() else (0.0, run.toll)
-    first = rule.resume(rule.start(run.rest, site, *start)._replace(toll=run.toll), run.rest)
-    learns = rule.value_of_time_in(first) is not None
-    return _priced(rule, site, run, first.numbers()) if learns else first.numbers()
+    toll, free_pace = point.toll(point.omega), pace(scenario.gp.free_speed)
+    start = (point.A, point.B) if "gp_speed" in rule.reads() else (0.0, toll)
+    first = rule.start(reading, site, *start)
+    if rule.value_of_time_in(first) is None:
+        return first.numbers()
+    for omega in (point.omega, *(x for x in (free_pace / 3, free_pace) if x > point.omega)):
+        run = LocalRun.at(scenario, replace(point, omega=omega), frozen)
+        opening = rule.resume(first._replace(toll=run.toll), run.rest)
+        priced = Memory.of(_priced(rule, site, run, opening.numbers()))
+        learnt = rule.resume(priced._replace(toll=toll), reading).numbers()
+        if _rests(_watched(rule, site, reading, toll, learnt), point):
+            break
+    return learnt
+
+
+def _rests(memory: np.ndarray, point: OperatingPoint) -> bool:
+    toll = point.toll(point.omega)
+    return bool(abs(memory[0] - toll) <= 1e-6 * (abs(toll) + point.omega))
 
 
 def resting_memory(scenario: Scenario, point: OperatingPoint, learnt: Numbers) -> np.ndarray:
     """Let the rule's filters run out, as it watches the road rest under the toll that it needs."""
     rule, toll = unlimited(scenario.controller), point.toll(point.omega)
     memory = _watched(rule, hot_site(scenario), resting_reading(scenario, point), toll, learnt)
-    if not abs(memory[0] - toll) <= 1e-6 * (abs(toll) + point.omega):
+    if not _rests(memory, point):
+        share = point.equilibrium.share
         raise NoRest(
             scenario.source,
-            f"The {rule_name(scenario)} rule does not come to rest at its set-point. That takes a "
-            f"paying share of {point.equilibrium.share:.3g} and a toll of {toll:.3g} "
-            f"{scenario.units.toll}, but there it asks for {memory[0]:.3g}. Judge it with "
-            "`hotcontrol simulate`.",
+            f"At ω = {point.omega:.3g} {scenario.units.omega} the {rule_name(scenario)} rule does "
+            f"not rest exactly at its set-point. That takes a paying share of {share:.3g} and a "
+            f"toll of {toll:.3g} {scenario.units.toll}, but there it asks for {memory[0]:.3g}. "
+            "Judge it with `hotcontrol simulate`.",
         )
     return memory
 
 
 @lru_cache(maxsize=256)
 def _priced(rule: Rule, site: Site, run: LocalRun, first: Numbers) -> Numbers:
-    updates, tolls = run.updates(Update.of(rule, site), np.array(first, float), 0.0, 1e-4), []
+    memory, tolls = np.array(first, dtype=float), []
+    updates = run.updates(Update.of(rule, site), memory, 0.0, 1e-4)
     for _, memory in islice(updates, _MOST_LEARNING):
         tolls.append(memory[0])
         if len(tolls) > rule.delay_updates + 8 and max(abs(np.diff(tolls[-5:]))) < _CALM * abs(
@@ -80,7 +101,7 @@ def _priced(rule: Rule, site: Site, run: LocalRun, first: Numbers) -> Numbers:
 @lru_cache(maxsize=256)
 def _watched(rule: Rule, site: Site, reading: Reading, toll: float, first: Numbers) -> np.ndarray:
     update, seen, memory = Update.of(rule, site), np.array(reading), np.array(first, dtype=float)
-    for _ in range(_MOST_WATCHING):
+    for _ in range(max(round(_WATCHING_HOURS / (rule.update_period or 1)), _WATCHING_UPDATES)):
         before, memory = memory, update(np.append(toll, memory[1:]), seen)
         if not (abs(memory - before) > 1e-12 * (abs(memory) + 1)).any():
             break

@@ -25,6 +25,7 @@ def placement_data(review: Review) -> dict[str, Any]:
         "margins": review.margins.table.to_dict("records"),
         "before": review.before.metrics,
         "after": review.after.metrics,
+        "compliance_on_days": review.days and review.days.compliance,
         "headline": review.headline,
         "findings": review.findings,
     }

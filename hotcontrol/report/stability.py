@@ -9,7 +9,7 @@ from hotcontrol.model.units import span
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.report.formats import number
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.verdict import Side, Stability, sampled_sentence
+from hotcontrol.studies.verdict import NO_REST, Side, Stability, sampled_sentence
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium, setpoint_margin, setpoint_sides
 
 _ROUTES = {"poles": "poles", "lyapunov": "Lyapunov function", "growth_rate": "growth rate"}
@@ -19,7 +19,7 @@ def headline(scenario: Scenario, result: Stability) -> str:
     """Return the verdict on the loop as the scenario runs it, sampled or continuous."""
     if not result.equilibrium_exists:
         if equilibrium(scenario).obstacle is None:
-            return "At the highest demand the rule does not hold the HOT lanes at their set-point."
+            return f"{NO_REST}."
         return "There is no optimal equilibrium at the highest demand."
     if result.stable_sampled is not None:
         return sampled_sentence(scenario, result)

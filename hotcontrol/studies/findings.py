@@ -13,7 +13,7 @@ from hotcontrol.simulation.single import Run
 from hotcontrol.studies.faults import faults, obstacles, remarks
 from hotcontrol.studies.response import Response
 from hotcontrol.studies.standard import PROXY, below_standard, percent
-from hotcontrol.studies.verdict import Stability, loop_verdict, sampled_sentence, stability
+from hotcontrol.studies.verdict import NO_REST, Stability, loop_verdict, sampled_sentence, stability
 from hotcontrol.studies.yardstick import Yardsticks
 from hotcontrol.symbolic.equilibrium import equilibrium
 
@@ -54,8 +54,8 @@ def verdict(
     pace += "" if scenario.plant.is_bathtub else " on the bathtub"
     in_run = f"in the nonlinear run {trouble or f'{_subject(scenario)[1]} well'}"
     if not main.equilibrium_exists:
-        able = "no toll can hold" if equilibrium(scenario).obstacle else "the rule does not hold"
-        headline = f"At the highest demand {able} the HOT lanes at their set-point"
+        headline = "At the highest demand no toll can hold the HOT lanes at their set-point"
+        headline = headline if equilibrium(scenario).obstacle else NO_REST
         headline, tone = f"{headline}. I{in_run[1:]}." if trouble else f"{headline}.", "warn"
     elif all(judged):
         headline = f"The controller is stable{pace}, {'but' if trouble else 'and'} {in_run}."

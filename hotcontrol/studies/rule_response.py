@@ -39,7 +39,8 @@ def rule_response(scenario: Scenario, result: Stability) -> Response:
 
     def nonlinear(step: float) -> np.ndarray:
         densities = (x for x, _ in islice(run.updates(update, resting, step, 1e-13), count))
-        return np.array([1, *((x - run.rest.hot_density) / step for x in densities)])
+        found = [1.0, *((x - run.rest.hot_density) / step for x in densities)]
+        return np.pad(found, (0, count + 1 - len(found)), constant_values=np.nan)
 
     runs = {size: nonlinear(size * site.critical_density) for size in step_sizes(linear)}
     return Response(

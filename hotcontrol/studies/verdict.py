@@ -26,6 +26,7 @@ from hotcontrol.symbolic.equilibrium import SIDES, equilibrium, setpoint_margin,
 
 _SWINGS = " At the critical density the loop is not stable, so a surge to it sets off swings."
 _VANISHING = 1e-3
+NO_REST = "The rule does not rest exactly at its set-point, so it has no linear verdict"
 ROUTES = {
     "poles": "its poles",
     "lyapunov": "a piecewise quadratic Lyapunov function",

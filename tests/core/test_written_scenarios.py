@@ -25,6 +25,7 @@ READERS = {
     "sweep": ["--vary", "controller.k1=1:2:2", "--out", "sweep.csv"],
     "design": [*QUICK, "--compliance", 0],
     "compare": QUICK,
+    "place": ["--settling-time", 24],
 }
 
 
@@ -47,6 +48,7 @@ def fewer_runs(monkeypatch):
     for name, thin in (
         ("studies.overview.stability_map", partial(hotcontrol.stability_map, dots=2)),
         ("studies.overview.sampled_dots", partial(sampled_dots, count=3)),
+        ("design.placement_review._DAYS", 2),
         ("report.page.render", lambda figure, kind: b""),
     ):
         monkeypatch.setattr(f"hotcontrol.{name}", thin)
