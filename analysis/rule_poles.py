@@ -134,9 +134,7 @@ def draw(table: pd.DataFrame) -> Figure:
 
 def main() -> None:
     table = results()
-    print(
-        "| Rule | Drivers | Largest ringing pole | Stable, of 12 | Runs that settle | Verdicts differ |"
-    )
+    print("| Rule | Drivers | Ringing pole | Stable, of 12 | Runs that settle | Verdicts differ |")
     print("|---" * 6 + "|")
     for (rule, drivers), rows in table.groupby(["rule", "drivers"], sort=False):
         stable, radius = rows["radius"] < 1, rows["ringing"]

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from hotcontrol.errors import InputError, suggest
+from hotcontrol.linear.plane import inside_circle
 from hotcontrol.linear.point import OperatingPoint, regular_point
 from hotcontrol.linear.rest import learnt_memory
 from hotcontrol.linear.rule_growth import growth_rate
@@ -81,7 +82,7 @@ def rule_verdict(scenario: Scenario, point: OperatingPoint, modes: np.ndarray) -
     escapes = (modes[modes.imag == 0].real >= 1).any()
     if escapes or setpoint_margin(scenario):
         rate = float(np.log(abs(modes).max()) / period)
-        return SampledVerdict(rate < 0, "poles", rate)
+        return SampledVerdict(inside_circle(modes), "poles", rate)
     updates = int(np.clip(30 / abs(modes - 1).min(), 300, 10_000))
     rate = growth_rate(scenario, point, freezes_omega(scenario), updates)
     return SampledVerdict(rate < 0, "growth_rate", rate)

@@ -25,6 +25,11 @@ def to_points(rates: Any, period: float | None) -> Any:
     return (rates if period is None else np.exp(rates * period))[()]
 
 
+def inside_circle(poles: np.ndarray) -> bool:
+    """Say whether poles z are stable. One that is on the circle but for round-off is not."""
+    return bool(abs(poles).max() < 1 - 1e-9)
+
+
 def settling_and_damping(*sides: np.ndarray) -> tuple[float, float]:
     """Return the settling time of poles in 1/h, and the least damping of those that matter."""
     poles = np.concatenate(sides)

@@ -12,18 +12,24 @@ from scipy.linalg import block_diag, matrix_balance, schur, solve_sylvester
 Matrices = tuple[np.ndarray, np.ndarray, np.ndarray]
 """A, B and C."""
 
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE, _NEGLIGIBLE_AT_ONE = 1e-7, 1e-2
 _CLOSE, _CLOSE_TO_ZERO = 1e-5, 2e-3
 """Poles this near are judged together. Round-off scatters the many at 0 more widely."""
 
 
-def minimal(system: Matrices) -> Matrices:
-    """Return a minimal realization. The poles that stay are not moved."""
+def minimal(system: Matrices, *, neutral: bool = False) -> Matrices:
+    """Return a minimal realization. The poles that stay are not moved.
+
+    A `neutral` system is known to hide modes at z = 1. Their chains magnify round-off, so more is
+    taken for negligible there.
+    """
     matrix, inputs, outputs = _connected(system)
     by_input, by_output = _scales((matrix, inputs, outputs))
     scaled = matrix, inputs / by_input, outputs / by_output[:, None]
     empty = np.empty((0, 0)), np.empty((0, inputs.shape[1])), np.empty((len(outputs), 0))
-    matrices, rows, columns = zip(empty, *map(_reduced, _clusters(scaled)), strict=True)
+    matrices, rows, columns = zip(
+        empty, *(_reduced(x, neutral) for x in _clusters(scaled)), strict=True
+    )
     size = sum(map(len, matrices))
     return (
         block_diag(*matrices).reshape(size, size),
@@ -78,15 +84,16 @@ def _clusters(system: Matrices) -> Iterator[Matrices]:
         inputs, outputs = inputs[size:], outputs[:, :size] @ shift + outputs[:, size:]
 
 
-def _reduced(system: Matrices) -> Matrices:
+def _reduced(system: Matrices, neutral: bool) -> Matrices:
     """Reduce one cluster by Ho and Kalman's factoring of its Hankel matrix."""
     matrix, inputs, outputs = system
-    step = matrix - np.trace(matrix) / len(matrix) * np.eye(len(matrix))
+    centre = np.trace(matrix) / len(matrix)
+    step = matrix - centre * np.eye(len(matrix))
     powers = [np.linalg.matrix_power(step, n) for n in range(len(matrix))]
     reached = np.hstack([power @ inputs for power in powers])
     seen = np.vstack([outputs @ power for power in powers])
     left, sizes, right = np.linalg.svd(seen @ reached, full_matrices=False)
-    kept = sizes > _NEGLIGIBLE
+    kept = sizes > (_NEGLIGIBLE_AT_ONE if neutral and abs(centre - 1) < _CLOSE else _NEGLIGIBLE)
     into = (left[:, kept] / np.sqrt(sizes[kept])).T @ seen
     back = reached @ right[kept].T / np.sqrt(sizes[kept])
     return into @ matrix @ back, into @ inputs, outputs @ back

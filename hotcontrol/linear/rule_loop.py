@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import eigvals
 
 from hotcontrol.errors import InputError
-from hotcontrol.linear.plane import to_rates
+from hotcontrol.linear.plane import inside_circle, to_rates
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.realization import Matrices, minimal
 from hotcontrol.linear.rest import Numbers, resting_memory
@@ -32,6 +32,7 @@ class RuleLoop:
     feedthrough: np.ndarray
     period: float
     delay: int
+    frozen: bool
     system: Matrices
     """The minimal open loop, which unit negative feedback closes."""
     factor: float = 1.0
@@ -46,20 +47,24 @@ class RuleLoop:
         slopes = Update.of(rule, hot_site(scenario)).jacobians(memory, road.resting)
         controller, feedthrough = _posting(*slopes, rule.delay_updates, point.omega)
         matrix, inputs, price = _joined(road, controller, feedthrough, rule.update_period)
-        system = minimal((matrix, inputs[:, :1], -price))
+        system = minimal((matrix, inputs[:, :1], -price), neutral=not frozen)
         if not len(system[0]):
             raise InputError(
                 f"{scenario.source}: with these settings the toll does not answer the traffic, so "
                 "there is no feedback loop to analyse. Give [controller] a gain above 0."
             )
-        return cls(road, controller, feedthrough, rule.update_period, rule.delay_updates, system)
+        return cls(
+            road, controller, feedthrough, rule.update_period, rule.delay_updates, frozen, system
+        )
 
     def modes(self) -> np.ndarray:
         """Return every pole z that the density shows after a change in the toll or in demand.
 
         Beside the `poles`, these hold any filters of the rule that its toll cannot stir.
         """
-        return np.linalg.eigvals(minimal(self._closed())[0]).astype(complex)
+        return np.linalg.eigvals(minimal(self._closed(), neutral=not self.frozen)[0]).astype(
+            complex
+        )
 
     def free_response(self, updates: int) -> np.ndarray:
         """Return λ at each update after a step of 1 in it."""
@@ -87,7 +92,7 @@ class RuleLoop:
 
     @property
     def stable(self) -> bool:
-        return bool(abs(self.poles()).max() < 1)
+        return inside_circle(self.poles())
 
     def response(self, frequency: Value) -> Value:
         zeros, poles, gain = self._factors

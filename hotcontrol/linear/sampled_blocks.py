@@ -28,7 +28,7 @@ def law_blocks(scenario: Scenario, point: OperatingPoint, side: str) -> Systems:
     return _closed(*_road(Road.at(scenario, point, side, True), period, 1, []), controller)
 
 
-def rule_blocks(scenario: Scenario, loop: RuleLoop, frozen: bool) -> Systems:
+def rule_blocks(scenario: Scenario, loop: RuleLoop) -> Systems:
     """Return the same for a differentiated rule, without the modes that the signals never show."""
     names = list(scenario.controller.reads())
     places = [Reading._fields.index(name) for name in names]
@@ -38,9 +38,10 @@ def rule_blocks(scenario: Scenario, loop: RuleLoop, frozen: bool) -> Systems:
         inputs=names, outputs=["time_price"], name="controller",
     )  # fmt: skip
     *blocks, closed = _closed(*_road(loop.road, loop.period, len(STATES), names), controller)
-    count = len(_OUTPUTS) - (not frozen)
+    count = len(_OUTPUTS) - (not loop.frozen)
+    shown = minimal((closed.A, closed.B, closed.C[:count]), neutral=not loop.frozen)
     closed = control.ss(
-        *minimal((closed.A, closed.B, closed.C[:count])), closed.D[:count], loop.period,
+        *shown, closed.D[:count], loop.period,
         inputs=["hov"], outputs=_OUTPUTS[:count], name="closed_loop",
     )  # fmt: skip
     return blocks[0], blocks[1], controller, closed

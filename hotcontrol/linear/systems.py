@@ -103,7 +103,7 @@ def linear_blocks(
         return _continuous_blocks(scenario, point, side)
     if frozen and isinstance(law, TollLaw):
         return Blocks(*law_blocks(scenario, point, side))
-    return Blocks(*rule_blocks(scenario, rule_loop(scenario, point, side, frozen), frozen))
+    return Blocks(*rule_blocks(scenario, rule_loop(scenario, point, side, frozen)))
 
 
 def _continuous_blocks(scenario: Scenario, point: OperatingPoint, side: str) -> Blocks:

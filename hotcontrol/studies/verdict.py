@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.linear.linearization import check_finite, is_stable, rule_verdict, side_modes
-from hotcontrol.linear.plane import to_rates
+from hotcontrol.linear.plane import inside_circle, to_rates
 from hotcontrol.linear.point import OperatingPoint, check_omega, operating_point
 from hotcontrol.linear.rest import NoRest
 from hotcontrol.linear.sampled import (
@@ -198,7 +198,7 @@ def _rule(scenario: Scenario, point: OperatingPoint) -> dict[str, Any]:
     return {
         side: _side(point, side, np.sort_complex(to_rates(z[abs(z) > _VANISHING], period)))
         for side, z in modes.items()
-    } | _sampled(rule_verdict(scenario, point, both), bool(abs(both).max() < 1))
+    } | _sampled(rule_verdict(scenario, point, both), inside_circle(both))
 
 
 def _sampled(verdict: SampledVerdict, each_side: bool) -> dict[str, Any]:
