@@ -106,7 +106,14 @@ def draw(table: pd.DataFrame) -> Figure:
                 label=drivers.replace("$", r"\$"),
             )
             swinging = rows[~rows["settles"]]
-            sizes.plot(swinging["omega"], swinging["ringing"], marker, color=line.get_color())
+            sizes.plot(
+                swinging["omega"],
+                swinging["ringing"],
+                marker,
+                color=line.get_color(),
+                ms=7,
+                zorder=3,
+            )
         plane.set(title=rule, xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), aspect="equal")
         plane.set(xlabel="Real part of z", ylabel="Imaginary part of z")
         sizes.axhline(1, color="grey", lw=0.8)
@@ -143,7 +150,7 @@ def main() -> None:
             f"| {rule} | {drivers} | {radius.min():.2f} to {radius.max():.2f} |",
             *(f"{x} |" for x in counts),
         )
-    print(table[(table["radius"] < 1) != table["settles"]].drop(columns="poles"))
+    print(table[(table["radius"] < 1) != table["settles"]].drop(columns="poles").to_string())
     draw(table).savefig(Path(__file__).parents[1] / "docs" / "figures" / "rule-poles.png", dpi=90)
 
 

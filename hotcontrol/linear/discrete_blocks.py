@@ -101,7 +101,8 @@ def _controller(scenario: Scenario) -> control.NonlinearIOSystem:
         time: float, state: np.ndarray, given: np.ndarray, params: object
     ) -> Sequence[float]:
         # A sign that has waited needs no reading, which spares the rule most calls.
-        return state[size + 2 : size + 4] if delay and state[0] else answer(time, state, given)[1]
+        waited = delay and state[0]
+        return list(state[size + 2 : size + 4]) if waited else answer(time, state, given)[1]
 
     return control.nlsys(
         lambda time, state, given, params: answer(time, state, given)[0], outputs,

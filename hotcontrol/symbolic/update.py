@@ -32,7 +32,8 @@ class Update:
         }
         others = tuple((name, value) for name, value in settings.items() if name not in numbers)
         size = len(rule.start(Reading(), site, 0.0, 0.0).numbers())
-        graph = _trace(type(rule), tuple(numbers), others, size)
+        kind: Any = type(rule)
+        graph = _trace(kind, tuple(numbers), others, size)
         return cls(graph, (*site, *numbers.values()))
 
     def __call__(self, memory: np.ndarray, reading: np.ndarray) -> np.ndarray:
