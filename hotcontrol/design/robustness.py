@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-from hotcontrol.design.operating import setpoint_sides, side_points
+from hotcontrol.design.operating import side_points
 from hotcontrol.errors import InputError
+from hotcontrol.linear.linearization import is_stable, side_loop
 from hotcontrol.linear.loop_margins import loop_margins
-from hotcontrol.linear.sampled import loop_is_stable
-from hotcontrol.linear.side_loop import SideLoop
-from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.linear.rest import NoRest
+from hotcontrol.scenario import Scenario
 from hotcontrol.studies.peak import operating_range
+from hotcontrol.symbolic.equilibrium import setpoint, setpoint_margin, setpoint_sides, with_margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +31,12 @@ class Margins:
         margin keeps away from; it acts only when the density crosses the critical one.
         `loop_stable` is the switching loop's verdict: at the set-point, or for such a side at the
         critical density. `stable` and the margins are those of the side on its own.
-        `gain_low` and `gain_high` bound the factors on all four gains that give a stable loop.
+        `gain_low` and `gain_high` bound the factors on the loop's gain that keep it stable: on
+        all four gains of the paper's law, and for any rule on the drivers' answer to its toll.
         `phase_margin` is in degrees and `delay_margin` in hours. `disk_margin` is the size, from 0
         to 2, of the balanced disk of joint gain and phase changes. An unstable row has only the
-        gain interval, and not even that if no factor helps.
+        gain interval, and not even that if no factor helps. `gain_crossover` and `phase_crossover`
+        are the frequencies, in radians per hour, of the phase margin and of `gain_high`.
     """
 
     stable: bool
@@ -41,7 +45,7 @@ class Margins:
 
 
 def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) -> Margins:
-    """Return the gain, phase, delay and disk margins, at the scenario's period and delay.
+    """Return the gain, phase, delay and disk margins, for the scenario's rule, period and delay.
 
     Examples
     --------
@@ -52,26 +56,44 @@ def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) ->
     ----------
     scenario : Scenario
     omega : float or sequence of floats, optional
-        Frozen time savings, in hours per unit length. The default spans a run's operating range.
+        Time savings, in hours per unit length. The default spans a run's operating range, less any
+        at which the rule does not rest at its set-point.
     """
-    law = toll_law(scenario)
+    setpoint(scenario)  # Refuse a rule that has none before any run.
+    given = omega is not None
     if omega is None:
         low, typical, high = operating_range(scenario)
         omega = sorted({low, typical, (typical * high) ** 0.5, high})
-    touching = setpoint_sides(law.setpoint_margin)
-    timing, rows = (law.update_period, law.delay_updates), []
+    rows: list[dict[str, Any]] = []
+    failure = InputError("omega is empty. Give at least one value, or leave it out.")
     for value in map(float, omega) if isinstance(omega, Iterable) else [omega]:
-        points = side_points(scenario, value)
-        distinct = {id(point): point for point in points.values()}
-        verdicts = {key: loop_is_stable(point, *timing) for key, point in distinct.items()}
-        rows += [
-            {"omega": value, "side": side, "at_setpoint": side in touching}
-            | loop_margins(SideLoop.at(point, side, *timing))._asdict()
-            | {"loop_stable": verdicts[id(point)]}
-            for side, point in points.items()
-        ]
+        try:
+            rows += _rows(scenario, value)
+        except NoRest as error:
+            if given:
+                raise
+            failure = error
     if not rows:
-        raise InputError("omega is empty. Give at least one value, or leave it out.")
+        raise failure
     table = pd.DataFrame(rows)
-    own = table[table["at_setpoint"]]
-    return Margins(bool(own["loop_stable"].all()), table, bool(own["stable"].all()))
+    near = table[table["at_setpoint"]]
+    return Margins(bool(near["loop_stable"].all()), table, bool(near["stable"].all()))
+
+
+def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:
+    touching, rows = setpoint_sides(setpoint_margin(scenario)), []
+    verdicts: dict[bool, bool] = {}
+    for side, point in side_points(scenario, omega).items():
+        own = side in touching
+        judged = scenario if own else with_margin(scenario, 0.0)
+        try:
+            found = loop_margins(side_loop(judged, point, side))
+            if own not in verdicts:
+                verdicts[own] = is_stable(judged, point)
+        except NoRest:
+            if own:
+                raise
+            continue
+        labels = {"omega": omega, "side": side, "at_setpoint": own}
+        rows.append(labels | found._asdict() | {"loop_stable": verdicts[own]})
+    return rows
