@@ -23,8 +23,9 @@ COMMANDS = [
     (f"sweep commuter {DAY}24", False),
     (f"sweep commuter {DAY}240", False),
     ("design commuter --out designed.toml", False),
-    ("design commuter --out designed.toml --extended", False),
-    ("compare commuter", False),
+    ("design commuter-days --rule adaptive --out designed.toml", True),
+    ("design commuter-days --rule adaptive --out designed.toml", False),
+    ("compare commuter-days", False),
     ("reproduce --out claims", False),
 ]
 

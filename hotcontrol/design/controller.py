@@ -19,6 +19,7 @@ from hotcontrol.design.seeds import AT_ONCE, DAMPING
 from hotcontrol.design.stand_in import extensible, stand_in, tuning_timing
 from hotcontrol.design.tuning import tune_extension, tune_law
 from hotcontrol.errors import InputError, suggest
+from hotcontrol.linear.locus import RootLocus, root_locus
 from hotcontrol.linear.sampled_region import SampledRegion, sampled_region
 from hotcontrol.model.units import span
 from hotcontrol.scenario import Scenario
@@ -44,8 +45,11 @@ class Design:
         The full-information yardstick over the same cases, and over the same days.
     trade_off
         The figures of the unseen days at other values of `setpoint_margin`.
+    locus
+        The root locus of the designed loop, at the median ω of the peak.
     root_locus
-        The fastest well-damped gains at the final set-point, the kind that tuning starts from.
+        For the paper's law, the fastest well-damped gains at the final set-point: the kind that
+        tuning starts from.
     region
         The stable gains at the median ω of the peak, for a sampled controller.
     cause, advice, remedy
@@ -69,6 +73,7 @@ class Design:
     ideal_days: DayScores
     trade_off: pd.DataFrame
     complies: bool
+    locus: RootLocus | None = None
     cause: str | None = None
     advice: str | None = None
     remedy: Remedy | None = None
@@ -143,13 +148,14 @@ def design_controller(
         plain=Outcome.of(plain, unseen) if extended else after,
         after=after,
         ideal=Summary.of(ideal_table(scenario)),
-        root_locus=_root_locus(plain) if rule == "integral" else None,
+        root_locus=_starting_point(plain) if rule == "integral" else None,
         region=_region(tuned) if rule == "integral" else None,
         notes=tuple(notes_on(scenario, after, brief, extended)),
         on_days=on_days,
         ideal_days=DayScores.informed(unseen),
         trade_off=_trade_off(tuned, unseen),
         complies=after.complies(brief),
+        locus=_locus(tuned),
     )
     if design.met:
         return design
@@ -187,7 +193,13 @@ def _trade_off(designed: Scenario, unseen: Sample) -> pd.DataFrame:
     )
 
 
-def _root_locus(plain: Scenario) -> Placement | None:
+def _locus(designed: Scenario) -> RootLocus | None:
+    with suppress(InputError):  # The rule may have no rest at its set-point.
+        return root_locus(designed, "all", operating_range(designed).typical, sampled=True)
+    return None
+
+
+def _starting_point(plain: Scenario) -> Placement | None:
     with suppress(InputError):  # There may be no equilibrium, or no well-damped gains.
         omega, timed = operating_range(plain).typical, stand_in(plain)
         fastest = place_poles(timed, AT_ONCE, DAMPING, omega=omega)

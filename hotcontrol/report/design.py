@@ -194,6 +194,7 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
     """Return the before-and-after report, as a file to write."""
     from hotcontrol.plots.days import days_plot, trade_off_plot
     from hotcontrol.plots.design import design_plot
+    from hotcontrol.plots.locus import root_locus_plot
     from hotcontrol.plots.placement import both_planes_plot
     from hotcontrol.plots.sampled_region import sampled_region_plot
     from hotcontrol.report.page import page_files
@@ -203,6 +204,8 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
         figures["trade_off"] = trade_off_plot(design)
     if not design.on_days:
         figures["runs_before_and_after"] = design_plot(design)
+    if design.locus:
+        figures["designed_locus"] = root_locus_plot(design.locus)
     if design.root_locus:
         figures["root_locus"] = both_planes_plot(design.root_locus)
     if design.region:
