@@ -14,6 +14,7 @@ DIAGRAMS = {
     "trapezoidal": {"free_speed": 100, "wave_speed": 20, "jam_density": 140, "capacity": 2000},
     "ramp": {"free_speed": 100, "capacity": 2200},
     "atfd": {"free_speed": 100, "wave_speed": 20, "jam_density": 140, "residual_flow_ratio": 0.8},
+    "smooth": {"free_speed": 100, "target_speed": 80, "target_flow": 2000, "sharpness": 2.5},
 }
 DIAGRAMS = {kind: {"kind": kind, **keys} for kind, keys in DIAGRAMS.items()}
 CHOICES = {
@@ -30,6 +31,10 @@ def flow(diagram, density):
     free, kind = diagram["free_speed"] * density, diagram["kind"]
     if kind == "greenshields":
         return free * (1 - density / diagram["jam_density"])
+    if kind == "smooth":
+        n, at_target = diagram["sharpness"], diagram["free_speed"] * critical_density(diagram)
+        per_limit = diagram["target_flow"] ** -n - at_target**-n
+        return (free**-n + per_limit) ** (-1 / n) if free > 1e-9 else free
     if kind == "ramp":
         return min(free, diagram["capacity"])
     falling = diagram["wave_speed"] * (diagram["jam_density"] - density)
@@ -42,6 +47,8 @@ def flow(diagram, density):
 def critical_density(diagram):
     if diagram["kind"] == "greenshields":
         return diagram["jam_density"] / 2
+    if diagram["kind"] == "smooth":
+        return diagram["target_flow"] / diagram["target_speed"]
     if "capacity" in diagram:
         return diagram["capacity"] / diagram["free_speed"]
     wave = diagram["wave_speed"]

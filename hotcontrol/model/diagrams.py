@@ -6,14 +6,17 @@ To add one, subclass `Diagram` and enter it in `DIAGRAMS`.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from hotcontrol.model import ops
 from hotcontrol.model.fields import Fraction, Positive, Problem, Variant
 from hotcontrol.model.ops import Piece, Value
 
 PHASES = ("under-critical", "critical", "over-critical")
+SHARPNESS = (1.0, 20.0)
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,10 @@ class Diagram(Variant):
         """Return V(ρ) by branch. The second branch starts at the critical density."""
         raise NotImplementedError
 
+    def safe_branches(self) -> tuple[Piece, ...]:
+        """Return the branches in a form with finite slopes wherever a solver may step."""
+        return self.branches()
+
     @property
     def gridlock_density(self) -> Value:
         """The density at which traffic stops; infinite if it never does."""
@@ -33,16 +40,26 @@ class Diagram(Variant):
 
     @property
     def critical_density(self) -> Value:
-        """ρc, the least density that carries the greatest flow."""
+        """ρc, the least density that carries the greatest flow, or that of a target speed."""
         return self.branches()[1].start
 
     @property
     def max_flow(self) -> Value:
-        """C₀, the capacity of one lane."""
+        """C₀, the capacity of one lane: its flow at the critical density."""
         return self.critical_density * self.branches()[0].formula(self.critical_density)
 
+    @property
+    def turning_density(self) -> Value:
+        """The density at which flow stops rising; infinite if it never does."""
+        return self.critical_density
+
+    @property
+    def flow_limit(self) -> Value:
+        """The least upper bound on the flow of one lane."""
+        return self.max_flow
+
     def speed(self, density: Value) -> Value:
-        return ops.maximum(ops.piecewise(self.branches(), density), 0.0)
+        return ops.maximum(ops.piecewise(self.safe_branches(), density), 0.0)
 
     def flow(self, density: Value) -> Value:
         return density * self.speed(density)
@@ -172,10 +189,61 @@ class Ramp(Diagram):
         return self._free(), _flat(self.capacity / self.free_speed, self.capacity)
 
 
+@dataclass(frozen=True)
+class Smooth(Diagram):
+    """Q = ((u_f·ρ)⁻ⁿ + C⁻ⁿ)^(−1/n): the ramp with its corner rounded, less so as n grows.
+
+    Flow nears C and has no maximum. The critical density is therefore where speed has fallen to
+    `target_speed`, and `target_flow`, the flow there, stands for capacity and fixes C.
+    """
+
+    target_speed: Positive
+    target_flow: Positive
+    sharpness: Annotated[Positive, Field(ge=SHARPNESS[0], le=SHARPNESS[1])]
+
+    @property
+    def max_flow(self) -> Value:
+        return self.target_flow
+
+    @property
+    def turning_density(self) -> Value:
+        return math.inf
+
+    @property
+    def flow_limit(self) -> Value:
+        return self.free_speed * self.critical_density * self._slowing ** (-1 / self.sharpness)
+
+    @property
+    def _slowing(self) -> Value:
+        """(u_f·ρc/C)ⁿ."""
+        return ops.power(self.free_speed / self.target_speed, self.sharpness) - 1
+
+    def branches(self) -> tuple[Piece, ...]:
+        critical = self.target_flow / self.target_speed
+
+        def speed(density: Value) -> Value:
+            load = self._slowing * ops.power(density / critical, self.sharpness)
+            return self.free_speed * ops.power(1 + load, -1 / self.sharpness)
+
+        return Piece(0, speed), Piece(critical, speed)
+
+    def safe_branches(self) -> tuple[Piece, ...]:
+        free, congested = self.branches()
+        return Piece(0, lambda density: free.formula(ops.maximum(density, 1e-30))), congested
+
+    def problems(self) -> Iterator[Problem]:
+        yield Problem(
+            self.target_speed >= self.free_speed,
+            "target_speed",
+            "must be below free_speed, which only an empty road reaches. Lower it",
+        )
+
+
 DIAGRAMS: dict[str, type[Diagram]] = {
     "greenshields": Greenshields,
     "triangular": Triangular,
     "trapezoidal": Trapezoidal,
     "ramp": Ramp,
     "atfd": ApproximateTriangular,
+    "smooth": Smooth,
 }

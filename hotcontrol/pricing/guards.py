@@ -37,7 +37,7 @@ class Limits(NamedTuple):
             gp_slowest=gp.free_speed / 1000,
             gp_fastest=2 * gp.free_speed,
             most_trips=10 * capacity,
-            most_lane_flow=3 * hot.max_flow,
+            most_lane_flow=3 * hot.flow_limit,
         )
 
 

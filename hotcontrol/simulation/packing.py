@@ -142,6 +142,8 @@ def _fields(runs: Scenario, options: Options) -> Fields:
         own |= {
             "critical_density": diagram.critical_density,
             "capacity": diagram.max_flow,
+            "turning_density": diagram.turning_density,
+            "flow_limit": diagram.flow_limit,
             "gridlock_density": diagram.gridlock_density,
             "incident_factor": factor,
             "diagram.prepare": formula(diagram, "prepare"),

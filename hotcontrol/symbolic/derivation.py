@@ -154,9 +154,12 @@ def derive(scenario: Scenario) -> Derivation:
         if side.inverse is None:
             return expression
         # Eliminating ẽ₁ through p(ξ, λ) leaves the short form in p.
-        (hov,) = sympy.solve(side.share - share, sym.hov)
-        short = expression.subs(sym.hov, hov).replace(lambda x: x.is_Add, sympy.cancel)
-        return sympy.simplify(short)
+        # A diagram's real powers are hidden meanwhile, or sympy would multiply them out.
+        hidden = {x: sympy.Dummy() for x in side.share.atoms(sympy.Pow) if not x.exp.is_Integer}
+        (hov,) = sympy.solve(side.share.xreplace(hidden) - share, sym.hov)
+        short = expression.xreplace(hidden).subs(sym.hov, hov)
+        short = sympy.simplify(short.replace(lambda x: x.is_Add, sympy.cancel))
+        return short.xreplace({dummy: power for power, dummy in hidden.items()})
 
     def slope(expression: sympy.Expr, side: Relation) -> sympy.Expr:
         return in_share(expression, side, _P0).subs(at_rest)

@@ -46,9 +46,11 @@ def share_of_state(kind: type, branch: int) -> sympy.Expr:
 def _share(kind: type, branch: int) -> sympy.Expr:
     diagram = sym.with_symbols(kind)
     density = diagram.critical_density + lam
-    flow = sympy.cancel(density * diagram.branches()[branch].formula(density))
-    capacity = sympy.factor(flow.subs(lam, 0))
-    flow = capacity + sympy.factor(flow - capacity)
+    flow = density * diagram.branches()[branch].formula(density)
+    if flow.is_rational_function(lam):  # Factoring any other only multiplies out its powers.
+        flow = sympy.cancel(flow)
+        capacity = sympy.factor(flow.subs(lam, 0))
+        flow = capacity + sympy.factor(flow - capacity)
     inflow, _ = inflows(sym.hov, sym.sov, sym.share)
     outflow = sympy.Dummy()
     balance = sym.HOT_LANES.residual_rate(inflow, outflow / sym.HOT_LANES.outflow(1)) - xi

@@ -21,7 +21,7 @@ def test_diagram_follows_its_formula(paper, table):
     assert diagram.flow(densities) == pytest.approx(flows, abs=1e-9)
     assert diagram.speed(0.0) == 100
     assert diagram.critical_density == pytest.approx(reference.critical_density(table))
-    assert diagram.max_flow >= max(flows) - 1e-9
+    assert diagram.flow_limit >= max(flows) - 1e-9
     assert diagram.flow(diagram.free_flow_density(1900.0)) == pytest.approx(1900, rel=1e-12)
     assert diagram.free_flow_density(1e5) == pytest.approx(diagram.critical_density, rel=1e-6)
 
@@ -37,6 +37,7 @@ def test_diagram_follows_its_formula(paper, table):
         ),
         ("ramp", {21: "under-critical", 22: "critical", 500: "critical"}),
         ("atfd", {70 / 3: "critical", 24: "over-critical", 500: "over-critical"}),
+        ("smooth", {24: "under-critical", 25: "critical", 26: "over-critical"}),
     ],
 )
 def test_phases(paper, kind, phases):

@@ -72,7 +72,7 @@ def test_h_is_the_reciprocal_of_the_density_of_marginal_drivers(paper, name, sov
     [
         *zip(
             reference.DIAGRAMS.values(),
-            [(0, 0), (100, -20), (100, 0), (100, 0), (100, -20)],
+            [(0, 0), (100, -20), (100, 0), (100, 0), (100, -20), (80 * 0.8**2.5,) * 2],
             strict=True,
         ),
         ({**reference.DIAGRAMS["atfd"], "residual_flow_ratio": 1}, (100, 0)),

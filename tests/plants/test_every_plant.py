@@ -18,6 +18,7 @@ DIAGRAMS = {
     "trapezoidal": {"wave_speed": 20, "jam_density": 140, "capacity": 2000},
     "ramp": {"capacity": 2000},
     "atfd": {"wave_speed": 20, "jam_density": 120, "residual_flow_ratio": 0.8},
+    "smooth": {"target_speed": 80, "target_flow": 1800, "sharpness": 3},
 }
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import reference
 import sympy
 from matplotlib.contour import ContourSet
 from scipy.integrate import solve_ivp
@@ -219,4 +220,5 @@ def test_the_search_may_assume_that_the_slope_of_the_share_has_one_peak(name):
 
 @pytest.mark.parametrize("kind", DIAGRAMS)
 def test_the_search_may_assume_that_the_flow_has_one_peak(kind):
-    assert has_one_peak(corridor(kind=kind).hot.flow(np.linspace(0, 300, 3001)))
+    road = corridor().replace({"diagram": reference.DIAGRAMS[kind]}).hot
+    assert has_one_peak(road.flow(np.linspace(0, 300, 3001)))

@@ -94,7 +94,7 @@ def change(expression: Value, rates: dict[Value, Value]) -> Value:
 
 def flow_at(kind: type[Diagram], group: Group, density: Value) -> Value:
     """Return Q branch by branch, so that sympy cancels each one's division by the density."""
-    branches = rebuilt(kind, group.diagram.settings).branches()
+    branches = rebuilt(kind, group.diagram.settings).safe_branches()
     flows = [Piece(start, lambda x, speed=speed: x * speed(x)) for start, speed in branches]  # type: ignore[misc]
     return ops.piecewise(flows, density)
 
@@ -117,7 +117,7 @@ def _diagram(kind: type[Diagram]) -> Formulas:
     import sympy
 
     def on_branch(group: Group, at: Branch, of_speed: Callable[[Value], Value]) -> Value:
-        branches = rebuilt(kind, group.diagram.settings).branches()
+        branches = rebuilt(kind, group.diagram.settings).safe_branches()
         values = [of_speed(piece.formula(at.density)) for piece in branches]
         pieces = [Piece(index - 0.5, lambda _, x=x: x) for index, x in enumerate(values)]  # type: ignore[misc]
         return ops.piecewise(pieces, at.index)

@@ -41,6 +41,8 @@ class Group(Record):
     per_free_speed: float
     critical_density: float
     capacity: float
+    turning_density: float
+    flow_limit: float
     gridlock_density: float
     incident_factor: float
     diagram: Formula

@@ -119,7 +119,7 @@ def start_tubs(block: BathtubRun) -> None:
 
 @inlined
 def _find_compliant_density(block: BathtubRun, during: int) -> None:
-    """Bisect. No lane carries more than its capacity, which bounds the density at a speed."""
+    """Bisect. No lane carries more than its flow limit, which bounds the density at a speed."""
     part = 2.0
     for index in range(WIDTH):
         hot = member(block, index).hot
@@ -134,7 +134,7 @@ def _find_compliant_density(block: BathtubRun, during: int) -> None:
             found = where(met, run.hot.point.density, where(part == 1, -1.0, run.hot.touching))
             run.hot.touching = run.compliant_in_incident = found
             run.compliant_density = where(during > 0, run.compliant_density, found)
-            run.hot.point.density = found + part * run.hot.capacity / run.compliant_speed
+            run.hot.point.density = found + part * run.hot.flow_limit / run.compliant_speed
             run.hot.point.density = where(found < 0, 1e30, run.hot.point.density)
 
 

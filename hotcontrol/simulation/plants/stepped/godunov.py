@@ -125,13 +125,13 @@ def attempt(block: Road) -> None:
 
 @inlined
 def _sending(road: Road, cell: Cell, limit: float) -> float:
-    flow = where(cell.density < road.critical_density, cell.flow, road.capacity)
+    flow = where(cell.density < road.turning_density, cell.flow, road.flow_limit)
     return where(flow < limit * road.capacity, flow, limit * road.capacity)
 
 
 @inlined
 def _receiving(road: Road, cell: Cell) -> float:
-    return where(cell.density > road.critical_density, cell.flow, road.capacity)
+    return where(cell.density > road.turning_density, cell.flow, road.flow_limit)
 
 
 @inlined
@@ -221,5 +221,5 @@ def survey(block: Road) -> None:
             road.held = road.delayed = 0.0
     for index in range(WIDTH):
         road = member(block, index)
-        worst = min(road.worst_density, _MOST_APPARENT_FLOW * road.capacity / road.speed)
+        worst = min(road.worst_density, _MOST_APPARENT_FLOW * road.flow_limit / road.speed)
         road.detector_density = where(road.reads_worst > 0, worst, road.density)
