@@ -99,10 +99,11 @@ def command(
 
 
 def _describe(result: "Calibration") -> None:
-    from hotcontrol.report import calibration as words
+    from hotcontrol.report import calibration_words as words
+    from hotcontrol.report.calibration import parameter_rows
 
     say_paragraph(words.readings_sentence(result), result.detectors.notes)
-    common.print_rows(words.parameter_rows(result))
+    common.print_rows(parameter_rows(result))
     common.say("")
     say_paragraph("What the data do not determine:", result.assumptions)
     say_paragraph(words.replay_sentence(result))

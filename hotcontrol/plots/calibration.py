@@ -11,10 +11,10 @@ from hotcontrol.plots.style import GP, GREEN, GREY, HOT, ORANGE, axes, styled
 if TYPE_CHECKING:
     from hotcontrol.data.calibration.calibrate import Calibration
 
-_GROUPS = {"hot": ("HOV lanes", HOT), "gp": ("GP lanes", GP)}
+_COLOURS = {"hot": HOT, "gp": GP}
 _PREDICTORS = {
     "replay": ("Replay of this day's demand", None, "-"),
-    "forecast": ("Model on the other days' demand", ORANGE, "--"),
+    "counts": ("The same, counts uncorrected", ORANGE, "--"),
     "average": ("Time-of-day average", GREEN, ":"),
 }
 
@@ -27,11 +27,15 @@ def diagram_fit_plot(calibration: "Calibration", ax: Any = None) -> Figure:
     ----------
     calibration : Calibration
         The result of `calibrate`.
-    ax : array of two matplotlib.axes.Axes, optional
+    ax : array of matplotlib.axes.Axes, optional
+        One for each lane group that the road has.
     """
-    figure, panels = axes(ax, 9, 3.8, columns=2, sharey=True)
-    series, units = calibration.series, calibration.scenario.units
-    for panel, (group, (name, colour)) in zip(panels, _GROUPS.items(), strict=True):
+    road, series, units = calibration.road, calibration.series, calibration.scenario.units
+    figure, made = axes(ax, 9, 3.8, columns=len(road.groups), sharey=True)
+    panels = np.atleast_1d(made)
+    series = series[np.isin(series.index.date, calibration.days)]
+    for panel, group in zip(panels, road.groups, strict=False):
+        name, colour = road.names[group], _COLOURS[group]
         fit, measured = getattr(calibration, group), series[f"{group}_density"]
         panel.plot(
             *(measured, series[f"{group}_flow"], "."),
@@ -45,9 +49,12 @@ def diagram_fit_plot(calibration: "Calibration", ax: Any = None) -> Figure:
         beyond = np.linspace(seen[-1], 1.3 * max(seen[-1], fit.diagram.critical_density), 100)
         panel.plot(seen, fit.diagram.flow(seen), "k", label="Fitted")
         panel.plot(beyond, fit.diagram.flow(beyond), "k--", label="Assumed beyond the data")
+        if fit.kind == "smooth":
+            label = f"Flow at {fit.diagram.target_speed:g} {units.speed}"
+            panel.plot(fit.diagram.critical_density, fit.diagram.max_flow, "ko", label=label)
         panel.set(title=f"{name}: {fit.kind} diagram", xlabel=f"Density ({units.density})")
         panel.set_xlim(left=0)
-        panel.legend(loc="lower center")
+        panel.legend(loc="lower right")
     panels[0].set(ylabel="Flow (veh/h/lane)", ylim=(0, None))
     return figure
 
@@ -60,12 +67,16 @@ def replay_plot(calibration: "Calibration", ax: Any = None) -> Figure:
     ----------
     calibration : Calibration
         The result of `calibrate`.
-    ax : array of two matplotlib.axes.Axes, optional
+    ax : array of matplotlib.axes.Axes, optional
+        One for each lane group that the road has.
     """
-    figure, panels = axes(ax, 9, 5.6, rows=2, sharex=True)
+    road = calibration.road
+    figure, made = axes(ax, 9, 2.8 * len(road.groups), rows=len(road.groups), sharex=True)
+    panels = np.atleast_1d(made)
     replay, unit = calibration.replay, calibration.scenario.units.speed
     day = f" on {calibration.day}" if calibration.detectors.dated else ""
-    for panel, (group, (name, colour)) in zip(panels, _GROUPS.items(), strict=True):
+    for panel, group in zip(panels, road.groups, strict=False):
+        name, colour = road.names[group], _COLOURS[group]
         panel.plot(replay.speeds[f"{group}_measured"], "k.", markersize=3, label="Measured")
         for key, (label, own_colour, line) in _PREDICTORS.items():
             if (error := replay.errors[group][key]) is not None:
@@ -78,7 +89,7 @@ def replay_plot(calibration: "Calibration", ax: Any = None) -> Figure:
         panel.set(title=f"{name}{day}, {fitted}", ylabel=f"Speed ({unit})")
         panel.set_ylim(0, 1.08 * np.nanmax(replay.speeds))
         panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    panels[1].set_xlabel("Time of day (h)")
+    panels[-1].set_xlabel("Time of day (h)")
     return figure
 
 
@@ -90,11 +101,15 @@ def demand_plot(calibration: "Calibration", ax: Axes | None = None) -> Figure:
     start = calibration.replay.speeds.index[0] - scenario.demand.time[0]
     hours = start + np.array(scenario.demand.time)
     for group, rates, name in (("gp", "sov", "Lone drivers"), ("hot", "hov", "Carpools")):
-        lanes, colour = _GROUPS[group]
-        most = getattr(scenario.corridor, group).outflow(getattr(scenario, group).max_flow)
+        lanes, colour = calibration.road.names[group], _COLOURS[group]
+        diagram = getattr(scenario, group)
+        most = getattr(scenario.corridor, group).outflow(diagram.max_flow)
+        label = f"What the {lanes} can serve"
+        if speed := getattr(diagram, "target_speed", None):
+            label += f"\nat {speed:g} {scenario.units.speed}"
         panel.plot(hours, getattr(scenario.demand, rates), color=colour, label=name)
         line = "--" if group == "gp" else ":"
-        panel.axhline(most, color=GREY, linestyle=line, label=f"What the {lanes} can serve")
+        panel.axhline(most, color=GREY, linestyle=line, label=label)
     panel.set(title="Demand in the scenario", xlabel="Time of day (h)", ylim=(0, None))
     panel.set_ylabel("Trips started (veh/h)")
     panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))

@@ -1,13 +1,13 @@
-"""A calibration as words, as JSON and as a page."""
+"""A calibration as tables, as JSON and as a page."""
 
 import math
 from pathlib import Path
 from typing import Any
 
-from hotcontrol.data.calibration.assumptions import LANES
 from hotcontrol.data.calibration.calibrate import Calibration
 from hotcontrol.data.calibration.diagram_fit import DiagramFit
 from hotcontrol.plots.calibration import demand_plot, diagram_fit_plot, replay_plot
+from hotcontrol.report import calibration_words as words
 from hotcontrol.report.formats import number
 from hotcontrol.report.page import page_files
 
@@ -24,13 +24,18 @@ def calibration_page(calibration: Calibration, path: Path, scenario_file: Path) 
         "calibration.html",
         figures,
         result=calibration,
-        lanes=LANES,
+        lanes=calibration.road.names,
         scenario_file=scenario_file.name,
-        verdict=verdict(calibration),
-        readings=readings_sentence(calibration),
+        verdict=words.verdict(calibration),
+        readings=words.readings_sentence(calibration),
         parameters=parameter_rows(calibration),
-        replay=replay_sentence(calibration),
-        rule=rule_sentence(calibration),
+        fitness=words.fitness_sentence(calibration),
+        replay=words.replay_sentence(calibration),
+        delay=words.delay_sentence(calibration),
+        days=words.days_sentence(calibration),
+        plan=words.plan_sentence(calibration),
+        candidates=candidate_rows(calibration),
+        rule=words.rule_sentence(calibration),
         rules=rule_rows(calibration),
     )
 
@@ -38,35 +43,31 @@ def calibration_page(calibration: Calibration, path: Path, scenario_file: Path) 
 def calibration_data(calibration: Calibration) -> dict[str, Any]:
     """Return what ``--json`` prints."""
     scenario, replay = calibration.scenario, calibration.replay
+    own = replay.scenario_delay
     return {
         "units": scenario.units.name,
-        **{group: _fit_data(getattr(calibration, group)) for group in LANES},
+        **{group: _fit_data(getattr(calibration, group)) for group in calibration.road.names},
         "corridor": scenario.corridor,
         "readings": calibration.detectors.counts,
         "day": str(calibration.day) if calibration.detectors.dated else None,
-        "replay": {"held_out": replay.held_out, "speed_error": replay.errors},
+        "lane_today": calibration.road.use.today,
+        "days_used": [str(day) for day in calibration.days]
+        if calibration.detectors.dated
+        else None,
+        "days": scenario.document["days"],
+        "replay": {
+            "held_out": replay.held_out,
+            "speed_error": replay.errors,
+            "delay": {"measured": replay.delay.measured, "model": replay.delay.model},
+            "scenario_delay": {"measured": own.measured, "model": own.model},
+            "fit_to_design_on": not replay.faults,
+            "faults": replay.faults,
+        },
         "suitability": calibration.suitability,
         "hovs_paying": calibration.hovs_paying,
         "carpool_rules": calibration.carpool_rules.to_dict("records"),
         "assumptions": [*calibration.assumptions, *calibration.detectors.notes],
     }
-
-
-def verdict(calibration: Calibration) -> str:
-    word = calibration.suitability.verdict
-    return f"Under today's carpool rule, this corridor is a {word} candidate for tolling."
-
-
-def readings_sentence(calibration: Calibration) -> str:
-    counts, detectors = calibration.detectors.counts, calibration.detectors
-    working = len(detectors.readings[["group", "station"]].drop_duplicates())
-    faults = [f"{counts['imputed']:,} imputed"]
-    faults += [f"{counts[name]:,} {name}" for name in ("missing", "impossible") if counts[name]]
-    merged = f" and merged {counts['repeated']:,} repeated" if counts["repeated"] else ""
-    return (
-        f"Used {counts['kept']:,} readings from {working:,} stations. "
-        f"Dropped {', '.join(faults)}{merged}."
-    )
 
 
 def parameter_rows(calibration: Calibration) -> list[list[str]]:
@@ -78,57 +79,33 @@ def parameter_rows(calibration: Calibration) -> list[list[str]]:
         "wave_speed": f"wave speed ({units.speed})",
         "jam_density": f"jam density ({units.density})",
     }
-    rows = [["", *LANES.values()], ["diagram", *(fit.kind for fit in fits)]]
+    further = {
+        "target_speed": f"target speed ({units.speed})",
+        "target_flow": "flow at that speed (veh/h/lane)",
+    }
+    rows = [["", *calibration.road.names.values()], ["diagram", *(fit.kind for fit in fits)]]
     for name in dict.fromkeys([*labels, *fits[0].values, *fits[1].values]):
-        rows.append([labels.get(name, name.replace("_", " ")), *(_cell(f, name) for f in fits)])
+        label = (labels | further).get(name, name.replace("_", " "))
+        rows.append([label, *(_cell(fit, name) for fit in fits)])
     return rows
 
 
-def replay_sentence(calibration: Calibration) -> str:
-    replay, unit = calibration.replay, calibration.scenario.units.speed
-    hot, gp = replay.errors["hot"], replay.errors["gp"]
-
-    def pair(name: str) -> str:
-        return f"{number(hot[name], 2)} {unit} (HOV) and {number(gp[name], 2)} {unit} (GP)"
-
-    stuck = ""
-    if replay.gridlock_time is not None:
-        stuck = f" The replay gridlocks at hour {replay.gridlock_time:.1f}."
-    if stuck or _drifts(calibration):
-        stuck += (
-            " On a falling branch, small errors in demand grow for as long as the queue lasts; at "
-            f"the measured densities, the diagrams miss by {pair('diagram')}. --diagram ramp gives "
-            "a steadier model."
-        )
-    if not replay.held_out:
-        return (
-            "With one day of data, none could be left out. Replaying the fitted day itself misses "
-            f"its speeds by {pair('replay')}, which flatters the model.{stuck}"
-        )
-    worse = [LANES[g] for g, e in replay.errors.items() if (e["replay"] or 0) > (e["average"] or 0)]
-    ending = (
-        f" The average does better in the {' and the '.join(worse)}, so use the model to compare "
-        "pricing rules, not to predict speeds."
-    )
-    return (
-        f"On a day left out of the fit, the replay misses measured speeds by {pair('replay')}. "
-        f"A time-of-day average misses by {pair('average')}.{ending if worse else ''}{stuck}"
-    )
-
-
-def rule_sentence(calibration: Calibration) -> str:
-    """Say what the stricter carpool rule changes, or how to ask."""
-    share = calibration.hovs_paying
-    if not share:
-        return "To write the scenario for a stricter carpool rule, give --hovs-paying, as in 0.5."
-    rules = calibration.carpool_rules.set_index("hovs_paying")
-    today, then = rules.loc[0.0], rules.loc[share]
-    return (
-        f"In the scenario, {share:.0%} of today's carpools must pay. The rest fill the HOT lanes "
-        f"for {then['hours_full']:.1f} h instead of {today['hours_full']:.1f} h. Delay under a "
-        f"full-information toll is {_delay(then['priced_delay'])} vehicle-hours, against "
-        f"{_delay(today['hov_only_delay'])} today with no toll."
-    )
+def candidate_rows(calibration: Calibration) -> list[list[str]]:
+    """Return the table of the diagrams tried; the first row is the header."""
+    road = calibration.road
+    fits = [getattr(calibration, group) for group in road.groups]
+    rows = {one.kind: [one.kind] for one in sorted(fits[0].candidates, key=lambda one: one.kind)}
+    for fit in fits:
+        for one in fit.candidates:
+            cell = f"{100 * one.error:.1f} %"
+            if one.left_out_error is not None:
+                cell += f"; {one.left_out_error:.1f} {road.units.speed} on days left out"
+            if one.kind == fit.kind:
+                cell += "; chosen" if one.supported else "; assumed"
+            elif not one.supported:
+                cell += "; its falling branch is not seen"
+            rows[one.kind].append(cell)
+    return [["diagram tried", *(road.names[group] for group in road.groups)], *rows.values()]
 
 
 def rule_rows(calibration: Calibration) -> list[list[str]]:
@@ -141,25 +118,12 @@ def rule_rows(calibration: Calibration) -> list[list[str]]:
         [
             f"{row.hovs_paying:.0%}",
             f"{row.hours_full:.1f}",
-            _delay(row.hov_only_delay),
-            _delay(row.priced_delay),
+            words.delay_text(row.hov_only_delay),
+            words.delay_text(row.priced_delay),
             "–" if math.isnan(row.priced_compliance) else f"{row.priced_compliance:.0%}",
         ]
         for row in calibration.carpool_rules.itertuples()
     ]
-
-
-def _drifts(calibration: Calibration) -> bool:
-    """Tell whether a falling branch made the replay much worse than its diagram."""
-    return any(
-        getattr(calibration, group).kind != "ramp"
-        and (errors["replay"] or 0) > 3 * (errors["diagram"] or 0) + 1
-        for group, errors in calibration.replay.errors.items()
-    )
-
-
-def _delay(value: float) -> str:
-    return "gridlock" if math.isnan(value) else f"{value:,.0f}"
 
 
 def _cell(fit: DiagramFit, name: str) -> str:
@@ -167,6 +131,8 @@ def _cell(fit: DiagramFit, name: str) -> str:
     if value is not None and interval is not None:
         middle, low, high = (number(x, 4 if value > 100 else 3) for x in (value, *interval))
         return f"{middle} ({low} to {high})"
+    if name == "target_speed" and name in vars(fit.diagram):
+        return f"{fit.diagram.target_speed:g}, set"
     if name in vars(fit.diagram):
         return f"not determined; {number(getattr(fit.diagram, name), 3)} assumed"
     return "not determined" if name in fit.values else "–"
@@ -179,7 +145,7 @@ def _fit_data(fit: DiagramFit) -> dict[str, Any]:
         "intervals": fit.intervals,
         "assumed": {key: value for key, value in vars(fit.diagram).items() if not fit.values[key]},
         "candidates": [
-            {"kind": one.kind, "error": one.error, "supported": one.supported}
+            {key: getattr(one, key) for key in ("kind", "error", "supported", "left_out_error")}
             for one in fit.candidates
         ],
     }

@@ -9,7 +9,13 @@ import tomlkit
 from hotcontrol.data.calibration.calibrate import Calibration
 from hotcontrol.data.calibration.diagram_fit import DiagramFit
 from hotcontrol.model.units import Units
-from hotcontrol.report.calibration import readings_sentence, verdict
+from hotcontrol.report.calibration_words import (
+    days_sentence,
+    fitness_sentence,
+    plan_sentence,
+    readings_sentence,
+    verdict,
+)
 from hotcontrol.report.formats import number
 
 _WIDTH = 98
@@ -21,6 +27,7 @@ def scenario_toml(calibration: Calibration) -> str:
     comments = _comments(calibration)
     lines = _paragraph(f"Written by `hotcontrol calibrate`. {readings_sentence(calibration)}")
     lines += _paragraph(" ".join([verdict(calibration), *calibration.suitability.reasons]))
+    lines += _paragraph(" ".join([fitness_sentence(calibration), *calibration.replay.faults]))
     lines += ["#", "# What the data do not determine:"]
     for sentence in calibration.assumptions:
         lines += textwrap.wrap(sentence, _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
@@ -41,6 +48,7 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
     moved = f" {calibration.hovs_paying:.0%} of the carpools are moved from hov to sov."
     return {
         "corridor": {
+            "": plan_sentence(calibration),
             "length": units.length,
             "mean_trip": f"{units.length}; given, not measured",
             "gp_lanes": "the mean along the corridor",
@@ -48,7 +56,7 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
         "diagram.hot": _diagram_comments(calibration.hot, units),
         "diagram.gp": _diagram_comments(calibration.gp, units),
         "choice": {
-            "": "Assumed. `hotcontrol estimate` finds these from toll records.",
+            "": "Not measured. `hotcontrol estimate` finds these from toll records.",
             "mean_vot": "$/h",
         },
         "controller": {
@@ -57,21 +65,25 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
             "max_toll": units.toll,
         },
         "uncertainty": {"": "Assumed: the cases that `design` and `compare` cover."},
+        "days": {
+            "": f"{days_sentence(calibration)} A key left out takes its default.",
+            "mean_vot": "$/h; assumed",
+        },
         "initial": {"": f"Measured at {start}, in {units.density}."},
         "run": {"duration": "h"},
         "demand": {
-            "": f"Trips started per hour, by conservation of vehicles; hours count from {start}."
-            + moved * bool(calibration.hovs_paying)
+            "": "Trips started per hour: those that give the measured densities on these diagrams. "
+            f"Hours count from {start}." + moved * bool(calibration.hovs_paying)
         },
     }
 
 
 def _diagram_comments(fit: DiagramFit, units: Units) -> dict[str, str]:
-    unit = {"capacity": "veh/h/lane", "jam_density": units.density}
-    unit |= dict.fromkeys(["free_speed", "wave_speed"], units.speed)
+    unit = {"capacity": "veh/h/lane", "target_flow": "veh/h/lane", "jam_density": units.density}
+    unit |= dict.fromkeys(["free_speed", "wave_speed", "target_speed"], units.speed)
     comments = {}
     for key in vars(fit.diagram):
-        source = "assumed"
+        source = "set; slower traffic is congested" if key == "target_speed" else "assumed"
         if interval := fit.intervals[key]:
             source = f"fitted, 95 % interval {number(interval[0])} to {number(interval[1])}"
         comments[key] = f"{unit[key]}; {source}" if key in unit else source

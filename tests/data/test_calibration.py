@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from roads import CONGESTED, HOURS, LENGTH, TRIP, delay, detectors, hours_above, hump, humps, write
+from roads import ramp as RAMP
 
-from hotcontrol import InputError, calibrate
-from hotcontrol.data.calibration import diagram_fit
+from hotcontrol import InputError, calibrate, load_scenario, simulate
+from hotcontrol.data.calibration.replay_fit import MeasuredDays
 
-HOURS = (np.arange(288) + 0.5) / 12
-LANES = {"hot": 1, "gp": 3}
-LENGTH, TRIP = 6, 4
 TRIANGLE = {"free_speed": 100, "wave_speed": 20, "jam_density": 120, "capacity": 2000}
 # Each diagram's flow, written out here so that the package's own equations are not the reference.
 DIAGRAMS = {
@@ -27,41 +26,30 @@ DIAGRAMS = {
         {**TRIANGLE, "residual_flow_ratio": 0.6},
     ),
     "ramp": (lambda k: np.minimum(100 * k, 1800), {"free_speed": 100, "capacity": 1800}),
+    "smooth": (
+        lambda k: ((100 * k) ** -3 + 2000.0**-3) ** (-1 / 3),
+        {
+            "free_speed": 100,
+            "capacity": 2000,
+            "target_flow": 2000 * (1 - (CONGESTED / 100) ** 3) ** (1 / 3),
+            "sharpness": 3,
+        },
+    ),
 }
 
 
-@pytest.fixture(autouse=True)
-def fewer_resamples(monkeypatch):
-    monkeypatch.setattr(diagram_fit, "RESAMPLES", 12)
-
-
-def hump(top):
-    return 4 + (top - 4) * np.exp(-(((HOURS - 12) / 4) ** 2))
-
-
-def detectors(path, days, noise=0.0):
-    """Write a file from (flow function, HOT top density, GP top density) for each day."""
-    random, tables = np.random.default_rng(1), []
-    for day, (flow, *tops) in enumerate(days):
-        for (group, lanes), top in zip(LANES.items(), tops, strict=True):
-            density, errors = hump(top), random.normal(1, noise, (2, 288))
-            columns = {
-                "time": pd.date_range(f"2024-03-{18 + day}", periods=288, freq="5min"),
-                "flow_vph": flow(density) * lanes * errors[0],
-                "speed_kmh": flow(density) / density * errors[1],
-            }
-            tables.append(pd.DataFrame(columns).assign(type=group, lanes=lanes, length=LENGTH))
-    pd.concat(tables).to_csv(path / "detectors.csv", index=False)
-    return path / "detectors.csv"
-
-
-RAMP = DIAGRAMS["ramp"][0]
+def queue(flow):
+    """A day with a queue at 45 veh/km from 10:00 to 14:00, which passes `flow`, after 1,800."""
+    hours = [0, 8, 9, 10, 14, 15, 16, 24]
+    density = np.interp(HOURS, hours, [4, 17, 19, 45, 45, 17, 15, 4])
+    flows = np.interp(HOURS, hours, [400, 1650, 1800, flow, flow, flow, 1450, 400])
+    return humps(RAMP, 10, None) | {"gp": (flows, density)}
 
 
 @pytest.mark.parametrize("kind", DIAGRAMS)
 def test_a_known_diagram_is_chosen_and_recovered(tmp_path, kind):
     flow, truth = DIAGRAMS[kind]
-    result = calibrate(detectors(tmp_path, [(flow, 85, 90)] * 2, noise=0.03), mean_trip=TRIP)
+    result = calibrate(detectors(tmp_path, [(flow, 85, 90)], noise=0.03), mean_trip=TRIP)
     for fit in (result.hot, result.gp):
         assert fit.kind == kind
         known = {name: value for name, value in fit.values.items() if value is not None}
@@ -108,8 +96,52 @@ def test_a_lane_that_never_fills_has_an_assumed_capacity(tmp_path):
     assert not result.replay.held_out
     assert result.replay.errors["gp"]["average"] is None
     assert result.suitability.verdict == "promising"
-    # The hump is above the critical 18 veh/km for 8·√ln(36/14) hours.
-    assert result.suitability.peak_hours == pytest.approx(8 * np.log(36 / 14) ** 0.5, abs=0.2)
+    peak = hours_above(1800 / CONGESTED, 40)
+    assert result.suitability.peak_hours == pytest.approx(peak, abs=0.2)
+
+
+def test_a_sag_in_speed_is_not_capacity(tmp_path):
+    day = humps(RAMP, None, 40) | humps(lambda k: k * (100 - 0.1 * k**2), 11, None)
+    result = calibrate(write(tmp_path, [day], noise=0.01), mean_trip=TRIP)
+    assert result.hot.values["capacity"] is result.hot.values["target_flow"] is None
+    assert result.scenario.hot.max_flow == pytest.approx(1800, rel=0.02)
+    assert result.scenario.hot.speed(11) == pytest.approx(87.9, rel=0.03)
+    assert (result.suitability.verdict, result.suitability.delay_while_full) == ("promising", 0)
+
+
+def test_a_queue_that_passes_less_than_the_flow_before_it_is_reproduced(tmp_path):
+    result = calibrate(write(tmp_path, [queue(1480)] * 3, noise=0.005), mean_trip=TRIP)
+    replay, measured = result.replay, delay(queue(1480), result.scenario.gp.free_speed)
+    assert replay.faults == ()
+    assert replay.delay.measured == pytest.approx(measured, rel=0.05)
+    assert 1 / 1.5 < replay.delay.model / measured < 1.5
+    assert replay.errors["gp"]["replay"] < replay.errors["gp"]["counts"] / 2
+    errors = {one.kind: one.left_out_error for one in result.gp.candidates if one.left_out_error}
+    assert len(errors) > 1 and result.gp.kind == min(errors, key=errors.get)
+    untolled = simulate(result.scenario.replace({"controller": {"rule": "hov_only"}}))
+    assert untolled.metrics.total_delay == pytest.approx(measured, rel=0.1)
+
+
+def test_a_model_that_misses_the_queue_is_not_fit_to_design_on(tmp_path, cli):
+    path = write(tmp_path, [humps(RAMP, 10, 30), queue(1300)])
+    out = tmp_path / "a.toml"
+    printed = cli(
+        "calibrate", path, "--mean-trip", TRIP, "--day", "2024-03-19", "--out", out
+    ).stdout
+    for text in (printed, out.read_text("utf-8"), out.with_suffix(".html").read_text("utf-8")):
+        words = " ".join(text.replace("#", "").split())
+        assert "not fit to design on" in words
+        assert f"the road had {delay(queue(1300)):,.0f}" in words
+
+
+def test_the_quick_replay_of_the_fit_agrees_with_the_simulator():
+    road = load_scenario("commuter").replace({"controller": {"rule": "hov_only"}})
+    run = simulate(road, output_step="5 min").table
+    trips = road.demand.at(run["time"].to_numpy())[1]
+    density = run["gp_density"].to_numpy()[None]
+    days = MeasuredDays(road.corridor.gp, 1 / 12, density, density, trips[None], density > 0)
+    found = days.replayed(road.gp, trips[None, None], np.array([0]))
+    np.testing.assert_allclose(found[0], density, rtol=0.03)
 
 
 def test_a_falling_branch_that_was_not_seen_is_assumed_only_on_request(tmp_path):
@@ -122,7 +154,8 @@ def test_a_falling_branch_that_was_not_seen_is_assumed_only_on_request(tmp_path)
 
 
 @pytest.mark.parametrize(
-    ("tops", "reason"), [((10, 15), "hardly ever congested"), ((45, 40), "federal standard")]
+    ("tops", "reason"),
+    [((10, 21), "hardly ever congested"), ((45, 40), "federal standard"), ((24.5, 26), "fill")],
 )
 def test_poor_candidates_are_called_poor(tmp_path, tops, reason):
     found = calibrate(detectors(tmp_path, [(RAMP, *tops)]), mean_trip=TRIP).suitability
@@ -137,7 +170,7 @@ def test_a_stricter_rule_moves_carpools_and_frees_the_lane(tmp_path):
     np.testing.assert_allclose(strict.scenario.demand.hov, 0.6 * hov, atol=0.1)
     np.testing.assert_allclose(strict.scenario.demand.sov, sov + 0.4 * hov, atol=0.1)
     rules = strict.carpool_rules.set_index("hovs_paying")
-    assert rules.loc[0, "hours_full"] == pytest.approx(8 * np.log(41 / 14) ** 0.5, abs=0.2)
+    assert rules.loc[0, "hours_full"] == pytest.approx(hours_above(18, 45), abs=0.2)
     assert rules.loc[0.4, "hours_full"] == 0
     assert rules.loc[0.4, "priced_delay"] < rules.loc[0.4, "hov_only_delay"] / 2
 
@@ -147,6 +180,8 @@ def test_a_stricter_rule_moves_carpools_and_frees_the_lane(tmp_path):
     [
         ({"mean_trip": float("nan")}, "--mean-trip"),
         ({"hovs_paying": 40}, "--hovs-paying"),
+        ({"carpool_share": 0.1}, "--carpool-share is for a road with no HOV lane"),
+        ({"paying_share": 60}, "--paying-share"),
         ({"day": "2024-04-01"}, "--day.*2024-03-18"),
         ({"diagram": "triangle"}, "Did you mean 'triangular'"),
         ({"columns": {"sped": "x"}}, "Did you mean 'speed'"),

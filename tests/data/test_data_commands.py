@@ -8,17 +8,11 @@ import numpy as np
 import pytest
 
 import hotcontrol
-from hotcontrol.data.calibration import diagram_fit
 from hotcontrol.tables.demand import read_demand
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES, REAL = ROOT / "examples", ROOT.parent / "shared" / "data"
 needs_real_data = pytest.mark.skipif(not REAL.is_dir(), reason="the real files are not distributed")
-
-
-@pytest.fixture(autouse=True)
-def fewer_resamples(monkeypatch):
-    monkeypatch.setattr(diagram_fit, "RESAMPLES", 20)
 
 
 def test_calibrate_writes_the_corridor_that_made_the_sample(cli, tmp_path):
@@ -34,6 +28,13 @@ def test_calibrate_writes_the_corridor_that_made_the_sample(cli, tmp_path):
     # The middle day of the sample has the commuter corridor's demand.
     assert np.mean(written.demand.at(np.linspace(2.2, 2.8))[1]) == pytest.approx(14700, rel=0.02)
     assert written.hot.jam_density == written.gp.jam_density
+    # Its three mornings are at 0.97, 1 and 1.03, and a uniform range is √3 deviations each way.
+    assert written.days.demand_level == pytest.approx(
+        1 + 0.03 * 3**0.5 * np.array([-1, 1]), abs=0.01
+    )
+    assert found["replay"]["delay"]["model"] == pytest.approx(
+        found["replay"]["delay"]["measured"], rel=0.1
+    )
     assert "veh/km/lane; assumed" in out.read_text(encoding="utf-8")
     assert "promising candidate" in out.with_suffix(".html").read_text(encoding="utf-8")
 
@@ -93,6 +94,18 @@ def test_sr57_corridor():
     _, hov, sov = read_demand(REAL.parent / "scenarios" / "sr57-demand.csv")
     assert sum(result.scenario.demand.hov) == pytest.approx(hov.sum(), rel=0.02)
     assert sum(result.scenario.demand.sov) == pytest.approx(sov.sum(), rel=0.02)
+
+
+@needs_real_data
+def test_orange_county_corridors_are_reproduced():
+    files = sorted(REAL.glob("pems_orange_county/*"))
+    results = [hotcontrol.calibrate(file, mean_trip=2) for file in files]
+    errors = [x.replay.errors[group]["replay"] for x in results for group in ("hot", "gp")]
+    assert np.mean(errors) <= 4.5
+    for result in results:
+        assert 1 / 1.5 < result.replay.delay.model / result.replay.delay.measured < 1.5
+        assert [day.day for day in result.days] == [18, 19, 20, 21]
+    assert [x.suitability.verdict for x in results] == ["poor", "poor", "promising", "poor"]
 
 
 @needs_real_data

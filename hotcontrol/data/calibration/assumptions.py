@@ -1,146 +1,91 @@
-"""Fill in what detector data leave open, and say so."""
+"""Say what a calibrated scenario assumes besides its diagrams."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
-from hotcontrol.data.calibration.diagram_fit import DiagramFit, build
-from hotcontrol.data.calibration.points import Points
+from hotcontrol.data.calibration.drivers import VOT_RANGE
+from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.detectors.corridor import covered_lengths
-from hotcontrol.data.detectors.layouts import GROUPS
 from hotcontrol.data.detectors.reader import Detectors
-from hotcontrol.model.diagrams import Diagram, Ramp, Triangular
-from hotcontrol.model.units import Units
 from hotcontrol.scenario import Scenario
 
-USUAL_CAPACITY = 1800.0
-USUAL_FREE_MPH = 65.0
-USUAL_WAVE_MPH = 12.0
-USUAL_RESIDUAL = 0.8
-LANES = {"hot": "HOV lanes", "gp": "GP lanes"}
 
-
-def completed(
-    fits: Mapping[str, DiagramFit], points: Mapping[str, Points], units: Units
-) -> dict[str, DiagramFit]:
-    """Return the fits with a usable diagram each, and the assumptions that it rests on."""
-    return {
-        group: _completed(group, fits[group], fits[other], points[group], units)
-        for group, other in zip(GROUPS, GROUPS[::-1], strict=True)
-    }
-
-
-def _completed(
-    group: str, fit: DiagramFit, other: DiagramFit, points: Points, units: Units
-) -> DiagramFit:
-    lanes, diagram, said = LANES[group], fit.diagram, []
-    flows = points.density * points.speed
-    unfilled = fit.values["capacity"] is None and isinstance(diagram, Ramp)
-    falls = isinstance(other.diagram, Triangular) and (other.values["capacity"] or 0) > flows.max()
-    if unfilled and falls and fit.values["free_speed"]:
-        # A lane that could never break down would invite a design that overfills it.
-        borrowed = build(other.kind, {**vars(other.diagram), "free_speed": diagram.free_speed})
-        sentence = (
-            f"The {lanes} are too seldom congested to show their capacity, wave speed or jam "
-            "density. Assumed: the other lane group's diagram, with their own free speed."
-        )
-        return replace(_as_kind(fit, other.kind, borrowed), assumptions=(sentence,))
-    if unfilled:
-        capacity, source = _assumed_capacity(float(flows.max()), other)
-        diagram = Ramp(diagram.free_speed, capacity)
-        said.append(
-            f"The {lanes} are too seldom congested to show their capacity. Assumed: "
-            f"{capacity:,.0f} veh/h a lane, {source}."
-        )
-    if fit.values["free_speed"] is None and isinstance(diagram, Ramp):
-        speed = max(USUAL_FREE_MPH * units.per_mile, float(points.speed.max()))
-        diagram = replace(diagram, free_speed=speed)
-        said.append(
-            f"The {lanes} never flow freely. Assumed: {speed:.0f} {units.speed} if they did."
-        )
-    open_keys = [key for key in vars(diagram) if fit.values[key] is None]
-    if open_keys and not isinstance(diagram, Ramp):
-        said.append(
-            f"The data of the {lanes} do not determine {' or '.join(open_keys)}. Assumed: the "
-            f"fitted {fit.kind} curve goes on beyond the densities seen."
-        )
-    densest = points.far_flow
-    if fit.values["capacity"] and densest > 1.1 * diagram.max_flow:
-        said.append(
-            f"Flow in the {lanes} is still rising at the highest densities, to {densest:,.0f} "
-            "veh/h a lane, so the fitted capacity is not a ceiling."
-        )
-    return replace(fit, diagram=diagram, assumptions=tuple(said))
-
-
-def with_congested_branch(
-    group: str, fit: DiagramFit, kind: str | None, points: Points, units: Units
-) -> DiagramFit:
-    """Say what a ramp assumes past capacity, or give it the falling branch of the `kind` asked."""
-    if not isinstance(fit.diagram, Ramp):
-        return fit
-    ramp, assumed = fit.diagram, "flow stays at capacity however dense the traffic"
-    if kind and kind != "ramp":
-        wave = USUAL_WAVE_MPH * units.per_mile
-        corner = ramp.critical_density
-        if kind == "trapezoidal":
-            corner = max(corner, points.density.max(initial=0))
-        values = {"wave_speed": wave, "jam_density": corner + ramp.capacity / wave}
-        diagram = build(kind, {**vars(ramp), **values, "residual_flow_ratio": USUAL_RESIDUAL})
-        fit = _as_kind(fit, kind, diagram)
-        assumed = (
-            f"the {kind} diagram asked for, with a usual wave speed of {wave:.0f} {units.speed}"
-        )
-    sentence = (
-        f"The {LANES[group]} show no clear falling branch, so wave speed and jam density are not "
-        f"determined. Assumed: {assumed}."
-    )
-    return replace(fit, assumptions=(*fit.assumptions, sentence))
-
-
-def _as_kind(fit: DiagramFit, kind: str, diagram: Diagram) -> DiagramFit:
-    """Return the fit with another diagram, whose further keys count as not determined."""
-    unknown = dict.fromkeys(vars(diagram))
-    values, intervals = {**unknown, **fit.values}, {**unknown, **fit.intervals}
-    return replace(fit, kind=kind, diagram=diagram, values=values, intervals=intervals)
-
-
-def _assumed_capacity(highest: float, other: DiagramFit) -> tuple[float, str]:
-    borrowed = other.values["capacity"]
-    if borrowed and borrowed > highest:
-        return borrowed, "as in the other lane group"
-    if highest < USUAL_CAPACITY:
-        return USUAL_CAPACITY, "a usual freeway value"
-    return highest, "the highest flow seen"
-
-
-def scenario_assumptions(scenario: Scenario, detectors: Detectors, day: pd.DataFrame) -> list[str]:
-    """Say what the scenario assumes besides its diagrams."""
-    corridor, units, controller = scenario.corridor, scenario.units, scenario.controller
-    said = [
+def scenario_assumptions(
+    road: Road, scenario: Scenario, detectors: Detectors, day: pd.DataFrame, fits_drivers: bool
+) -> Iterator[str]:
+    """Yield a sentence or two for each. `fits_drivers` says that the tolls chose the drivers."""
+    corridor, units, controller = road.corridor, road.units, scenario.controller
+    yield (
         f"No detector measures trip length. Assumed: {corridor.mean_trip:g} {units.length}, as "
-        "given. The recovered demand is roughly in inverse proportion to it.",
-        "Every vehicle in the HOV lanes is taken for a carpool, and every one in the GP lanes for "
-        "a lone driver. Demand that congestion turned away is not seen.",
-        "Detectors do not show the value of time. Assumed: lognormal with a mean of "
-        f"${scenario.document['choice']['mean_vot']:g}/h, and tolls of {controller.min_toll:g} to "
-        f"{controller.max_toll:g} {units.toll} set every 5 minutes.",
-    ]
+        "given. The recovered demand is roughly in inverse proportion to it."
+    )
+    yield f"{_classes(road, day)} Demand that congestion turned away is not seen."
+    yield (
+        f"{_drivers(scenario.document['choice'], fits_drivers)} Tolls are assumed to be "
+        f"{controller.min_toll:g} to {controller.max_toll:g} {units.toll}, set every 5 minutes."
+    )
+    yield from _days(scenario, road.step)
     working = detectors.readings.groupby("group", observed=True)["station"].nunique()
     if working.min() < 3:
-        said.append(
-            f"With {working['hot']} HOV and {working['gp']} GP stations, the diagrams are those of "
-            f"a point on the road. They are assumed to hold for {corridor.length:g} "
+        yield (
+            f"With only {working.min()} of a lane group's stations to average, its diagram may be "
+            f"that of a point on the road. It is assumed to hold for {corridor.length:g} "
             f"{units.length}; --length changes that."
         )
     covered = covered_lengths(detectors)
-    if covered["hot"] < 0.7 * covered["gp"]:
-        said.append(
-            f"HOV stations cover {covered['hot']:.3g} {units.length} and GP stations "
-            f"{covered['gp']:.3g}. The HOV lanes are assumed to run all the way; --postmiles "
-            "narrows the corridor."
+    if "hot" in road.groups and covered["hot"] < 0.7 * covered["gp"]:
+        yield (
+            f"Stations cover {covered['hot']:.3g} {units.length} of the {road.names['hot']} and "
+            f"{covered['gp']:.3g} of the GP lanes. Both are assumed to run all the way; "
+            "--postmiles narrows the corridor."
         )
     if (gap := day.index.diff().max()) > 1.01:
-        said.append(f"The day's readings have a gap of {gap:.1f} h. Demand is interpolated there.")
-    return said
+        yield f"The day's readings have a gap of {gap:.1f} h. Demand is interpolated there."
+
+
+def _classes(road: Road, day: pd.DataFrame) -> str:
+    use = road.use
+    if use.today == "hov":
+        return (
+            "Every vehicle in the HOV lanes is taken for a carpool, and every one in the GP lanes "
+            "for a lone driver."
+        )
+    if use.today == "none":
+        return (
+            f"As given, {use.carpool_share:.0%} of the vehicles are carpools at every hour. All of "
+            "them take the new lane, and it draws no new trips."
+        )
+    share = "The files give the share of the HOT lanes' vehicles that pay"
+    if use.paying_share is not None:
+        share = f"As given, {use.paying_share:.0%} of the HOT lanes' vehicles pay at every hour"
+    tolls = "With no tolls recorded, the replay keeps every vehicle where it was counted."
+    if "toll" in day:
+        tolls = "The replay posts each hour's mean toll, and none where the record is blank."
+    return f"{share}; they count as lone drivers, and the rest as carpools. {tolls}"
+
+
+def _drivers(choice: Mapping[str, Any], fitted: bool) -> str:
+    kind, mean = choice.get("distribution", "logit"), choice["mean_vot"]
+    drivers = f"{kind} drivers with a mean value of time of ${mean:g}/h"
+    if not fitted:
+        return f"Detectors do not show what drivers would pay. Assumed: {drivers}."
+    at_limit = not 1.1 * VOT_RANGE[0] < mean < VOT_RANGE[1] / 1.1
+    return (
+        f"The recorded tolls come closest to giving the measured traffic with {drivers}. "
+        + "That is the end of the range tried, so time saved does not explain who pays. " * at_limit
+        + "This is a fit and no estimate, since tolls follow demand; --mean-vot replaces it."
+    )
+
+
+def _days(scenario: Scenario, step: float) -> Iterator[str]:
+    table = scenario.document["days"]
+    if "demand_level" not in table:
+        yield "One day of its kind cannot show how days differ. Assumed: the defaults of [days]."
+    if "detector_noise" not in table:
+        yield (
+            f"These readings, {60 * step:.0f} minutes apart, do not show detector noise, so [days] "
+            "keeps its default. They also hide quick changes in demand."
+        )
+    yield "Incidents are not told from other congestion. Assumed: the default rate of [days]."

@@ -8,28 +8,25 @@ from typing import Any
 import pandas as pd
 
 from hotcontrol.data.calibration import document
-from hotcontrol.data.calibration.assumptions import (
-    LANES,
-    completed,
-    scenario_assumptions,
-    with_congested_branch,
-)
-from hotcontrol.data.calibration.diagram_fit import DiagramFit, fit_diagram
-from hotcontrol.data.calibration.plateau import tuned
-from hotcontrol.data.calibration.points import Points
-from hotcontrol.data.calibration.replay import Replay, refitted, replay
+from hotcontrol.data.calibration.assumptions import scenario_assumptions
+from hotcontrol.data.calibration.demand import started
+from hotcontrol.data.calibration.diagram_fit import DiagramFit
+from hotcontrol.data.calibration.drivers import fitted_drivers
+from hotcontrol.data.calibration.lane_groups import can_fit, fit_lane_groups, require_traffic
+from hotcontrol.data.calibration.lane_use import LaneUse
+from hotcontrol.data.calibration.replay import Replay, replay
+from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.calibration.suitability import Suitability, carpool_rules, judge
+from hotcontrol.data.calibration.variation import day_to_day
+from hotcontrol.data.calibration.working_days import working_days
 from hotcontrol.data.checks import require_positive, require_share
 from hotcontrol.data.detectors import corridor as measured
-from hotcontrol.data.detectors.layouts import GROUPS
 from hotcontrol.data.detectors.reader import Detectors, Paths, read_detectors
 from hotcontrol.errors import InputError
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
-from hotcontrol.model.units import UNITS, Units
+from hotcontrol.model.units import UNITS
 from hotcontrol.scenario import Scenario
 from hotcontrol.tables.options import require_choice
-
-_FREE_MPH = (35, 90)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +36,7 @@ class Calibration:
     Attributes
     ----------
     hot, gp
-        Each lane group's diagram, fitted to all days.
+        Each lane group's diagram, fitted to all of `days`.
     series
         The corridor's measured flow, density and speed.
     day
@@ -48,6 +45,10 @@ class Calibration:
         Simulated outcomes when a share of today's carpools must pay.
     assumptions
         Everything in the scenario that the data do not determine.
+    days
+        The days like `day`: the working days, or else the weekends and holidays.
+    road
+        The corridor as it is today, and who uses its lanes.
     """
 
     scenario: Scenario
@@ -61,6 +62,8 @@ class Calibration:
     hovs_paying: float
     carpool_rules: pd.DataFrame
     assumptions: tuple[str, ...]
+    days: tuple[date, ...]
+    road: Road
 
 
 def calibrate(
@@ -71,10 +74,13 @@ def calibrate(
     day: date | str | None = None,
     diagram: str | None = None,
     hovs_paying: float = 0.0,
-    mean_vot: float = document.USUAL_VOT,
+    mean_vot: float | None = None,
+    carpool_share: float | None = None,
+    add_lane: bool = False,
+    paying_share: float | None = None,
     **reading: Any,
 ) -> Calibration:
-    """Fit a scenario to the detectors of a corridor with an untolled HOV lane.
+    """Fit a scenario to the detectors of a corridor with an HOV lane, a tolled lane or neither.
 
     Parameters
     ----------
@@ -85,116 +91,94 @@ def calibrate(
     length
         The corridor's length. By default it is what the GP stations cover.
     day
-        The day, such as ``"2022-01-26"``, to take demand from. By default it is a typical weekday.
+        The day, such as ``"2022-01-26"``, to take demand from. By default, a typical working day.
     diagram
         The kind of diagram to fit. By default the data choose.
     hovs_paying
         The share of today's carpools that a stricter rule would turn into paying drivers.
     mean_vot
-        The drivers' mean value of time, in $/h.
+        The drivers' mean value of time, in $/h. By default it is 35, or fitted to recorded tolls.
+    carpool_share, add_lane
+        For a road with no HOV lane: the share of vehicles that would ride free, and whether the
+        HOT lane is added. By default it is converted from a GP lane.
+    paying_share
+        For a tolled lane: the share of its vehicles that pay. By default the files give it.
     **reading
         Options of `read_detectors`.
     """
     require_positive(mean_trip=mean_trip, length=length, mean_vot=mean_vot)
     require_share(hovs_paying=hovs_paying)
     require_choice("--diagram", diagram, tuple(DIAGRAMS))
-    if isinstance(data, Detectors) and reading:
+    if not isinstance(data, Detectors):
+        reading = {"require_hot": carpool_share is None, **reading}
+        data = read_detectors(data, length=length, **reading)
+    elif reading:
         raise InputError(
             f"These are options of read_detectors: {', '.join(reading)}. Pass them there."
         )
-    detectors = data if isinstance(data, Detectors) else read_detectors(data, **reading)
-    units, step = UNITS[detectors.units], measured.step_of(detectors)
-    corridor = measured.geometry(detectors, mean_trip, length)
-    series = measured.corridor_series(detectors)
+    use = LaneUse.of(data, carpool_share, add_lane, paying_share)
+    corridor = measured.geometry(data, mean_trip, length)
+    road = Road(corridor, data.groups, use, UNITS[data.units], measured.step_of(data))
+    series = use.filled(measured.corridor_series(data), road.step)
+    if "toll" in series and not data.toll_per_length:
+        series["toll"] /= corridor.length
     days = measured.split_days(series)
-    chosen = _day_asked(day, days) if day else measured.typical_day(days, detectors.dated)
-    alike = _alike(days, chosen, detectors.dated)
+    chosen, alike = _chosen_days(days, day, data)
+    own, similar = days[chosen], [days[other] for other in alike]
     others = [days[other] for other in alike if other != chosen]
     others = others or [table for other, table in days.items() if other != chosen]
 
-    points = _points(series)
-    first = _first_fits(points, diagram, units)
-    name = f"Corridor {detectors.name}" if detectors.name else "Calibrated corridor"
-    draft = document.new_scenario(
-        name, units, corridor, mean_vot, _diagrams(first), days[chosen], step
-    )
-    fits = unseen = _finished(first, points, diagram, draft, list(days.values()), step)
-    if others:
-        rest = _points(series[series.index.normalize() != pd.Timestamp(chosen)])
-        again = {group: refitted(fit, rest[group]) for group, fit in first.items()}
-        unseen = _finished(again, rest, diagram, draft, others, step)
-    today = draft.replace(document.day_tables(days[chosen], corridor, _diagrams(fits), step))
+    require_traffic(road, [own, *others])
+    fits = unseen = fit_lane_groups(road, [own, *others], diagram)
+    if can_fit(road, others):
+        unseen = fit_lane_groups(road, others, diagram)
+    else:
+        others = []
+    final, held_out = _diagrams(fits, road), _diagrams(unseen, road)
+    rates = use.classes(started(own, [own], corridor, final, road.step), own)
+    tables = document.day_tables(own, rates, {g: x.diagram for g, x in fits.items()}, road.step)
+    tables["days"] = day_to_day(similar, own, road)
+    drivers = document.usual_drivers(mean_vot or document.USUAL_VOT)
+    today = document.new_scenario(data.name, road, tables, drivers)
+    if fits_drivers := mean_vot is None and "toll" in series:
+        drivers = fitted_drivers(road, today, held_out, others or [own])
+        today = document.new_scenario(data.name, road, tables, drivers)
     return Calibration(
         scenario=document.with_stricter_rule(today, hovs_paying),
         hot=fits["hot"],
         gp=fits["gp"],
-        detectors=detectors,
+        detectors=data,
         series=series,
         day=chosen,
-        replay=replay(today, _diagrams(unseen), days[chosen], others, step),
-        suitability=judge(today, [days[other] for other in alike], step),
+        replay=replay(road, today, own, others, held_out, final),
+        suitability=judge(road, today, similar),
         hovs_paying=hovs_paying,
         carpool_rules=carpool_rules(today, hovs_paying),
         assumptions=(
             *(sentence for fit in fits.values() for sentence in fit.assumptions),
-            *scenario_assumptions(today, detectors, days[chosen]),
+            *scenario_assumptions(road, today, data, own, fits_drivers),
         ),
+        days=tuple(alike),
+        road=road,
     )
 
 
-def _diagrams(fits: Mapping[str, DiagramFit]) -> dict[str, Diagram]:
-    return {group: fit.diagram for group, fit in fits.items()}
+def _diagrams(fits: Mapping[str, DiagramFit], road: Road) -> dict[str, Diagram]:
+    return {group: fits[group].diagram for group in road.groups}
 
 
-def _points(series: pd.DataFrame) -> dict[str, Points]:
-    return {group: Points.of(series, group) for group in GROUPS}
-
-
-def _finished(
-    fits: Mapping[str, DiagramFit],
-    points: Mapping[str, Points],
-    kind: str | None,
-    scenario: Scenario,
-    days: list[pd.DataFrame],
-    step: float,
-) -> dict[str, DiagramFit]:
-    """Settle the height of each flat diagram, and what lies beyond it."""
-    return {
-        group: with_congested_branch(group, fit, kind, points[group], scenario.units)
-        for group, fit in tuned(fits, points, scenario, days, step).items()
-    }
-
-
-def _first_fits(
-    points: Mapping[str, Points], kind: str | None, units: Units
-) -> dict[str, DiagramFit]:
-    for group, own in points.items():
-        if (own.speed > 0).sum() < measured.LEAST_READINGS:
-            raise InputError(
-                f"The {LANES[group]} carry traffic in fewer than {measured.LEAST_READINGS} "
-                "intervals, too few to fit. Check their detectors, or export a longer period."
-            )
-        if (
-            own.speed.max() < _FREE_MPH[0]
-            or pd.Series(own.speed).median() > _FREE_MPH[1] * units.per_mile
-        ):
-            raise InputError(
-                f"Speeds in the {LANES[group]} reach {own.speed.max():.0f} {units.speed}, unlike "
-                "a freeway's. Check --units and the unit in the speed column's heading."
-            )
-    return completed({group: fit_diagram(points[group], kind) for group in GROUPS}, points, units)
-
-
-def _day_asked(day: date | str, days: Mapping[date, pd.DataFrame]) -> date:
-    found = next((known for known in days if str(known) == str(day)[:10]), None)
-    if found is None:
+def _chosen_days(
+    days: Mapping[date, pd.DataFrame], asked: date | str | None, detectors: Detectors
+) -> tuple[date, list[date]]:
+    """Return the day of the scenario, and all the days of its kind."""
+    working = working_days(days, detectors)
+    if asked:
+        chosen = next((known for known in days if str(known) == str(asked)[:10]), None)
+    else:
+        chosen = measured.typical_day({day: days[day] for day in working or days}, detectors.dated)
+    if chosen is None:
         raise InputError(
-            f"--day: there are no readings for '{day}'. Give a date from {min(days)} to "
+            f"--day: there are no readings for '{asked}'. Give a date from {min(days)} to "
             f"{max(days)}, written like those."
         )
-    return found
-
-
-def _alike(days: Mapping[date, pd.DataFrame], day: date, dated: bool) -> list[date]:
-    """Return the weekdays if `day` is one, and otherwise the weekend days."""
-    return [d for d in days if measured.is_workday(d, dated) == measured.is_workday(day, dated)]
+    return chosen, [day for day in days if (day in working) == (chosen in working)]

@@ -1,34 +1,24 @@
-"""Fit the fundamental diagrams to corridor averages, and choose one that the data support."""
+"""Choose one lane group's diagram, and say which of its values the data determine."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-from scipy import stats
-from scipy.optimize import least_squares
 
+from hotcontrol.data.calibration.candidates import Candidate, candidates
 from hotcontrol.data.calibration.points import Points
+from hotcontrol.data.calibration.regression import EXACT, Interval, Regression
+from hotcontrol.data.calibration.replay_fit import MeasuredDays
 from hotcontrol.data.statistics import persistence
-from hotcontrol.model.diagrams import DIAGRAMS, Diagram, Ramp, Triangular
+from hotcontrol.model.diagrams import Diagram, Smooth
+from hotcontrol.model.ops import Value
 
-RESAMPLES = 100
+USUAL_KEYS = "free_speed", "capacity", "wave_speed", "jam_density"
 
-_OUTLIER = 0.05
-_EXACT = 1e-3
-
-Interval = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One kind of diagram, fitted. `error` is its typical relative error in speed."""
-
-    kind: str
-    diagram: Diagram
-    error: float
-    score: float
-    supported: bool
+_WHITE = 2.0
+"""Misses that persist for fewer readings than this are detector noise."""
+_LEVELLED = 0.5
+"""Flow has levelled off once 1 % more density brings less than this many per cent more flow."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +31,8 @@ class DiagramFit:
         The diagram to use, with assumed values in the place of undetermined ones.
     values, intervals
         `free_speed`, `capacity`, `wave_speed`, `jam_density` and any other key of the diagram,
-        with 95 % intervals; None where the data do not determine it.
+        with 95 % intervals; None where the data do not determine it. The capacity of a smooth
+        diagram is its flow at the highest densities measured, up to the highest flows measured.
     candidates
         Every kind tried.
     assumptions
@@ -56,171 +47,107 @@ class DiagramFit:
     assumptions: tuple[str, ...] = ()
 
 
-def fit_diagram(points: Points, kind: str | None = None) -> DiagramFit:
-    """Fit each diagram, and return the best that the data support, or the `kind` asked for.
+def fit_diagram(points: Points, days: MeasuredDays, kind: str | None = None) -> DiagramFit:
+    """Return the best diagram that the data support, or the `kind` asked for.
 
-    A diagram is supported only if its falling branch was seen. The choice among those is by
-    the Bayesian information criterion, with the sample size cut for serial correlation. The
-    ramp stands in for a `kind` that is not supported.
+    A curve that leaves nothing but noise is the road's own. Failing one, the curves are refitted
+    to replay whole days, and the best on days left out is taken. The ramp stands in for a `kind`
+    whose falling branch was not seen.
     """
-    candidates = _candidates(points)
-    ramp = next(candidate for candidate in candidates if candidate.kind == "ramp")
-    options = [one for one in candidates if _is_eligible(one, ramp, kind)]
-    for candidate in sorted(options, key=lambda one: one.kind != kind):
-        intervals = _bootstrap(candidate, points)
-        if candidate.kind in (kind, "ramp") or _is_steady(intervals):
-            break
-    known = _determined(candidate, intervals, points)
-    values = summary(candidate.diagram)
-    names = dict.fromkeys(["free_speed", "capacity", "wave_speed", "jam_density", *values])
-    return DiagramFit(
-        kind=candidate.kind,
-        diagram=candidate.diagram,
-        values={name: values[name] if name in known else None for name in names},
-        intervals={name: intervals[name] if name in known else None for name in names},
-        candidates=tuple(candidates),
+    tried = tuple(candidates(points))
+    fits = [(one, fit_to_points(one, points, tried)) for one in _eligible(tried, points, kind)]
+    fits = [(one, fit) for one, fit in fits if kind or not one.falls or _is_steady(fit)]
+    closest, fit = fits[0]
+    if not points.shows_congestion or _is_exact(closest, tried, points):
+        return fit
+    trials = {one.kind: days.left_out_error(one.kind, one.diagram) for one, _ in fits}
+    closest, fit = min(fits, key=lambda pair: trials[pair[0].kind][0])
+    errors = {name: error for name, (error, _) in trials.items()}
+    return replace(
+        _moved(fit, days.fitted(fit.kind, fit.diagram), trials[fit.kind][1], points),
+        candidates=tuple(replace(one, left_out_error=errors.get(one.kind)) for one in tried),
     )
 
 
-def summary(diagram: Diagram) -> dict[str, float]:
-    """Return a diagram's keys, and its capacity."""
-    return {**asdict(diagram), "capacity": float(diagram.max_flow)}
-
-
-def best_fit(kind: str, points: Points) -> tuple[Diagram, bool]:
-    """Fit one kind, and tell whether the data support it.
-
-    The fit at right angles comes second, and only for a fall that the plain fit has shown: left
-    to itself, it would stand a steep branch against the edge of any cloud of points.
-    """
-    steepness = (0.25, 0.08) if kind != "ramp" else (0.25,)
-    tries = [_fit(kind, points.errors, _start(points, ratio)) for ratio in steepness]
-    diagram = min(tries, key=lambda diagram: _loss(points.errors(diagram)))
-    if kind == "ramp" or not _fall_is_seen(diagram, points):
-        return diagram, kind == "ramp"
-    diagram = _fit(kind, points.distances, summary(diagram))
-    return diagram, _fall_is_seen(diagram, points)
-
-
-def build(kind: str, values: Mapping[str, float]) -> Diagram:
-    """Make a diagram from such of `values` as it takes, keeping a flat top below the apex."""
-    own = {field.name: values[field.name] for field in fields(DIAGRAMS[kind])}
-    if kind == "trapezoidal":
-        own["capacity"] = min(own["capacity"], build("triangular", own).max_flow)
-    return DIAGRAMS[kind](**own)
-
-
-def _start(points: Points, wave_ratio: float) -> dict[str, float]:
-    free = float(np.quantile(points.speed, 0.9))
-    capacity = 0.95 * float(np.quantile(points.density * points.speed, 0.99))
-    wave = wave_ratio * free
-    return {
-        "free_speed": free,
-        "capacity": capacity,
-        "wave_speed": wave,
-        "jam_density": 1.1 * capacity * (1 / free + 1 / wave),
-        "residual_flow_ratio": min(0.95, 1.05 * points.far_flow / capacity + 0.01),
-    }
-
-
-def _can_start(kind: str, points: Points) -> bool:
-    return {field.name for field in fields(DIAGRAMS[kind])} <= set(_start(points, 1.0))
-
-
-def _fit(kind: str, misses: Callable[[Diagram], np.ndarray], start: Mapping[str, float]) -> Diagram:
-    names = [field.name for field in fields(DIAGRAMS[kind])]
-    first = np.log([start[name] for name in names])
-    high = np.where([name.endswith("ratio") for name in names], 1e-9, first + 5)
-
-    def made(logs: np.ndarray) -> Diagram:
-        return build(kind, dict(zip(names, np.exp(logs).tolist(), strict=True)))
-
-    found = least_squares(
-        lambda logs: misses(made(logs)),
-        np.minimum(first, high - 1e-3),
-        bounds=(first - 5, high),
-        loss="soft_l1",
-        f_scale=_OUTLIER,
-        ftol=1e-6,
-        max_nfev=50,
-    )
-    return made(found.x)
-
-
-def _loss(errors: np.ndarray) -> float:
-    """Return the mean squared error, with large errors counting only by their size."""
-    return float(np.mean(2 * _OUTLIER * (np.hypot(errors, _OUTLIER) - _OUTLIER)))
-
-
-def _candidates(points: Points) -> list[Candidate]:
-    fitted = {kind: best_fit(kind, points) for kind in DIAGRAMS if _can_start(kind, points)}
-    errors = {kind: points.distances(diagram) for kind, (diagram, _) in fitted.items()}
-    closest = min(errors.values(), key=_loss)
-    size = len(closest) / persistence(closest)
-    candidates = []
-    for kind, (diagram, supported) in fitted.items():
-        loss = _loss(errors[kind])
-        score = size * np.log(loss + _EXACT**2) + len(fields(diagram)) * np.log(size)
-        error = _loss(points.errors(diagram)) ** 0.5
-        candidates.append(Candidate(kind, diagram, error, float(score), supported))
-    return sorted(candidates, key=lambda candidate: candidate.score)
-
-
-def _fall_is_seen(diagram: Diagram, points: Points) -> bool:
-    """Tell whether the last branch is reached, and flow drops by more than it scatters."""
-    congested = points.distances(diagram)[points.density > diagram.critical_density]
-    if len(congested) < points.evidence:
-        return False
-    # Noise alone carries the densest readings some way past the true ones.
-    reached = points.far_density * np.exp(-3 * congested.std()) > 1.1 * diagram.branches()[-1].start
-    drop = 1 - max(diagram.flow(points.far_density), points.far_flow) / diagram.max_flow
-    return bool(reached and drop > max(0.05, 2 * congested.std()))
-
-
-def _is_eligible(candidate: Candidate, ramp: Candidate, kind: str | None) -> bool:
-    """A parabola shows in the free-flow speeds, so it may stand without its fall being seen."""
-    curved = not isinstance(candidate.diagram, Triangular | Ramp)
-    if kind:
-        return candidate is ramp or (candidate.kind == kind and (candidate.supported or curved))
-    return candidate.supported or (curved and candidate.error < ramp.error / 2)
-
-
-def _bootstrap(candidate: Candidate, points: Points) -> dict[str, Interval]:
-    """Return 95 % intervals from refits to resampled stretches of time.
-
-    A stretch is twice as long as the errors persist.
-    """
-    random = np.random.default_rng(0)
-    count = len(points.speed)
-    stretches = int(count / (2 * persistence(points.errors(candidate.diagram))))
-    blocks = np.array_split(np.arange(count), max(stretches, 6))
-    start, refits = summary(candidate.diagram), []
-    falls = candidate.supported and candidate.kind != "ramp"
-    for _ in range(RESAMPLES):
-        drawn = np.concatenate([blocks[i] for i in random.integers(len(blocks), size=len(blocks))])
-        sample = points.take(drawn)
-        misses = sample.distances if falls else sample.errors
-        refits.append(summary(_fit(candidate.kind, misses, start)))
-    spread = np.exp(stats.t.ppf(0.975, len(blocks) - 1) * np.log(pd.DataFrame(refits)).std())
-    return {
-        name: (value / float(spread[name]), value * float(spread[name]))
-        for name, value in start.items()
-    }
-
-
-def _is_steady(intervals: Mapping[str, Interval]) -> bool:
-    return all(high <= 2 * low for low, high in intervals.values())
-
-
-def _determined(
-    candidate: Candidate, intervals: Mapping[str, Interval], points: Points
-) -> set[str]:
+def fit_to_points(
+    candidate: Candidate, points: Points, tried: tuple[Candidate, ...], held: Iterable[str] = ()
+) -> DiagramFit:
+    """Return a candidate with the values that the points determine. `held` ones were assumed."""
     diagram = candidate.diagram
-    known = {name for name in intervals if _is_steady({name: intervals[name]})}
+    regression = Regression(candidate.kind, vars(diagram), tuple(held))
+    misses = points.distances if candidate.falls else points.errors
+    intervals = regression.intervals(misses, lambda x: _summary(x, points))
+    known = {name for name, (low, high) in intervals.items() if high <= 2 * low}
+    known -= {"target_speed", *regression.held}
     if not candidate.supported:
         known &= {"free_speed", "capacity"}
-    if points.far_density < 1.15 * diagram.critical_density:
+    if not _shows_capacity(candidate, points):
         known.discard("capacity")
     if np.sum(points.density < diagram.critical_density) < points.evidence:
-        known -= {"free_speed"} if candidate.kind == "ramp" else {"free_speed", "capacity"}
-    return known
+        known -= {"free_speed", "capacity"} if candidate.falls else {"free_speed"}
+    values = _summary(diagram, points)
+    names = dict.fromkeys([*USUAL_KEYS, *values])
+    return DiagramFit(
+        kind=candidate.kind,
+        diagram=diagram,
+        values={name: float(values[name]) if name in known else None for name in names},
+        intervals={name: intervals[name] if name in known else None for name in names},
+        candidates=tried,
+    )
+
+
+def _summary(diagram: Diagram, points: Points) -> dict[str, Value]:
+    """Return a diagram's keys, and its capacity."""
+    rounded = isinstance(diagram, Smooth)
+    capacity = diagram.flow(np.array([points.far_density])) if rounded else diagram.max_flow
+    return {**vars(diagram), "capacity": capacity if np.ndim(capacity) > 1 else np.sum(capacity)}
+
+
+def _eligible(tried: tuple[Candidate, ...], points: Points, kind: str | None) -> list[Candidate]:
+    """Return the candidates to choose from, the closest first.
+
+    A parabola shows in the free-flow speeds, so it may be asked for without its fall being seen.
+    """
+    by_kind = {one.kind: one for one in tried}
+    if kind:
+        stands = by_kind[kind].supported or kind == "greenshields"
+        return [by_kind[kind if stands else "ramp"]]
+    if not points.shows_congestion:
+        return [by_kind["smooth" if points.sags else "ramp"]]
+    parabola = by_kind["greenshields"]
+    return [one for one in tried if one.supported or one is parabola is tried[0]]
+
+
+def _is_steady(fit: DiagramFit) -> bool:
+    """Tell whether the data pin down the falling branch."""
+    return all(fit.values[key] for key in vars(fit.diagram) if key != "free_speed")
+
+
+def _is_exact(candidate: Candidate, tried: tuple[Candidate, ...], points: Points) -> bool:
+    """Tell whether a curve leaves only noise, or has a shape that the smooth one plainly lacks."""
+    rounded = next(one for one in tried if one.kind == "smooth")
+    misses = points.distances(candidate.diagram) * points.density
+    noise = candidate.error < 3 * EXACT or persistence(misses) < _WHITE
+    return noise or candidate.error < rounded.error / 2
+
+
+def _shows_capacity(candidate: Candidate, points: Points) -> bool:
+    diagram, far = candidate.diagram, points.far_density
+    if not (points.shows_congestion or candidate.falls):
+        return False
+    if isinstance(diagram, Smooth):
+        return bool(diagram.flow(1.01 * far) / diagram.flow(far) < 1 + 0.01 * _LEVELLED)
+    return bool(far >= 1.15 * diagram.critical_density)
+
+
+def _moved(fit: DiagramFit, best: Diagram, turns: list[Diagram], points: Points) -> DiagramFit:
+    """Return the fit with the values of `best`, and intervals that take in each of `turns`."""
+    values, intervals = dict(fit.values), dict(fit.intervals)
+    found = [_summary(diagram, points) for diagram in (best, *turns)]
+    if fit.kind == "smooth":
+        found[0]["capacity"] = min(found[0]["capacity"], points.high_flow)
+    for name, value in found[0].items():
+        if interval := intervals[name]:
+            covered = [*interval, *(float(each[name]) for each in found)]
+            values[name], intervals[name] = float(value), (min(covered), max(covered))
+    return replace(fit, diagram=best, values=values, intervals=intervals)

@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.calibration.diagram_fit import build
-from hotcontrol.data.detectors.corridor import inflow
-from hotcontrol.data.detectors.layouts import GROUPS
-from hotcontrol.model.bathtub import Corridor
+from hotcontrol.data.calibration.regression import build
+from hotcontrol.data.calibration.road import Road
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
-from hotcontrol.model.units import Units
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.scenario import from_document
 
@@ -20,28 +17,28 @@ USUAL_VOT = 35.0
 TOLLS_PER_MILE = (0.05, 3.0)
 
 
+def usual_drivers(mean_vot: float) -> dict[str, Any]:
+    return {"model": "ue", "distribution": "lognormal", "mean_vot": mean_vot, "sigma": 0.8}
+
+
 def new_scenario(
-    name: str,
-    units: Units,
-    corridor: Corridor,
-    mean_vot: float,
-    diagrams: Mapping[str, Diagram],
-    day: pd.DataFrame,
-    step: float,
+    name: str, road: Road, tables: Mapping[str, Any], choice: Mapping[str, Any]
 ) -> Scenario:
-    """Return the scenario of a measured day, with assumed drivers and controller."""
-    low, high = (round(toll / units.per_mile, 2) for toll in TOLLS_PER_MILE)
+    """Return the scenario with these measured `tables` and drivers, and an assumed controller."""
+    low, high = (round(toll / road.units.per_mile, 2) for toll in TOLLS_PER_MILE)
+    values = [_rounded(choice["mean_vot"] * factor) for factor in (0.7, 1, 1.5)]
     document = {
-        "name": name,
-        "units": units.name,
-        "corridor": asdict(corridor),
-        "choice": {"model": "ue", "distribution": "lognormal", "mean_vot": mean_vot, "sigma": 0.8},
+        "name": f"Corridor {name}" if name else "Calibrated corridor",
+        "units": road.units.name,
+        "corridor": asdict(road.use.planned(road.corridor)),
+        "choice": choice,
         "controller": {
             **{"k1": 8, "k2": 5, "k3": 8, "k4": 6},
             **{"update_period": "5 min", "min_toll": low, "max_toll": high},
         },
-        "uncertainty": {"mean_vot": [_rounded(mean_vot * factor) for factor in (0.7, 1, 1.5)]},
-        **day_tables(day, corridor, diagrams, step),
+        "uncertainty": {"mean_vot": values},
+        **tables,
+        "days": {**tables["days"], "mean_vot": values[::2]},
     }
     return from_document(document, "the calibrated scenario")
 
@@ -57,26 +54,31 @@ def _diagram_table(diagrams: Mapping[str, Diagram]) -> dict[str, Any]:
 
 
 def day_tables(
-    day: pd.DataFrame, corridor: Corridor, diagrams: Mapping[str, Diagram], step: float
+    day: pd.DataFrame,
+    rates: tuple[np.ndarray, np.ndarray],
+    diagrams: Mapping[str, Diagram],
+    step: float,
 ) -> dict[str, Any]:
-    """Return the tables that follow from a day and its diagrams, timed from its first reading."""
+    """Return the tables of a day with these HOV and SOV rates, timed from its first reading."""
     time = run_hours(day, step)
-    rates = {
-        group: inflow(getattr(corridor, group), day[f"{group}_density"], day[f"{group}_flow"], step)
-        for group in GROUPS
-    }
     first = {
-        f"{group}_density": _rounded(
-            min(day[f"{group}_density"].iloc[0], 0.99 * diagrams[group].gridlock_density)
-        )
-        for group in GROUPS
+        key: _rounded(min(day[key].iloc[0], 0.99 * diagram.gridlock_density))
+        for group, diagram in diagrams.items()
+        if (key := f"{group}_density") in day
     }
     return {
         "diagram": _diagram_table(diagrams),
-        "demand": {"time": np.round(time, 4).tolist(), **demand_lists(rates["hot"], rates["gp"])},
+        "demand": {"time": np.round(time, 4).tolist(), **demand_lists(*rates)},
         "initial": first,
         "run": {"duration": round(float(time[-1] + step / 2), 4)},
     }
+
+
+def recorded_tolls(day: pd.DataFrame) -> dict[str, Any]:
+    """Return the `controller` table that posts each hour's mean recorded toll."""
+    hourly = day["toll"].groupby(np.floor(day.index - day.index[0] + 1e-6)).mean()
+    times, tolls = hourly.index.tolist(), hourly.tolist()
+    return {"rule": "schedule", "update_period": "15 min", "times": times, "tolls": tolls}
 
 
 def run_hours(day: pd.DataFrame, step: float) -> np.ndarray:

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hotcontrol.data.calibration.congestion import Congestion
 from hotcontrol.model.diagrams import Diagram
+from hotcontrol.model.units import Units
 
 MOST_POINTS = 6000
 _SPIKE = 2.0
+_SAG = 0.96
+_SELDOM = 0.01
 
 
 @dataclass(frozen=True)
@@ -17,20 +21,18 @@ class Points:
 
     density: np.ndarray
     speed: np.ndarray
+    congestion: Congestion
 
     @classmethod
-    def of(cls, series: pd.DataFrame, group: str) -> "Points":
+    def of(cls, days: list[pd.DataFrame], group: str, units: Units) -> "Points":
         """Take the times with traffic, except lone spikes in density, which are detector faults."""
+        series = pd.concat(days, ignore_index=True)
         own = series[f"{group}_density"]
         spike = own > _SPIKE * np.maximum(own.shift(1), own.shift(-1))
         moving = series[(own > 0) & ~spike]
         density, speed = (moving[f"{group}_{name}"].to_numpy() for name in ("density", "speed"))
-        points = cls(density, speed)
-        kept = np.random.default_rng(0).permutation(len(moving))[:MOST_POINTS]
-        return points.take(np.sort(kept))
-
-    def take(self, index: np.ndarray) -> "Points":
-        return Points(self.density[index], self.speed[index])
+        kept = np.sort(np.random.default_rng(0).permutation(len(moving))[:MOST_POINTS])
+        return cls(density[kept], speed[kept], Congestion.of(series, group, units))
 
     @property
     def evidence(self) -> int:
@@ -46,6 +48,24 @@ class Points:
     def far_flow(self) -> float:
         """The median flow of the densest readings."""
         return float(np.median((self.density * self.speed)[self.density >= self.far_density]))
+
+    @property
+    def high_flow(self) -> float:
+        """The greatest flow that enough readings reach."""
+        return float(np.sort(self.density * self.speed)[-self.evidence])
+
+    @property
+    def shows_congestion(self) -> bool:
+        """Whether the lanes are congested more often than the odd incident explains."""
+        count = np.sum(self.congestion.holds(self.density, self.speed))
+        return bool(count >= max(self.evidence, _SELDOM * len(self.speed)))
+
+    @property
+    def sags(self) -> bool:
+        """Whether the fifth of the readings with most flow is slower than the fifth with least."""
+        ranked = self.speed[np.argsort(self.density * self.speed)]
+        fifth = max(len(ranked) // 5, 1)
+        return bool(np.median(ranked[-fifth:]) < _SAG * np.median(ranked[:fifth]))
 
     def errors(self, diagram: Diagram) -> np.ndarray:
         """Return the relative errors in speed at the measured densities."""

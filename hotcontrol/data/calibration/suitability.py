@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hotcontrol.data.calibration.congestion import Congestion
 from hotcontrol.data.calibration.document import with_stricter_rule
+from hotcontrol.data.calibration.road import Road
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import simulate
@@ -18,7 +20,7 @@ CARPOOL_SHARES = (0.0, 0.25, 0.5, 0.75)
 
 @dataclass(frozen=True)
 class Suitability:
-    """What the measured peaks say about tolling. The peak is GP density above critical.
+    """What the measured speeds and flows say about tolling. The peak is GP congestion.
 
     Attributes
     ----------
@@ -29,7 +31,7 @@ class Suitability:
     compliance, hot_slower
         Shares of the peak with the HOV lanes at 45 mph or more, and slower than the GP lanes.
     delay_while_full
-        The share of the GP lanes' peak delay that arises while the HOV lanes are full too.
+        The share of the GP lanes' peak delay that arises while carpools fill the HOV lanes.
     """
 
     verdict: str
@@ -40,37 +42,57 @@ class Suitability:
     delay_while_full: float | None = None
 
 
-def judge(scenario: Scenario, days: list[pd.DataFrame], step: float) -> Suitability:
+def judge(road: Road, scenario: Scenario, days: list[pd.DataFrame]) -> Suitability:
     """Look for congested GP lanes beside HOV lanes that are fast and have room."""
-    states = pd.concat(days)
-    peak = states[states["gp_density"] > scenario.gp.critical_density]
-    hours = len(peak) * step / len(days)
-    if hours < LEAST_PEAK_HOURS:
-        reason = "The GP lanes are hardly ever congested, so a toll would buy no time."
-        return Suitability("poor", (reason,), hours)
-    speed = peak["hot_speed"].fillna(scenario.hot.free_speed)
-    compliance = float((speed >= scenario.standard_speed).mean())
-    slower = float((speed < peak["gp_speed"]).mean())
-    delay = scenario.corridor.gp.delay_rate(
-        peak["gp_density"], peak["gp_flow"], scenario.gp.free_speed
-    ).clip(lower=1e-9)
-    full = float(np.average(peak["hot_density"] >= scenario.hot.critical_density, weights=delay))
-    faults = {
-        f"With no paying drivers, the HOV lanes hold 45 mph for only {compliance:.0%} of the "
-        f"peak; the federal standard is {FEDERAL_COMPLIANCE:.0%}, and a toll can only add "
-        "traffic.": compliance < FEDERAL_COMPLIANCE,
-        f"{full:.0%} of the GP lanes' peak delay arises while carpools already fill the HOV "
-        "lanes, so there is no room to sell when it is wanted most.": full > 1 / 3,
-        f"The HOV lanes are slower than the GP lanes for {slower:.0%} of the peak, when nobody "
-        "would pay.": slower > 1 / 3,
-    }
-    reasons = tuple(reason for reason, holds in faults.items() if holds)
-    good = (
-        f"The GP lanes are congested for {hours:.1f} h a day. The HOV lanes hold 45 mph for "
-        f"{compliance:.0%} of that time, and have room during {1 - full:.0%} of the delay."
+    states, lanes = pd.concat(days), road.names["hot"]
+    congestion = {group: Congestion.of(states, group, road.units) for group in road.groups}
+    peak = states[congestion["gp"].holds(states["gp_density"], states["gp_speed"])]
+    hours = len(peak) * road.step / len(days)
+    slow = (
+        f"below {congestion['gp'].speed:.0f} {road.units.speed} for "
+        f"{f'{hours:.1f} h' if hours >= 1 else f'{60 * hours:.0f} min'} a day"
     )
+    if hours < LEAST_PEAK_HOURS:
+        reason = f"The GP lanes are hardly ever congested ({slow}), so a toll would buy no time."
+        return Suitability("poor", (reason,), hours)
+    delay = road.corridor.gp.delay_rate(peak["gp_density"], peak["gp_flow"], scenario.gp.free_speed)
+    filled = _filled_by_carpools(road, scenario, peak, congestion.get("hot"))
+    full = float(np.average(filled, weights=delay.clip(lower=1e-9)))
+    faults = {
+        f"{full:.0%} of the GP lanes' peak delay arises while carpools already fill the {lanes}, "
+        "so there is no room to sell when it is wanted most.": full > 1 / 3
+    }
+    good = f"The GP lanes are {slow}. Carpools leave room during {1 - full:.0%} of that delay."
+    compliance = slower = None
+    if "hot" in road.groups:
+        speed = peak["hot_speed"].fillna(scenario.hot.free_speed)
+        compliance = float((speed >= scenario.standard_speed).mean())
+        slower = float((speed < peak["gp_speed"]).mean())
+        good += f" The {lanes} hold 45 mph for {compliance:.0%} of the time."
+        # Where drivers pay already, a higher toll can restore the speed.
+        untolled = road.use.today == "hov"
+        faults = {
+            f"With no paying drivers, the HOV lanes hold 45 mph for only {compliance:.0%} of the "
+            f"peak; the federal standard is {FEDERAL_COMPLIANCE:.0%}, and a toll can only add "
+            "traffic.": untolled and compliance < FEDERAL_COMPLIANCE,
+            **faults,
+            f"The {lanes} are slower than the GP lanes for {slower:.0%} of the peak, when nobody "
+            "would pay.": untolled and slower > 1 / 3,
+        }
+    reasons = tuple(reason for reason, holds in faults.items() if holds)
     verdict = "poor" if reasons else "promising"
     return Suitability(verdict, reasons or (good,), hours, compliance, slower, full)
+
+
+def _filled_by_carpools(
+    road: Road, scenario: Scenario, states: pd.DataFrame, congestion: Congestion | None
+) -> np.ndarray:
+    """An HOV lane is full when it is congested. For any other, set carpools against capacity."""
+    if congestion and road.use.today == "hov":
+        return np.asarray(congestion.holds(states["hot_density"], states["hot_speed"]))
+    trips = {g: getattr(road.corridor, g).outflow(states[f"{g}_flow"]) for g in road.groups}
+    carpools, _ = road.use.classes(trips, states)
+    return np.asarray(carpools >= scenario.corridor.hot.outflow(scenario.hot.max_flow))
 
 
 def carpool_rules(scenario: Scenario, asked: float) -> pd.DataFrame:

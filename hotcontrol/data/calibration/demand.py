@@ -1,0 +1,55 @@
+"""Recover the trips behind a day's readings.
+
+Counts give the trips that the road served. In a queue that is often fewer than before it formed,
+and no diagram that rises with density turns such counts into that queue. So they are corrected by
+the diagram's flow at the measured density, less the counted flow.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import uniform_filter1d
+
+from hotcontrol.data.detectors.corridor import SMOOTHING, inflow
+from hotcontrol.model.bathtub import Bathtub, Corridor
+from hotcontrol.model.diagrams import Diagram
+
+
+def counted(tub: Bathtub, day: pd.DataFrame, group: str, step: float) -> np.ndarray:
+    """Return the trips per hour that conserve the vehicles counted."""
+    return inflow(tub, day[f"{group}_density"], day[f"{group}_flow"], step)
+
+
+def correction(tub: Bathtub, excess_flow: np.ndarray, step: float) -> np.ndarray:
+    """Return the trips per hour to add for the diagram's flow less the counted flow.
+
+    Time runs along the last axis, and is smoothed over as the counts are.
+    """
+    window = 2 * int(SMOOTHING / step / 2) + 1
+    return tub.outflow(uniform_filter1d(excess_flow, window, mode="nearest"))
+
+
+def started(
+    day: pd.DataFrame,
+    sources: list[pd.DataFrame],
+    corridor: Corridor,
+    diagrams: Mapping[str, Diagram],
+    step: float,
+) -> dict[str, np.ndarray]:
+    """Return the trips per hour that start in each lane group.
+
+    They are the counts of `day`, with the mean correction of `sources` at each time of day.
+    """
+    trips = {}
+    for group, diagram in diagrams.items():
+        tub, corrections = getattr(corridor, group), []
+        for source in sources:
+            excess = diagram.flow(source[f"{group}_density"].to_numpy()) - source[f"{group}_flow"]
+            corrections.append(pd.Series(correction(tub, excess.to_numpy(), step), source.index))
+        rates = counted(tub, day, group, step)
+        if corrections:
+            usual = pd.concat(corrections).groupby(level=0).mean()
+            rates = rates + np.interp(day.index, usual.index, usual, left=0, right=0)
+        trips[group] = np.maximum(rates, 0)
+    return trips

@@ -1,0 +1,119 @@
+"""Fit diagrams by how well they replay whole days, and choose among them on days left out.
+
+Near capacity a small error in flow adds up for as long as the peak lasts, so the curve closest to
+the measured points may replay badly.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hotcontrol.data.calibration.demand import correction, counted
+from hotcontrol.data.calibration.regression import Regression
+from hotcontrol.model.bathtub import Bathtub
+from hotcontrol.model.diagrams import Diagram
+
+MOST_DAYS = 12
+FOLDS = 3
+
+_DENSITIES = np.concatenate([np.linspace(0, 1.2, 240, endpoint=False), np.geomspace(1.2, 20, 60)])
+"""Where a diagram is tabulated, as multiples of the highest density measured."""
+_MOST_SUBSTEPS = 24
+
+
+@dataclass(frozen=True)
+class MeasuredDays:
+    """One lane group's days as arrays, with a row a day. Where not `seen`, they are filled in."""
+
+    tub: Bathtub
+    step: float
+    density: np.ndarray
+    flow: np.ndarray
+    trips: np.ndarray
+    seen: np.ndarray
+
+    @classmethod
+    def of(cls, days: list[pd.DataFrame], group: str, tub: Bathtub, step: float) -> "MeasuredDays":
+        """Take up to `MOST_DAYS` of `days`, from the lightest to the heaviest."""
+        days = spread(days, group, MOST_DAYS)
+        first, last = min(day.index[0] for day in days), max(day.index[-1] for day in days)
+        hours = np.arange(first, last + step / 2, step)
+        rows = []
+        for day in days:
+            own = day[f"{group}_density"], day[f"{group}_flow"], counted(tub, day, group, step)
+            seen = np.isin(np.arange(len(hours)), np.rint((day.index - first) / step))
+            rows.append([*(np.interp(hours, day.index, values) for values in own), seen])
+        return cls(tub, step, *np.swapaxes(rows, 0, 1))
+
+    def misses(self, diagram: Diagram, days: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        """Return the errors in speed on `days`: of the replay, then at the measured densities.
+
+        Each is weighted by the vehicles that suffer it. A day's counts are corrected by the other
+        days among `sources`. The second part keeps the diagram on the measured points.
+        """
+        speed = diagram.speed(self.density.ravel()).reshape(-1, *self.density.shape)
+        corrections = correction(
+            self.tub, self.seen * (self.density * speed - self.flow), self.step
+        )
+        mixed = 1.0 * (days[:, None] != sources)
+        usual = mixed @ corrections[:, sources] / np.maximum(mixed @ self.seen[sources], 1)
+        density = self.replayed(diagram, np.maximum(self.trips[days] + usual, 0), days)
+        speeds = diagram.speed(density.reshape(len(density), -1)), speed[:, days]
+        own, flow = self.density[days].ravel(), self.flow[days].ravel()
+        measured = flow / np.where(own > 0, own, 1)
+        weight = np.sqrt(self.seen[days].ravel() * own / self.density.mean())
+        return np.hstack([weight * (x.reshape(len(x), -1) - measured) for x in speeds])
+
+    def replayed(self, diagram: Diagram, trips: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """Return the bathtub's densities under `trips`, which is indexed by diagram, day and time.
+
+        This is the trapezoidal rule. Each step solves ρ + h·g(ρ)/(2L) = s by looking s up, with
+        the diagrams' tables laid end to end, and so needs no compiled code.
+        """
+        tub, grid = self.tub, _DENSITIES * self.density.max()
+        quickest = np.mean(diagram.free_speed) / tub.mean_trip
+        parts = min(math.ceil(self.step * quickest / 3), _MOST_SUBSTEPS)
+        half = -tub.density_rate(self.step / parts / 2)
+        tables = grid + half * tub.outflow(np.atleast_2d(diagram.flow(grid)))
+        tables = np.maximum.accumulate(tables, axis=1)
+        offsets = 2 * tables.max() * np.arange(len(tables))[:, None]
+        known, densities = (tables + offsets).ravel(), np.tile(grid, len(tables))
+        rates = np.moveaxis(trips, -1, 0)
+        middles = ((np.arange(parts) + 0.5) / parts)[:, None, None]
+        gains = 2 * half * (rates[:-1, None] + middles * np.diff(rates, axis=0)[:, None])
+        density = np.broadcast_to(self.density[days, 0], rates.shape[1:])
+        state = np.array([np.interp(density[0], grid, table) for table in tables])
+        path, top = [density], tables[:, -1:]
+        for gain in gains.reshape(-1, *density.shape):
+            state = np.minimum(np.maximum(2 * density - state + gain, 0), top)
+            density = np.interp(state + offsets, known, densities)
+            path.append(density)
+        return np.moveaxis(np.array(path[::parts]), 0, -1)
+
+    def fitted(self, kind: str, start: Diagram, days: np.ndarray | None = None) -> Diagram:
+        """Return the diagram that replays `days` best. Light traffic has settled the free speed."""
+        days = np.arange(len(self.seen)) if days is None else days
+        regression = Regression(kind, vars(start), held=("free_speed",))
+        return regression.solve(lambda x: self.misses(x, days, days), robust=False, tolerance=3e-3)
+
+    def left_out_error(self, kind: str, start: Diagram) -> tuple[float, list[Diagram]]:
+        """Return the root-mean-square miss on days left out in turn, and the diagram of each turn.
+
+        A lone day cannot be left out, and stands for itself.
+        """
+        every, misses, diagrams = np.arange(len(self.seen)), [], []
+        for fold in range(min(FOLDS, len(every))):
+            left_out = every[fold::FOLDS]
+            kept = np.setdiff1d(every, left_out) if len(every) > 1 else every
+            diagrams.append(self.fitted(kind, start, kept))
+            misses.append(self.misses(diagrams[-1], left_out, kept).ravel())
+        return float(np.sqrt(np.mean(np.concatenate(misses) ** 2))), diagrams
+
+
+def spread(days: list[pd.DataFrame], group: str, most: int) -> list[pd.DataFrame]:
+    """Return at most `most` days, evenly spaced in the order of their mean density."""
+    ranked = sorted(days, key=lambda day: day[f"{group}_density"].mean())
+    count = min(most, len(ranked))
+    return [ranked[int((index + 0.5) * len(ranked) / count)] for index in range(count)]

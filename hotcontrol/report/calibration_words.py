@@ -1,0 +1,145 @@
+"""What a calibration found, in sentences for the terminal, the page and the scenario file."""
+
+import math
+
+from hotcontrol.data.calibration.calibrate import Calibration
+from hotcontrol.data.calibration.candidates import NEVER_FALLING
+from hotcontrol.report.formats import number
+
+_VERDICTS = {
+    "hov": "Under today's carpool rule, this corridor is a {} candidate for tolling.",
+    "tolled": "The lane is already tolled. The corridor is a {} candidate for a new pricing rule.",
+    "none": "With this share of carpools, the corridor is a {} candidate for a HOT lane.",
+}
+
+
+def verdict(calibration: Calibration) -> str:
+    return _VERDICTS[calibration.road.use.today].format(calibration.suitability.verdict)
+
+
+def readings_sentence(calibration: Calibration) -> str:
+    counts, detectors = calibration.detectors.counts, calibration.detectors
+    working = len(detectors.readings[["group", "station"]].drop_duplicates())
+    others = [name for name in counts if name not in ("kept", "imputed", "repeated")]
+    faults = [f"{counts['imputed']:,} imputed"]
+    faults += [f"{counts[name]:,} {name}" for name in others if counts[name]]
+    merged = f" and merged {counts['repeated']:,} repeated" if counts["repeated"] else ""
+    return (
+        f"Used {counts['kept']:,} readings from {working:,} stations. "
+        f"Dropped {', '.join(faults)}{merged}."
+    )
+
+
+def days_sentence(calibration: Calibration) -> str:
+    """Say which days were used, and how they vary."""
+    table, count = calibration.scenario.document["days"], len(calibration.days)
+    apart = len(set(calibration.series.index.date)) - count
+    said = f"Days like the scenario's: {count:,}."
+    if apart:
+        said += f" Kept apart: {apart:,} (weekends and holidays never mix with working days)."
+    if levels := table.get("demand_level"):
+        said += f" Busy-hour demand is {levels[0]:.2f} to {levels[1]:.2f} times the scenario's."
+    if "demand_noise" in table:
+        said += f" Within a day it scatters by {table['demand_noise']:.1%}."
+    if "detector_noise" in table:
+        said += f" Readings scatter by {table['detector_noise']:.1%}."
+    return said
+
+
+def plan_sentence(calibration: Calibration) -> str:
+    """Say how the scenario's road differs from today's, if it does."""
+    road = calibration.road
+    if road.use.today != "none":
+        return ""
+    lanes = f"today's {road.corridor.gp_lanes:g} lanes"
+    change = f"converts one of {lanes} to a HOT lane; --add-lane adds one instead"
+    if road.use.add_lane:
+        change = f"adds a HOT lane to {lanes}"
+    priced = calibration.carpool_rules.set_index("hovs_paying").loc[calibration.hovs_paying]
+    return (
+        f"The scenario {change}. Its delay under a full-information toll is "
+        f"{delay_text(priced['priced_delay'])} vehicle-hours, against "
+        f"{delay_text(calibration.replay.scenario_delay.model)} in the model of today's road."
+    )
+
+
+def fitness_sentence(calibration: Calibration) -> str:
+    """Say whether the model reproduces the road, and if not, what to try."""
+    replay, road = calibration.replay, calibration.road
+    if not replay.faults:
+        checked = "a day left out" if replay.held_out else "the one day that it was fitted to"
+        return f"The model reproduces the road on {checked}, and is fit to design on."
+    remedies = ["another --day", "more working days", "a stretch with one bottleneck (--postmiles)"]
+    if "toll" in calibration.series:
+        remedies.insert(0, "a check of the paying share and the value of time")
+    if any(getattr(calibration, group).kind not in NEVER_FALLING for group in road.groups):
+        remedies.insert(0, "--diagram smooth, since errors grow on a falling branch")
+    return (
+        "Warning: the model does not reproduce this road, and is not fit to design on. "
+        f"Try {'; '.join(remedies)}."
+    )
+
+
+def replay_sentence(calibration: Calibration) -> str:
+    replay, road = calibration.replay, calibration.road
+
+    def errors(name: str) -> str:
+        return " and ".join(
+            f"{number(replay.errors[g][name], 2)} {road.units.speed} ({road.names[g].split()[0]})"
+            for g in road.groups
+        )
+
+    tolls = " under the recorded tolls" * ("toll" in calibration.series)
+    stuck = ""
+    if replay.gridlock_time is not None:
+        stuck = f" It gridlocks at hour {replay.gridlock_time:.1f}."
+    if not replay.held_out:
+        return (
+            "With one day of data, none could be left out. Replaying the fitted day itself"
+            f"{tolls} misses its speeds by {errors('replay')}, which flatters the model.{stuck}"
+        )
+    worse = [
+        road.names[group]
+        for group, error in replay.errors.items()
+        if (error["replay"] or 0) > (error["average"] or 0)
+    ]
+    ending = (
+        f" The average does better in the {' and the '.join(worse)}, so use the model to compare "
+        "pricing rules, not to predict speeds."
+    )
+    return (
+        f"On a day left out of the fit, the replay{tolls} misses measured speeds by "
+        f"{errors('replay')}.{stuck} A time-of-day average misses by {errors('average')}."
+        f"{ending if worse else ''}"
+    )
+
+
+def delay_sentence(calibration: Calibration) -> str:
+    delay, own = calibration.replay.delay, calibration.replay.scenario_delay
+    ratio = ""
+    if delay.model is not None and delay.measured >= 1:
+        ratio = f", or {delay.model / delay.measured:.2f} times as much"
+    return (
+        f"Delay that day was {delay.measured:,.0f} vehicle-hours; the replay gives "
+        f"{delay_text(delay.model)}{ratio}. The scenario's demand, which is fitted to that day, "
+        f"gives {delay_text(own.model)}."
+    )
+
+
+def rule_sentence(calibration: Calibration) -> str:
+    """Say what the stricter carpool rule changes, or how to ask."""
+    share = calibration.hovs_paying
+    if not share:
+        return "To write the scenario for a stricter carpool rule, give --hovs-paying, as in 0.5."
+    rules = calibration.carpool_rules.set_index("hovs_paying")
+    today, then = rules.loc[0.0], rules.loc[share]
+    return (
+        f"In the scenario, {share:.0%} of today's carpools must pay. The rest fill the HOT lanes "
+        f"for {then['hours_full']:.1f} h instead of {today['hours_full']:.1f} h. Delay under a "
+        f"full-information toll is {delay_text(then['priced_delay'])} vehicle-hours, against "
+        f"{delay_text(today['hov_only_delay'])} with today's carpools alone in them."
+    )
+
+
+def delay_text(value: float | None) -> str:
+    return "gridlock" if value is None or math.isnan(value) else f"{value:,.0f}"
