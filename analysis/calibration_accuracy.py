@@ -11,13 +11,15 @@ import hotcontrol
 
 SEEDS = 5
 TRIANGLE = {"free_speed": 105, "wave_speed": 20, "jam_density": 120}
-# Each diagram, and the peak inflow over the greatest outflow that congests it short of gridlock.
+ROUNDED = {"free_speed": 105, "target_speed": 80.5, "target_flow": 1700, "sharpness": 3}
+# Each diagram, and the peak inflow over the outflow at capacity that congests it short of gridlock.
 CASES = [
     ({"kind": "greenshields", "free_speed": 105, "jam_density": 80}, 1.09),
     ({"kind": "triangular", **TRIANGLE}, 1.06),
     ({"kind": "trapezoidal", **TRIANGLE, "capacity": 1750}, 1.14),
     ({"kind": "atfd", **TRIANGLE, "residual_flow_ratio": 0.7}, 1.12),
     ({"kind": "ramp", "free_speed": 105, "capacity": 1900}, 1.2),
+    ({"kind": "smooth", **ROUNDED}, 1.25),
 ]
 
 
@@ -33,6 +35,8 @@ def main(file: Path) -> None:
     for (diagram, overload), stations in product(CASES, (3, 12)):
         truth = congested(diagram, overload)
         wanted = {**vars(truth.gp), "capacity": truth.gp.max_flow}
+        if wanted.pop("target_speed", None):  # It is set, and the flow has no maximum.
+            del wanted["capacity"]
         right, errors, covered = 0, [], []
         for seed in range(SEEDS):
             random = np.random.default_rng(seed)

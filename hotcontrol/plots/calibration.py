@@ -6,16 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hotcontrol.plots.style import GP, GREEN, GREY, HOT, ORANGE, axes, styled
+from hotcontrol.plots.style import GP, GREEN, GREY, HOT, axes, styled
 
 if TYPE_CHECKING:
     from hotcontrol.data.calibration.calibrate import Calibration
 
 _COLOURS = {"hot": HOT, "gp": GP}
 _PREDICTORS = {
-    "replay": ("Replay of this day's demand", None, "-"),
-    "counts": ("The same, counts uncorrected", ORANGE, "--"),
     "average": ("Time-of-day average", GREEN, ":"),
+    "counts": ("Replay of uncorrected counts", GREY, "--"),
+    "replay": ("Replay of this day's demand", None, "-"),
 }
 
 

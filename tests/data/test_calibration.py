@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import reference
 from roads import CONGESTED, HOURS, LENGTH, TRIP, delay, detectors, hours_above, hump, humps, write
 from roads import ramp as RAMP
 
@@ -49,7 +50,7 @@ def queue(flow):
 @pytest.mark.parametrize("kind", DIAGRAMS)
 def test_a_known_diagram_is_chosen_and_recovered(tmp_path, kind):
     flow, truth = DIAGRAMS[kind]
-    result = calibrate(detectors(tmp_path, [(flow, 85, 90)], noise=0.03), mean_trip=TRIP)
+    result = calibrate(detectors(tmp_path, [(flow, 85, 90)] * 2, noise=0.03), mean_trip=TRIP)
     for fit in (result.hot, result.gp):
         assert fit.kind == kind
         known = {name: value for name, value in fit.values.items() if value is not None}
@@ -105,7 +106,8 @@ def test_a_sag_in_speed_is_not_capacity(tmp_path):
     result = calibrate(write(tmp_path, [day], noise=0.01), mean_trip=TRIP)
     assert result.hot.values["capacity"] is result.hot.values["target_flow"] is None
     assert result.scenario.hot.max_flow == pytest.approx(1800, rel=0.02)
-    assert result.scenario.hot.speed(11) == pytest.approx(87.9, rel=0.03)
+    # The diagram keeps most of the sag, which is 12 km/h at the top.
+    assert 87 < result.scenario.hot.speed(11) < 94
     assert (result.suitability.verdict, result.suitability.delay_while_full) == ("promising", 0)
 
 
@@ -135,13 +137,14 @@ def test_a_model_that_misses_the_queue_is_not_fit_to_design_on(tmp_path, cli):
 
 
 def test_the_quick_replay_of_the_fit_agrees_with_the_simulator():
-    road = load_scenario("commuter").replace({"controller": {"rule": "hov_only"}})
+    changes = {"controller": {"rule": "hov_only"}, "diagram": reference.DIAGRAMS["smooth"]}
+    road = load_scenario("commuter").replace(changes)
     run = simulate(road, output_step="5 min").table
     trips = road.demand.at(run["time"].to_numpy())[1]
     density = run["gp_density"].to_numpy()[None]
     days = MeasuredDays(road.corridor.gp, 1 / 12, density, density, trips[None], density > 0)
     found = days.replayed(road.gp, trips[None, None], np.array([0]))
-    np.testing.assert_allclose(found[0], density, rtol=0.03)
+    np.testing.assert_allclose(found[0], density, rtol=0.01)
 
 
 def test_a_falling_branch_that_was_not_seen_is_assumed_only_on_request(tmp_path):

@@ -44,7 +44,10 @@ def test_days_recovers_the_variation_that_made_the_data(demand_noise, detector_n
     days = [free_flowing_day(random, level, demand_noise, detector_noise) for level in levels]
     road = Road(Corridor(LENGTH, TRIP, 1, 3), tuple(LANES), LaneUse("hov"), UNITS["metric"], 1 / 12)
     found = day_to_day(days, days[5], road)
-    assert found["demand_level"] == pytest.approx([0.9, 1.1], abs=0.03)
+    low, high = found["demand_level"]
+    assert (high - low) / 12**0.5 == pytest.approx(levels.std(ddof=1), rel=0.1)
+    # The middle day sets the scale, and its own noise moves its level a little.
+    assert (low + high) / 2 == pytest.approx(1, abs=0.03)
     assert found["demand_noise"] == pytest.approx(demand_noise, abs=0.015)
     assert found["detector_noise"] == pytest.approx(detector_noise, rel=0.2)
 
@@ -92,7 +95,7 @@ def test_each_road_is_asked_for_what_it_lacks(tmp_path):
     with pytest.raises(InputError, match="--carpool-share"):
         calibrate(detectors(tmp_path, [(ramp, None, 40)]), mean_trip=TRIP)
     with pytest.raises(InputError, match="too few to convert"):
-        calibrate(tmp_path / "detectors.csv", mean_trip=TRIP, carpool_share=0.1, gp_lanes=1)
+        LaneUse("none", 0.1).planned(Corridor(LENGTH, TRIP, 1, 1))
     with pytest.raises(InputError, match=r"already tolled.*--paying-share"):
         calibrate(detectors(tmp_path, [(ramp, 10, 40)], toll=2.0), mean_trip=TRIP)
 

@@ -11,6 +11,8 @@ from hotcontrol.model.diagrams import DIAGRAMS, Diagram
 
 NEVER_FALLING = "ramp", "smooth"
 
+_DROP = 0.05
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -65,7 +67,8 @@ def _best_fit(kind: str, points: Points) -> tuple[Diagram, bool]:
     to itself, it would stand a steep branch against the edge of any cloud of points.
     """
     falling = kind not in NEVER_FALLING
-    steepness = (0.25, 0.08) if falling and points.shows_congestion else (0.25,)
+    hard = falling and kind != "greenshields" and points.far_flow < (1 - _DROP) * points.high_flow
+    steepness = (0.25, 0.08) if hard else (0.25,)
     tries = [Regression(kind, _start(points, ratio)).solve(points.errors) for ratio in steepness]
     diagram = min(tries, key=lambda diagram: robust_loss(points.errors(diagram)))
     if not falling or not _fall_is_seen(diagram, points):
@@ -98,4 +101,4 @@ def _fall_is_seen(diagram: Diagram, points: Points) -> bool:
     # Noise alone carries the densest readings some way past the true ones.
     reached = points.far_density * np.exp(-3 * congested.std()) > 1.1 * diagram.branches()[-1].start
     drop = 1 - max(diagram.flow(points.far_density), points.far_flow) / diagram.max_flow
-    return bool(reached and drop > max(0.05, 2 * congested.std()))
+    return bool(reached and drop > max(_DROP, 2 * congested.std()))

@@ -60,6 +60,10 @@ def fit_diagram(points: Points, days: MeasuredDays, kind: str | None = None) -> 
     closest, fit = fits[0]
     if not points.shows_congestion or _is_exact(closest, tried, points):
         return fit
+    # A run that gridlocks gives a fit nothing to follow.
+    fits = [(one, fit) for one, fit in fits if not days.gridlocks(one.diagram)]
+    if not fits:
+        return fit
     trials = {one.kind: days.left_out_error(one.kind, one.diagram) for one, _ in fits}
     closest, fit = min(fits, key=lambda pair: trials[pair[0].kind][0])
     errors = {name: error for name, (error, _) in trials.items()}

@@ -6,6 +6,7 @@ of misses for each. That gives all the derivatives in one call.
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 from scipy import stats
@@ -54,14 +55,15 @@ class Regression:
         return [key for key in keys if key not in {*self.held, "target_speed"}]
 
     def solve(
-        self, misses: Callable[[Diagram], Value], robust: bool = True, tolerance: float = 1e-5
+        self, misses: Callable[[Diagram], Value], robust: bool = True, tolerance: float = 1e-4
     ) -> Diagram:
         """Return the diagram with the least misses."""
         low, high = np.log([self._range(name) for name in self.names]).T
+        linearized = lru_cache(1)(lambda *logs: self._linearized(misses, np.array(logs)))
         found = least_squares(
-            lambda logs: np.ravel(misses(self._made(logs))),
+            lambda logs: linearized(*logs)[0].copy(),
             np.clip(self._first, low + 1e-3, high - 1e-3),
-            lambda logs: self._slopes(misses, logs),
+            lambda logs: linearized(*logs)[1].copy(),
             bounds=(low, high),
             loss="soft_l1" if robust else "linear",
             f_scale=OUTLIER,
@@ -80,7 +82,7 @@ class Regression:
         This is a jackknife with one Newton step for each stretch of time left out. A stretch is
         twice as long as the misses persist. No interval is narrower than independent misses give.
         """
-        errors, slopes = misses(self._made(self._first)), self._slopes(misses, self._first)
+        errors, slopes = self._linearized(misses, self._first)
         count = max(int(len(errors) / (2 * persistence(errors))), _LEAST_STRETCHES)
         starts = np.unique(np.arange(count) * len(errors) // count)
         weights = OUTLIER / np.hypot(errors, OUTLIER)
@@ -93,9 +95,12 @@ class Regression:
             (np.mean((weights * errors) ** 2) + EXACT**2) * np.linalg.inv(whole),
         )
         reach, intervals = stats.t.ppf(0.975, len(starts) - 1), {}
-        for name, value in summary(self._made(self._first)).items():
-            slope = self._slopes(lambda x, key=name: np.log(summary(x)[key]), self._first)  # type: ignore[misc]
-            variance = max((slope @ each @ slope.T).item() for each in covariances)
+        values = summary(self._made(self._first))
+        _, changes = self._linearized(
+            lambda x: np.log(np.hstack(np.broadcast_arrays(*summary(x).values()))), self._first
+        )
+        for (name, value), change in zip(values.items(), changes, strict=True):
+            variance = max(change @ each @ change for each in covariances)
             factor = float(np.exp(min(reach * max(variance, 0) ** 0.5, 20)))
             intervals[name] = value / factor, value * factor
         return intervals
@@ -114,7 +119,10 @@ class Regression:
         values = np.exp(logs).tolist() if logs.ndim == 1 else np.exp(logs).T[..., None]
         return build(self.kind, {**self.start, **dict(zip(self.names, values, strict=True))})
 
-    def _slopes(self, function: Callable[[Diagram], Value], logs: np.ndarray) -> np.ndarray:
+    def _linearized(
+        self, function: Callable[[Diagram], Value], logs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the function's values, and their slopes in the logarithm of each key."""
         moved = logs + _STEP * np.eye(len(logs) + 1, len(logs), -1)
-        rows = function(self._made(moved)) * np.ones((len(moved), 1))
-        return (rows[1:] - rows[0]).T / _STEP
+        rows = function(self._made(moved))
+        return rows[0], (rows[1:] - rows[0]).T / _STEP

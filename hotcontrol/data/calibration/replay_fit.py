@@ -92,6 +92,11 @@ class MeasuredDays:
             path.append(density)
         return np.moveaxis(np.array(path[::parts]), 0, -1)
 
+    def gridlocks(self, diagram: Diagram) -> bool:
+        """Tell whether the counts of any day bring the diagram to a standstill."""
+        density = self.replayed(diagram, self.trips[None], np.arange(len(self.seen)))
+        return bool(density.max() >= diagram.gridlock_density)
+
     def fitted(self, kind: str, start: Diagram, days: np.ndarray | None = None) -> Diagram:
         """Return the diagram that replays `days` best. Light traffic has settled the free speed."""
         days = np.arange(len(self.seen)) if days is None else days

@@ -68,7 +68,7 @@ def judge(road: Road, scenario: Scenario, days: list[pd.DataFrame]) -> Suitabili
         speed = peak["hot_speed"].fillna(scenario.hot.free_speed)
         compliance = float((speed >= scenario.standard_speed).mean())
         slower = float((speed < peak["gp_speed"]).mean())
-        good += f" The {lanes} hold 45 mph for {compliance:.0%} of the time."
+        good += f" The {lanes} hold 45 mph for {compliance:.0%} of the peak."
         # Where drivers pay already, a higher toll can restore the speed.
         untolled = road.use.today == "hov"
         faults = {
