@@ -3,7 +3,6 @@
 import math
 
 from hotcontrol.data.calibration.calibrate import Calibration
-from hotcontrol.data.calibration.candidates import NEVER_FALLING
 from hotcontrol.report.formats import number
 
 _VERDICTS = {
@@ -72,8 +71,9 @@ def fitness_sentence(calibration: Calibration) -> str:
     remedies = ["another --day", "more working days", "a stretch with one bottleneck (--postmiles)"]
     if "toll" in calibration.series:
         remedies.insert(0, "a check of the paying share and the value of time")
-    if any(getattr(calibration, group).kind not in NEVER_FALLING for group in road.groups):
-        remedies.insert(0, "--diagram smooth, since errors grow on a falling branch")
+    fits = [getattr(calibration, group) for group in road.groups]
+    if any(fit.kind != "smooth" and fit.values["capacity"] for fit in fits):
+        remedies.insert(0, "--diagram smooth, since errors add up on a flat or falling branch")
     return (
         "Warning: the model does not reproduce this road, and is not fit to design on. "
         f"Try {'; '.join(remedies)}."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hotcontrol.data.calibration.candidates import Candidate, candidates
+from hotcontrol.data.calibration.candidates import NEVER_FALLING, Candidate, candidates
 from hotcontrol.data.calibration.points import Points
 from hotcontrol.data.calibration.regression import EXACT, Interval, Regression
 from hotcontrol.data.calibration.replay_fit import MeasuredDays
@@ -110,7 +110,7 @@ def _summary(diagram: Diagram, points: Points) -> dict[str, Value]:
 def _eligible(tried: tuple[Candidate, ...], points: Points, kind: str | None) -> list[Candidate]:
     """Return the candidates to choose from, the closest first.
 
-    A parabola shows in the free-flow speeds, so it may be asked for without its fall being seen.
+    A parabola shows in the free-flow speeds, so it may stand without its fall being seen.
     """
     by_kind = {one.kind: one for one in tried}
     if kind:
@@ -118,8 +118,8 @@ def _eligible(tried: tuple[Candidate, ...], points: Points, kind: str | None) ->
         return [by_kind[kind if stands else "ramp"]]
     if not points.shows_congestion:
         return [by_kind["smooth" if points.sags else "ramp"]]
-    parabola = by_kind["greenshields"]
-    return [one for one in tried if one.supported or one is parabola is tried[0]]
+    curved = by_kind["greenshields"].error < min(by_kind[x].error for x in NEVER_FALLING) / 2
+    return [one for one in tried if one.supported or (curved and one.kind == "greenshields")]
 
 
 def _is_steady(fit: DiagramFit) -> bool:

@@ -4,7 +4,6 @@ Near capacity a small error in flow adds up for as long as the peak lasts, so th
 the measured points may replay badly.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from hotcontrol.data.calibration.demand import correction, counted
 from hotcontrol.data.calibration.regression import Regression
+from hotcontrol.data.detectors.corridor import FINEST_STEP
 from hotcontrol.model.bathtub import Bathtub
 from hotcontrol.model.diagrams import Diagram
 
@@ -20,7 +20,6 @@ FOLDS = 3
 
 _DENSITIES = np.concatenate([np.linspace(0, 1.2, 240, endpoint=False), np.geomspace(1.2, 20, 60)])
 """Where a diagram is tabulated, as multiples of the highest density measured."""
-_MOST_SUBSTEPS = 24
 
 
 @dataclass(frozen=True)
@@ -69,25 +68,26 @@ class MeasuredDays:
     def replayed(self, diagram: Diagram, trips: np.ndarray, days: np.ndarray) -> np.ndarray:
         """Return the bathtub's densities under `trips`, which is indexed by diagram, day and time.
 
-        This is the trapezoidal rule. Each step solves ρ + h·g(ρ)/(2L) = s by looking s up, with
-        the diagrams' tables laid end to end, and so needs no compiled code.
+        This is the trapezoidal rule, made more implicit where trips are much shorter than a step.
+        Each step solves ρ + θ·h·g(ρ)/L = s by looking s up, with the diagrams' tables laid end to
+        end, and so needs no compiled code.
         """
         tub, grid = self.tub, _DENSITIES * self.density.max()
-        quickest = np.mean(diagram.free_speed) / tub.mean_trip
-        parts = min(math.ceil(self.step * quickest / 3), _MOST_SUBSTEPS)
-        half = -tub.density_rate(self.step / parts / 2)
-        tables = grid + half * tub.outflow(np.atleast_2d(diagram.flow(grid)))
+        parts = round(self.step / FINEST_STEP)
+        trips_a_step = self.step / parts * np.mean(diagram.free_speed) / tub.mean_trip
+        theta, span = max(0.5, 1 - 1.5 / trips_a_step), -tub.density_rate(self.step / parts)
+        tables = grid + theta * span * tub.outflow(np.atleast_2d(diagram.flow(grid)))
         tables = np.maximum.accumulate(tables, axis=1)
         offsets = 2 * tables.max() * np.arange(len(tables))[:, None]
         known, densities = (tables + offsets).ravel(), np.tile(grid, len(tables))
         rates = np.moveaxis(trips, -1, 0)
-        middles = ((np.arange(parts) + 0.5) / parts)[:, None, None]
-        gains = 2 * half * (rates[:-1, None] + middles * np.diff(rates, axis=0)[:, None])
+        middles = ((np.arange(parts) + theta) / parts)[:, None, None]
+        gains = span * (rates[:-1, None] + middles * np.diff(rates, axis=0)[:, None])
         density = np.broadcast_to(self.density[days, 0], rates.shape[1:])
         state = np.array([np.interp(density[0], grid, table) for table in tables])
         path, top = [density], tables[:, -1:]
         for gain in gains.reshape(-1, *density.shape):
-            state = np.minimum(np.maximum(2 * density - state + gain, 0), top)
+            state = np.minimum(np.maximum(state + (density - state) / theta + gain, 0), top)
             density = np.interp(state + offsets, known, densities)
             path.append(density)
         return np.moveaxis(np.array(path[::parts]), 0, -1)
