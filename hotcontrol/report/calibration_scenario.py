@@ -34,7 +34,9 @@ def scenario_toml(calibration: Calibration) -> str:
     lines += _entries({key: document[key] for key in ("name", "units")}, {})
     tables = {**document, **{f"diagram.{g}": table for g, table in document["diagram"].items()}}
     for name, notes in comments.items():
-        lines += ["", *_paragraph(notes.get("", "")), f"[{name}]", *_entries(tables[name], notes)]
+        if name in tables:
+            lines += ["", *_paragraph(notes.get("", "")), f"[{name}]"]
+            lines += _entries(tables[name], notes)
     return "\n".join([*lines, ""])
 
 
@@ -69,6 +71,7 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
             "": f"{days_sentence(calibration)} A key left out takes its default.",
             "mean_vot": "$/h; assumed",
         },
+        "standard": {"": f"The hours from {start} in which the GP lanes are often congested."},
         "initial": {"": f"Measured at {start}, in {units.density}."},
         "run": {"duration": "h"},
         "demand": {

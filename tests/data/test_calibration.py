@@ -120,6 +120,8 @@ def test_a_queue_that_passes_less_than_the_flow_before_it_is_reproduced(tmp_path
     assert replay.errors["gp"]["replay"] < replay.errors["gp"]["counts"] / 2
     errors = {one.kind: one.left_out_error for one in result.gp.candidates if one.left_out_error}
     assert len(errors) > 1 and result.gp.kind == min(errors, key=errors.get)
+    # The queue is below 50 mph from 09:08 to 14:55.
+    assert result.scenario.standard.peak == ((9, 15),)
     untolled = simulate(result.scenario.replace({"controller": {"rule": "hov_only"}}))
     assert untolled.metrics.total_delay == pytest.approx(measured, rel=0.1)
 

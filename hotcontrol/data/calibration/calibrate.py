@@ -9,6 +9,7 @@ import pandas as pd
 
 from hotcontrol.data.calibration import document
 from hotcontrol.data.calibration.assumptions import scenario_assumptions
+from hotcontrol.data.calibration.congestion import usual_peak
 from hotcontrol.data.calibration.demand import started
 from hotcontrol.data.calibration.diagram_fit import DiagramFit
 from hotcontrol.data.calibration.drivers import fitted_drivers
@@ -138,6 +139,11 @@ def calibrate(
     rates = use.classes(started(own, [own], corridor, final, road.step), own)
     tables = document.day_tables(own, rates, {g: x.diagram for g, x in fits.items()}, road.step)
     tables["days"] = day_to_day(similar, own, road)
+    if fits["gp"].kind == "smooth":
+        # With no sharp onset of congestion, a toll that relieves it a little would erase the peak.
+        tables |= document.standard_table(
+            usual_peak(similar, road.units, road.step), own, road.step
+        )
     drivers = document.usual_drivers(mean_vot or document.USUAL_VOT)
     today = document.new_scenario(data.name, road, tables, drivers)
     if fits_drivers := mean_vot is None and "toll" in series:

@@ -81,6 +81,15 @@ def recorded_tolls(day: pd.DataFrame) -> dict[str, Any]:
     return {"rule": "schedule", "update_period": "15 min", "times": times, "tolls": tolls}
 
 
+def standard_table(
+    peak: list[tuple[float, float]], day: pd.DataFrame, step: float
+) -> dict[str, Any]:
+    """Return the `standard` table for these hours of the clock, if the day reaches any of them."""
+    spans = np.clip(np.reshape(peak, (-1, 2)), day.index[0], day.index[-1] + step) - day.index[0]
+    kept = [span for span in spans.round(4).tolist() if span[0] < span[1]]
+    return {"standard": {"peak": kept}} if kept else {}
+
+
 def run_hours(day: pd.DataFrame, step: float) -> np.ndarray:
     """Return the middle of each of a day's intervals, in hours from the start of the first."""
     return (day.index - day.index[0]).to_numpy() + step / 2
