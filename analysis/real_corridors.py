@@ -18,7 +18,7 @@ GROUPS = "hot", "gp"
 
 
 def mean_error(result: hotcontrol.Calibration, predictor: str) -> float:
-    return float(np.mean([result.replay.errors[group][predictor] for group in GROUPS]))
+    return sum(result.replay.errors[group][predictor] or np.nan for group in GROUPS) / len(GROUPS)
 
 
 def row(result: hotcontrol.Calibration) -> list[str]:
@@ -33,7 +33,7 @@ def row(result: hotcontrol.Calibration) -> list[str]:
         ", ".join(f"{x:,.0f}" if x else "–" for x in capacities),
         ", ".join(f"{mean_error(result, x):.1f}" for x in ("replay", "counts", "average")),
         f"{delay.measured:,.0f}",
-        ", ".join(f"{x.model / x.measured:.2f}" for x in (delay, result.replay.scenario_delay)),
+        ", ".join(f"{x.ratio:.2f}" for x in (delay, result.replay.scenario_delay)),
         found.verdict + ", not fit to design on" * bool(result.replay.faults),
         "met" if design.met else "not met",
         *(f"{scores[x].value or np.nan:.2f}" for x in ("compliance", "delay_ratio")),
@@ -46,7 +46,7 @@ def every_day(file: Path, options: dict[str, Any]) -> list[str]:
     days = hotcontrol.calibrate(detectors, **options).days
     results = [hotcontrol.calibrate(detectors, day=day, **options) for day in days]
     errors = [[mean_error(x, name) for name in ("replay", "counts", "average")] for x in results]
-    ratios = (x.replay.delay.model / x.replay.delay.measured for x in results)
+    ratios = (x.replay.delay.ratio for x in results)
     return [", ".join(f"{x:.2f}" for x in values) for values in (np.mean(errors, axis=0), ratios)]
 
 

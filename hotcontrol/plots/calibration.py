@@ -33,7 +33,7 @@ def diagram_fit_plot(calibration: "Calibration", ax: Any = None) -> Figure:
     road, series, units = calibration.road, calibration.series, calibration.scenario.units
     figure, made = axes(ax, 9, 3.8, columns=len(road.groups), sharey=True)
     panels = np.atleast_1d(made)
-    series = series[np.isin(series.index.date, calibration.days)]
+    series = series[[day in calibration.days for day in series.index.date]]
     for panel, group in zip(panels, road.groups, strict=False):
         name, colour = road.names[group], _COLOURS[group]
         fit, measured = getattr(calibration, group), series[f"{group}_density"]

@@ -116,9 +116,7 @@ def replay_sentence(calibration: Calibration) -> str:
 
 def delay_sentence(calibration: Calibration) -> str:
     delay, own = calibration.replay.delay, calibration.replay.scenario_delay
-    ratio = ""
-    if delay.model is not None and delay.measured >= 1:
-        ratio = f", or {delay.model / delay.measured:.2f} times as much"
+    ratio = "" if math.isnan(delay.ratio) else f", or {delay.ratio:.2f} times as much"
     return (
         f"Delay that day was {delay.measured:,.0f} vehicle-hours; the replay gives "
         f"{delay_text(delay.model)}{ratio}. The scenario's demand, which is fitted to that day, "

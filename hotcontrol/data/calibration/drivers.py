@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize, minimize_scalar
 
-from hotcontrol.data.calibration.document import usual_drivers
+from hotcontrol.data.calibration.document import TOLLS_PER_MILE, usual_drivers
 from hotcontrol.data.calibration.replay import Diagrams, simulated
 from hotcontrol.data.calibration.replay_fit import spread
 from hotcontrol.data.calibration.road import Road
@@ -47,9 +47,9 @@ def fitted_drivers(
         lambda x: misfit(usual_drivers(_rounded_exp(x))), bounds=vots, options={"xatol": 0.1}
     )
     # At this scale, one driver in twenty pays the usual toll to save nothing.
-    tolls = scenario.controller.min_toll, *pd.concat(days)["toll"]
-    scale = np.log(3 / np.median([toll for toll in tolls if toll > 0]))
-    simplex = np.add([vots.mean(), scale], [[0, 0], [-0.7, 0], [0, -0.3]])
+    tolls = [toll for toll in pd.concat(days)["toll"] if toll > 0]
+    scale = np.log(3 / np.median(tolls or [TOLLS_PER_MILE[0] / road.units.per_mile]))
+    simplex = np.array([vots.mean(), scale]) - np.array([[0, 0], [0.7, 0], [0, 0.3]])
     noisy = minimize(
         lambda logs: misfit(logit(logs)),
         simplex[0],

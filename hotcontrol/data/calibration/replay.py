@@ -37,6 +37,11 @@ class Delay:
     travel: float
 
     @property
+    def ratio(self) -> float:
+        """The model's delay over the measured; NaN in gridlock, or if hardly any was measured."""
+        return math.nan if self.model is None or self.measured < 1 else self.model / self.measured
+
+    @property
     def agrees(self) -> bool:
         """Whether the two are within a factor of 1.5, or both are too slight to compare."""
         if self.model is None:
