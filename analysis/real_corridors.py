@@ -21,10 +21,12 @@ def mean_error(result: hotcontrol.Calibration, predictor: str) -> float:
     return sum(result.replay.errors[group][predictor] or np.nan for group in GROUPS) / len(GROUPS)
 
 
-def row(result: hotcontrol.Calibration) -> list[str]:
+def row(result: hotcontrol.Calibration, effort: float, days: int) -> list[str]:
     found, delay = result.suitability, result.replay.delay
     capacities = (getattr(result, group).values["capacity"] for group in GROUPS)
-    design = hotcontrol.design_controller(result.scenario, rule="adaptive")
+    design = hotcontrol.design_controller(
+        result.scenario, rule="adaptive", effort=effort, days=days
+    )
     scores = design.after.days.figures
     print(design.cause, design.advice, *design.notes, sep="\n")
     return [
@@ -56,6 +58,8 @@ if __name__ == "__main__":
     parser.add_argument("--sr57", type=Path, help="a mean trip of 5 mi")
     parser.add_argument("--i880", type=Path, help="the table of five zones")
     parser.add_argument("--every-day", action="store_true", help="replay each day, and no design")
+    parser.add_argument("--effort", type=float, default=0.2, help="of each design")
+    parser.add_argument("--days", type=int, default=120, help="unseen days to score each design on")
     given = parser.parse_args()
     corridors: dict[Path, dict[str, Any]] = {file: {"mean_trip": 2} for file in given.short}
     if given.sr57:
@@ -66,5 +70,5 @@ if __name__ == "__main__":
         if given.every_day:
             cells = every_day(file, options)
         else:
-            cells = row(hotcontrol.calibrate(file, **options))
+            cells = row(hotcontrol.calibrate(file, **options), given.effort, given.days)
         print("|", " | ".join([file.name, *cells]), "|", flush=True)

@@ -42,9 +42,27 @@ def _postmiles(_context: click.Context, _option: click.Parameter, text: str | No
     metavar="SHARE",
     help="A stricter carpool rule: this share of today's carpools become paying drivers.",
 )
-@click.option("--day", metavar="YYYY-MM-DD", help="The day of demand. [default: a typical weekday]")
+@click.option(
+    "--carpool-share",
+    type=float,
+    metavar="SHARE",
+    help="For a road with no HOV lane: the share of vehicles that would ride free.",
+)
+@click.option("--add-lane", is_flag=True, help="Add the HOT lane. [default: convert a GP lane]")
+@click.option(
+    "--paying-share",
+    type=float,
+    metavar="SHARE",
+    help="For a tolled lane: the share of its vehicles that pay. [default: the files']",
+)
+@click.option("--day", metavar="YYYY-MM-DD", help="The day of demand. [default: a working day]")
 @click.option("--diagram", metavar="KIND", help="Fit this kind. [default: the data choose]")
-@click.option("--mean-vot", type=float, metavar="DOLLARS", help="Value of an hour. [default: 35]")
+@click.option(
+    "--mean-vot",
+    type=float,
+    metavar="DOLLARS",
+    help="Value of an hour. [default: 35, or fitted to tolls]",
+)
 @click.option("--freeway", metavar="NAME", help="The freeway to keep, as in 57.")
 @click.option("--direction", metavar="N|S|E|W", help="The direction to keep.")
 @click.option("--postmiles", metavar="FROM:TO", callback=_postmiles, help="The stretch to keep.")
@@ -84,7 +102,7 @@ def _postmiles(_context: click.Context, _option: click.Parameter, text: str | No
 def command(
     files: tuple[Path, ...], out: Path, report: Path | None, as_json: bool, **options: Any
 ) -> None:
-    """Fit a scenario to the detectors of a corridor with an HOV lane, and write a report.
+    """Fit a scenario to the detectors of a corridor, and write a report.
 
     Each FILE is a PeMS workbook, a PeMS Clearinghouse station file, a station list, any CSV or
     Excel table of time, station, lane type, flow and speed, or a folder of these, searched to any
@@ -94,6 +112,7 @@ def command(
     from hotcontrol.data.detectors.batch import table_paths
     from hotcontrol.report.calibration import calibration_data, calibration_page
     from hotcontrol.report.calibration_scenario import scenario_toml
+    from hotcontrol.report.calibration_words import fitness_sentence
     from hotcontrol.report.files import check_folder, refuse_overwrite, write_files
 
     report = report or out.parent / f"{out.stem}.html"
@@ -109,6 +128,8 @@ def command(
     write_files({out: scenario_toml(result), **calibration_page(result, report, out)})
     if as_json:
         common.print_json(calibration_data(result))
+        if result.replay.faults:
+            common.say(" ".join([fitness_sentence(result), *result.replay.faults]), err=True)
     else:
         _describe(result)
     common.say(f"Wrote {out} and {report}.", err=as_json)
@@ -122,7 +143,11 @@ def _describe(result: "Calibration") -> None:
     common.print_rows(parameter_rows(result))
     common.say("")
     say_paragraph("What the data do not determine:", result.assumptions)
-    say_paragraph(words.replay_sentence(result))
+    say_paragraph(words.days_sentence(result))
+    say_paragraph(f"{words.replay_sentence(result)} {words.delay_sentence(result)}")
+    say_paragraph(words.fitness_sentence(result), result.replay.faults)
     say_paragraph(words.verdict(result), result.suitability.reasons)
+    if plan := words.plan_sentence(result):
+        say_paragraph(plan)
     if result.hovs_paying or result.suitability.compliance is not None:
         say_paragraph(words.rule_sentence(result))
