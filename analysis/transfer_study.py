@@ -3,8 +3,8 @@
     python analysis/transfer_study.py [FIGURE.png]
 
 Designs it for each plant's own days, and scores that and the design for the bathtub on unseen days
-of the plant. UXsim, which needs the uxsim extra, is a plant that nothing is tuned on. It takes about
-six minutes on two cores.
+of the plant. UXsim, which needs the uxsim extra, is a plant that nothing is tuned on. It takes
+about six minutes on two cores.
 """
 
 import sys
@@ -64,7 +64,7 @@ def uxsim_day(scenario: Scenario, seed: int) -> tuple[int, int]:
 
 
 def in_uxsim(scenario: Scenario) -> dict[str, float]:
-    """The days have their own drivers and level of demand. UXsim's platoons are their only noise."""
+    """Each day has its own drivers and level of demand. UXsim's platoons are the only noise."""
     drawn, choices = (
         hotcontrol.score_days(scenario, UXSIM_DAYS).days,
         scenario.document["days"]["choices"],

@@ -1,8 +1,10 @@
 """Tune the adaptive rule's few settings on ordinary days."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from hotcontrol.design.brief import Brief
+from hotcontrol.design.brief import THIN_GAIN, THIN_PHASE, Brief
 from hotcontrol.design.outcome import margins_of
 from hotcontrol.design.search import Knob, Task, Trial, explore, try_values
 from hotcontrol.design.seeds import compliant_margin
@@ -12,7 +14,9 @@ from hotcontrol.scenario import Scenario
 
 _GUESSES = "value_of_time", "carpool_share"
 _FINALISTS = 24
-_SLOWER = 1.5, 2.25, 3.5, 5, 8
+_SLOWER = 1, 1.25, 1.5, 2, 2.75, 3.5, 5, 8
+_WORTH = 0.02
+"""The share of delay that is given for margins that are not thin, when none are asked for."""
 
 
 def with_adaptive(scenario: Scenario, values: dict[str, float] | None = None) -> Scenario:
@@ -34,7 +38,8 @@ def with_adaptive(scenario: Scenario, values: dict[str, float] | None = None) ->
 def tune_adaptive(scenario: Scenario, brief: Brief) -> Scenario:
     """Search on one set of days, and choose among the best settings on another.
 
-    If that leaves too thin a margin, the rule is made to respond more slowly.
+    If that leaves too thin a margin, the rule is made to respond more slowly: as far as needed for
+    margins that are asked for, and else only if it costs next to nothing.
     """
     blank = with_adaptive(scenario)
     period, needed = float(blank.controller.update_period or 0), compliant_margin(scenario)
@@ -52,11 +57,12 @@ def tune_adaptive(scenario: Scenario, brief: Brief) -> Scenario:
     finalists = {key: np.array([trials[place].values[key] for place in places]) for key in knobs}
     check = Task(brief.checked(scenario), blank.controller, brief.compliance)
     best = min(try_values(check, finalists), key=Trial.rank).values
-    tuned = with_adaptive(scenario, best)
+    slower = {key: np.full(len(_SLOWER), value) for key, value in best.items()}
+    slower["response_time"] = np.array([float(f"{x * best['response_time']:.3g}") for x in _SLOWER])
+    first, *_ = options = try_values(check, slower)
     if brief.gain_margin is None and brief.phase_margin is None:
-        return tuned
-    slower = (
-        best | {"response_time": float(f"{x * best['response_time']:.3g}")} for x in (1, *_SLOWER)
-    )
-    candidates = (with_adaptive(scenario, values) for values in slower)
-    return next((x for x in candidates if brief.margins_met(margins_of(x))), tuned)
+        brief = replace(brief, gain_margin=THIN_GAIN, phase_margin=THIN_PHASE)
+        options = [x for x in options if not x.fails and x.cost() <= first.cost() + _WORTH]
+    candidates = (with_adaptive(scenario, x.values) for x in options)
+    sound = (x for x in candidates if brief.margins_met(margins_of(x)))
+    return next(sound, with_adaptive(scenario, best))

@@ -151,8 +151,8 @@ def _carpools(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
     least = _first(shares, lambda share: closed(stricter(share).changes) >= 1)
     lanes = scenario.corridor.hot_lanes + 1
     return (
-        f"Carpools alone fill the HOT lanes: up to {scale * hov.max():,.0f} veh/h against a "
-        f"capacity of {room:,.0f}. With no solo driver admitted, compliance is {reached:.2f}.",
+        f"Carpools alone fill the HOT lanes: up to {scale * hov.max():,.0f} trips start an hour, "
+        f"and {room:,.0f} can end. With no solo driver admitted, compliance is {reached:.2f}.",
         [
             stricter(shares[min(least + 1, len(shares) - 1)]),
             Remedy(f"raise corridor.hot_lanes to {lanes:g}", {"corridor.hot_lanes": lanes}),

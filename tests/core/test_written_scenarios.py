@@ -11,18 +11,19 @@ import hotcontrol
 from hotcontrol.cli import COMMANDS, main
 from hotcontrol.studies.sampled_runs import sampled_dots
 
-QUICK = "--effort", 0.005, "--set", "uncertainty="
+QUICK = "--effort", 0.005, "--days", 6, "--set", "uncertainty="
 WRITERS = {
     "init": ["init"],
     "design": ["design", "commuter", *QUICK, "--out"],
     "extended": ["design", "commuter", "--extended", *QUICK, "--out"],
+    "adaptive": ["design", "commuter", "--rule", "adaptive", *QUICK, "--out"],
     "calibrate": ["calibrate", "examples/detectors.csv", "--mean-trip", 8, "--out"],
 }
 READERS = {
     "study": ["--out", "study"],
     "stability": [],
     "simulate": ["--out", "run.csv"],
-    "sweep": ["--vary", "controller.k1=1:2:2", "--out", "sweep.csv"],
+    "sweep": ["--vary", "demand.scale=0.9:1:2", "--out", "sweep.csv"],
     "design": [*QUICK, "--compliance", 0],
     "compare": QUICK,
     "place": ["--settling-time", 24],
@@ -37,8 +38,9 @@ def written(request, repository, tmp_path_factory):
         patch.setattr("hotcontrol.report.design.design_page", lambda design, path: {})
         done = CliRunner().invoke(main, list(map(str, [*words, path])), catch_exceptions=False)
     assert path.exists(), done.output
-    law = hotcontrol.load_scenario(path).controller
-    assert bool(law.residual_lead or law.delay_compensation) == (request.param == "extended")
+    keys = hotcontrol.load_scenario(path).document["controller"]
+    extended = keys.get("residual_lead") or keys.get("delay_compensation")
+    assert bool(extended) == (request.param == "extended")
     return path
 
 

@@ -65,6 +65,8 @@ def test_the_targets_on_unseen_days():
     assert found["closed_share"] < 0.05
     assert (design.met, tone(design)) == (True, "good")
     assert "fixed toll" not in headline(design)
+    assert not any("thin" in note for note in design.notes)
+    assert design.locus.period == 0.05
     cautious = design.trade_off.iloc[-1]
     assert cautious["compliance"] > design.trade_off["compliance"].iloc[0]
     assert cautious["delay_ratio"] > found["delay_ratio"]
@@ -121,6 +123,16 @@ def test_it_copes_with_missing_counts(adaptive, counted, choice):
     assert peak.sum() > 15
     assert (run["speed"][peak] > 72.4).mean() > 0.95
     assert run["density"][peak].mean() == pytest.approx(1.05 * 19.2, rel=0.12)
+
+
+def test_it_prices_lanes_that_have_room_for_very_few(adaptive):
+    """The lanes end 4,032 trips an hour, which leaves room for 2 % of the solo drivers."""
+    demand = {"time": [0, 2], "hov": [3000, 3780], "sov": [9000, 12600]}
+    changes = {"controller.allow_hov_only": False, "controller.setpoint_margin": 0}
+    run = simulate(adaptive.replace(changes | {"demand": demand, "run.duration": 6}))
+    late = run.table.query("time > 5")
+    assert late["paying_share"].mean() == pytest.approx(252 / 12600, rel=0.15)
+    assert run.metrics.speed_compliance == 1
 
 
 def test_a_quiet_night_teaches_nothing_and_costs_nothing(adaptive):

@@ -10,8 +10,8 @@ from hotcontrol.pricing.adaptive.drivers import State
 from hotcontrol.pricing.adaptive.traffic import Traffic, bathtub
 from hotcontrol.pricing.rule import Site
 
-_LASTING_TREND = 0.35
-"""The share of the trend in demand that is carried forward. Most of it is noise that passes."""
+_LASTING_TREND = 0.5
+"""The share of the trend in demand that is carried forward. Much of it is noise that passes."""
 
 
 def gp_sensitivity(state: State, site: Site) -> Value:

@@ -17,8 +17,9 @@ from hotcontrol.pricing.adaptive.traffic import Traffic
 from hotcontrol.pricing.rule import FLOWS, Memory, PeriodicRule, Reading, Site, given_or
 
 MAX_DELAY = 4
-_SHARES = 0.04, 0.6
-"""The rule prices for a paying share within these, where its curve can be trusted."""
+_FEWEST, _FEW, _MOST = 0.002, 0.04, 0.6
+"""The rule prices for a paying share from `_FEW` to `_MOST`, where its curve can be trusted. Lanes
+that have room for hardly more may be priced for half of that room, down to `_FEWEST`."""
 _AVERAGING_HOURS = 1.0
 
 
@@ -118,7 +119,8 @@ class Adaptive(PeriodicRule):
         ahead = waiting.then((1 - self._waiting(closed)) * admitted)
         gap = self.setpoint(site.critical_density) - ahead.traffic.density
         rise = gap * ops.minimum(period / given_or(self.response_time, period), 1.0)
-        wanted = ops.clip(ahead.share_for(rise), *_SHARES)
+        least = ops.clip(ahead.share_for(0.0) / 2, _FEWEST, _FEW)
+        wanted = ops.clip(ahead.share_for(rise), least, _MOST)
         toll = state.toll(wanted, ahead.outcome(wanted).omega)
 
         density = ahead.outcome(ahead.share_at(self.after(memory.toll, toll), wanted)).density
