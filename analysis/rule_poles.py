@@ -128,7 +128,7 @@ def draw(table: pd.DataFrame) -> Figure:
     figure.colorbar(
         dots, ax=grid[0], label="ω (h/km)", shrink=0.8, ticks=TICKS, format="%g"
     ).minorticks_off()
-    title = "Open: the nonlinear run settles. Filled: it swings."
+    title = "Open: the nonlinear run settles. Filled: it does not."
     figure.legend(
         *sizes.get_legend_handles_labels(),
         title=title,
