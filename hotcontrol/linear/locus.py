@@ -190,7 +190,7 @@ def _traced(system: control.TransferFunction, value: float, scale: float) -> con
         leaving = abs(np.polyval(fixed, ring) / np.polyval(moving, ring)).min()
         meetings = np.append(meetings[meetings < 2 * max(scale, leaving)], leaving)
     meetings = meetings[meetings > 0]
-    top = 2 * max([scale, *meetings]) or 1.0
+    top = (2 if system.dt else 6) * max([scale, *meetings]) or 1.0
     low = min([top * 1e-5, *(meetings[meetings > top * 1e-12] / 30)])
     near = np.outer(meetings, 1 + np.linspace(-1, 1, 61) ** 3).ravel()
     gains = np.unique([0, value, *np.geomspace(low, top, 300), *near])

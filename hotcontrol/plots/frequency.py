@@ -62,7 +62,7 @@ def nyquist_plot(response: FrequencyResponse, ax: Axes | None = None) -> Figure:
     figure, panel = axes(ax, 7, 5.6)
     limits = [1 / x for side in response.sides for x in response.margins[side][1:3] if x > 0]
     reach = 1.3 * max(x for x in (1.6, *limits) if x < 3.5)
-    reach = max(reach, 1.5 * max(abs(response.values[side]).min() for side in response.sides))
+    reach = max(reach, 3 * max(abs(response.values[side]).min() for side in response.sides))
     panel.set(xlim=(-reach, 0.6 * reach), ylim=(-0.65 * reach, 0.65 * reach), aspect="equal")
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
     panel.plot(circle.real, circle.imag, ":", color=GREY, lw=0.8)

@@ -130,7 +130,7 @@ def _draw_marks(
     for gain in np.outer([1, 5, 2, 3, 1.5, 7], decades).ravel():
         place = np.interp(gain, gains, branch, right=np.nan)
         room = min(abs(place - np.array([*taken, branch[0]]))) > 0.075 * size
-        if room and place.imag >= 0 and _inside(ax, place, 0.06):
+        if room and place.imag >= 0 and _inside(ax, place, 0.09):
             taken.append(place)
             ax.plot(place.real, place.imag, ".", color="black", ms=3, zorder=4)
             ax.annotate(
