@@ -1,0 +1,60 @@
+"""Scenarios as TOML text, where there is no file."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import tomlkit
+
+from hotcontrol.errors import InputError
+from hotcontrol.scenario.files import _BUILTIN, builtin_names
+from hotcontrol.scenario.scenario import Scenario, from_document
+
+
+def builtin_scenarios() -> dict[str, str]:
+    """Return the text of each built-in scenario, by name."""
+    return {name: (_BUILTIN / f"{name}.toml").read_text("utf-8") for name in builtin_names()}
+
+
+def parse_scenario(text: str, source: str = "scenario") -> Scenario:
+    """Check the text of a scenario file. No file is read, so `demand.file` is refused.
+
+    `source` stands for the text in messages, and is the name if the text gives none.
+    """
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{source}: this is not valid TOML: {error}. Write each key as `key = value`."
+        ) from None
+    if isinstance(demand := document.get("demand"), dict) and "file" in demand:
+        raise InputError(
+            f"{source}: demand.file names a file, and none is read for a scenario that comes as "
+            "text. Write demand.time, demand.hov and demand.sov as lists, or give the scenario's "
+            "path on the command line."
+        )
+    return from_document({"name": source, **document}, source)
+
+
+def scenario_toml(scenario: Scenario, like: str = "") -> str:
+    """Return the scenario as TOML, with the comments and the layout of the text `like`.
+
+    Demand that came from a file is written out, so the result stands alone.
+    """
+    document = tomlkit.parse(like)
+    _match(document, scenario.document)
+    return tomlkit.dumps(document)
+
+
+def _match(table: Any, wanted: Mapping[str, Any]) -> None:
+    for key in [key for key in table if key not in wanted]:
+        del table[key]
+    for key, value in wanted.items():
+        old = table.get(key)
+        if isinstance(value, Mapping) and isinstance(old, Mapping):
+            _match(old, value)
+        elif old != value:
+            table[key] = value
+            if getattr(getattr(old, "trivia", None), "comment", ""):  # Keep it in its column.
+                room = len(old.as_string() + old.trivia.comment_ws) - len(table[key].as_string())
+                table[key].trivia.comment_ws = " " * max(room, 2)
