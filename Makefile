@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: study test lint
+.PHONY: study explore test lint
 
 study: $(VENV)/package
 	$(BIN)/hotcontrol study $(SCENARIO) --out out/study
 
+explore: $(VENV)/explore-tools
+	$(BIN)/hotcontrol explore $(SCENARIO)
+
 test: $(VENV)/test-tools
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -r fEs -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/test-tools
 	$(BIN)/ruff check .
@@ -18,6 +21,10 @@ lint: $(VENV)/test-tools
 $(VENV)/package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/explore-tools: $(VENV)/package
+	$(BIN)/python -m pip install --quiet --editable ".[explore]"
 	touch $@
 
 $(VENV)/test-tools: $(VENV)/package

@@ -14,7 +14,7 @@ LAYERS = [
     {"studies"},
     {"design", "data"},
     {"paper"},
-    *({name} for name in ("plots", "report", "cli")),
+    *({name} for name in ("plots", "report", "explore", "cli")),
     {"__init__", "__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}

@@ -13,7 +13,7 @@ from hotcontrol.errors import CompileError, InputError, suggest
 
 COMMANDS = (
     *("study", "init", "stability", "simulate", "sweep"),
-    *("design", "compare", "calibrate", "estimate", "reproduce"),
+    *("explore", "design", "compare", "calibrate", "estimate", "reproduce"),
 )
 
 

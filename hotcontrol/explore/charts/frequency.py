@@ -1,0 +1,82 @@
+"""The Bode and Nyquist plots, with the margins marked."""
+
+from typing import Any
+
+import numpy as np
+from bokeh.models import FixedTicker
+
+from hotcontrol.explore.charts.parts import GREY, INK, RED, SIDE_COLOURS, Layer, chart, frame, xy
+from hotcontrol.explore.results import Linear
+
+_REACH = 50
+"""Nyquist curves are cut this far from the origin, well outside the chart."""
+
+
+class FrequencyCharts:
+    def __init__(self) -> None:
+        gain = chart("gain", "", "Gain (dB)", x_axis_type="log")
+        phase = chart("phase", "Frequency (rad/h)", "Phase (°)", x_axis_type="log")
+        nyquist = chart("nyquist", "Re L", "Im L")
+        self.figures = [gain, phase, nyquist]
+        gain.xaxis.visible = False
+        gain.yaxis.ticker.desired_num_ticks = 4
+        phase.yaxis.ticker = FixedTicker(ticks=list(range(-360, 1, 90)))
+        frame(gain.y_range, -45, 45)
+        frame(phase.y_range, -300, 0)
+        frame(nyquist.x_range, -3.5, 1.5)
+        frame(nyquist.y_range, -2, 2)
+        for plot, level in (gain, 0), (phase, -180):
+            plot.hspan([level], color=INK)
+        turn = np.linspace(0, 2 * np.pi, 100)
+        nyquist.line(np.cos(turn), np.sin(turn), color=INK, line_dash="dotted")
+        nyquist.scatter([-1], [0], marker="cross", size=14, color=INK, line_width=2)
+        self._pinned = [Layer(x.line, color=GREY, line_dash="dashed") for x in self.figures]
+        self._curves = {
+            side: [Layer(plot.line, color=colour, line_width=1.5) for plot in self.figures]
+            for side, colour in SIDE_COLOURS.items()
+        }
+        self._margins = [Layer(plot.line, color=RED, line_width=3) for plot in self.figures]
+
+    def draw(self, linear: Linear, pinned: Linear | None) -> None:
+        if linear.loop is None:
+            return
+        response = linear.loop.response
+        for plot in self.figures[:2]:
+            frame(plot.x_range, response.frequency[0], response.frequency[-1])
+        for side, layers in self._curves.items():
+            _show(layers, [_curves(response, side)] if side in response.sides else [])
+        _show(self._margins, [x for side in response.sides for x in _margins(response, side)])
+        old: Any = pinned.loop.response if pinned and pinned.loop else None
+        _show(self._pinned, [_curves(old, side) for side in old.sides] if old else [])
+
+
+def _show(layers: list[Layer], triples: list[tuple[Any, Any, Any]]) -> None:
+    for place, layer in enumerate(layers):
+        layer.show_pieces(triple[place] for triple in triples)
+
+
+def _curves(response: Any, side: str) -> tuple[Any, Any, Any]:
+    values = response.values[side][abs(response.values[side]) < _REACH]
+    return (
+        xy(response.frequency, response.gain_db[side]),
+        xy(response.frequency, response.phase[side]),
+        np.concatenate([values[::-1].conj(), [np.nan], values]),
+    )
+
+
+def _margins(response: Any, side: str) -> list[tuple[Any, Any, Any]]:
+    """Return bars from the curves to the lines that they must keep away from."""
+    margins = response.margins[side]
+    bars: list[tuple[Any, Any, Any]] = []
+    if not margins.stable:
+        return []
+
+    def read(curve: dict[str, np.ndarray], frequency: float) -> Any:
+        return np.interp(frequency, response.frequency, curve[side])
+
+    if np.isfinite(at := margins.phase_crossover):
+        bars.append((xy(at, [0, read(response.gain_db, at)]), [], [-1, read(response.values, at)]))
+    if np.isfinite(at := margins.gain_crossover):
+        arc = -np.exp(1j * np.linspace(0, np.angle(-read(response.values, at)), 30))
+        bars.append(([], xy(at, [-180, read(response.phase, at)]), arc))
+    return bars

@@ -1,0 +1,94 @@
+"""The stable gains, by the lemma and exactly, with the present gains to drag."""
+
+from typing import Any
+
+import numpy as np
+from contourpy import contour_generator
+
+from hotcontrol.explore.charts.parts import (
+    BLUE,
+    GREY,
+    INK,
+    SIDE_COLOURS,
+    Layer,
+    Ring,
+    chart,
+    frame,
+    xy,
+)
+from hotcontrol.explore.draft import Draft
+from hotcontrol.explore.results import Linear, Loop
+
+
+class RegionChart:
+    def __init__(self) -> None:
+        labels = "k₁ = K₁ + K₃/ω", "k₂ = K₂ + K₄/ω"
+        plot = self._plot = chart("region", *labels, x_axis_type="log", y_axis_type="log")
+        self.figures = [plot]
+        self._exact = Layer(plot.patch, color=BLUE, fill_alpha=0.14, line_alpha=0.5)
+        self._lemma = Layer(plot.patch, color=BLUE, fill_alpha=0.2, line_alpha=0)
+        self._bound = Layer(plot.line, color=INK, line_dash="dashed")
+        self._sides = {
+            side: Layer(plot.line, color=colour, line_width=1.5)
+            for side, colour in SIDE_COLOURS.items()
+        }
+        self._pinned = Layer(plot.scatter, marker="square", size=8, color=GREY)
+        self._ring = Ring(plot)
+        self._view: tuple[float, ...] = (1, 10, 1, 10)
+
+    def draw(self, linear: Linear, pinned: Linear | None, reframe: bool) -> None:
+        self._pinned.show([] if (old := _gains(pinned)) is None else [old])
+        loop, gains = linear.loop, _gains(linear)
+        if not (reframe and loop and loop.region) or gains is None:
+            return
+        region: Any = loop.region
+        if loop.locus.period:
+            self._frame_sampled(region, gains)
+            self._exact.show_pieces(_positive(region.k1, region.k2, -region.growth_rate))
+            self._lemma.show()
+        else:
+            grid = region.x_values, region.y_values
+            self._view = region.x.low, region.x.high, region.y.low, region.y.high
+            self._exact.show_pieces(_positive(*grid, region.loop.margin))
+            self._lemma.show_pieces(_positive(*grid, region.loop.lemma_margin))
+        left, right, bottom, top = self._view
+        for side, outline in self._sides.items():
+            drawn = loop.locus.period and side in loop.locus.sides
+            # A logarithmic axis has no zero, so what lies below it is drawn just out of sight.
+            floor = left / 2, bottom / 2
+            outline.show(xy(*np.maximum(region.boundaries[side], floor).T) if drawn else [])
+        bound = loop.stability.k2_min_lemma
+        self._bound.show(xy([left, right], bound) if bound else [])
+        frame(self._plot.x_range, left, right)
+        frame(self._plot.y_range, bottom, top)
+
+    def _frame_sampled(self, region: Any, gains: complex) -> None:
+        view: list[float] = []
+        for grid, own in (region.k1, gains.real), (region.k2, gains.imag):
+            view += grid[0], max(2 * grid[-1], min(2 * own, 30 * grid[-1]))
+        self._view = tuple(view)
+
+    def put_ring(self, linear: Linear) -> None:
+        self._ring.put(_gains(linear), self._view)
+
+    @staticmethod
+    def moved(loop: Loop, x: float, y: float, draft: Draft) -> Draft:
+        """Return the draft with the gains at this point of the chart."""
+        from hotcontrol.design.by_hand import set_gains
+
+        omega = loop.stability.omega
+        return draft.with_rounded_gains(set_gains(draft.scenario, x, y, omega, draft.b_share))
+
+
+def _gains(linear: Linear | None) -> complex | None:
+    found = linear.loop.stability if linear and linear.loop else None
+    return (
+        None if not found or found.k1 is None or found.k2 is None else complex(found.k1, found.k2)
+    )
+
+
+def _positive(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+    """Return the outer edges of the parts of a grid where `values` is positive."""
+    contours = contour_generator(x, y, np.clip(values, -1e9, 1e9), fill_type="OuterOffset")
+    polygons: Any = contours.filled(0, np.inf)
+    return [xy(*points[: ends[1]].T) for points, ends in zip(*polygons, strict=True)]

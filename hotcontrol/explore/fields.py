@@ -1,0 +1,177 @@
+"""The fields of the page: what each one shows, and what typing in it does to the draft."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from hotcontrol import InputError
+from hotcontrol.explore.draft import GAINS, PAPERS_LAW, Draft
+from hotcontrol.explore.wording import duration
+
+RULES = {
+    PAPERS_LAW: "The paper's law",
+    "adaptive": "Adaptive",
+    "density_feedback": "Density feedback",
+    "mndot": "MnDOT's rule",
+    "fixed": "Fixed toll",
+    "hov_only": "HOV only",
+    "schedule": "Schedule",
+}
+DRIVERS = {
+    **{x: f"UE, {x}" for x in ("exponential", "lognormal", "uniform", "triangular")},
+    "burr": "UE, Burr",
+    "logit": "Logit",
+}
+_SHARED_BY_RULES = (
+    *("update_period", "delay_updates", "min_toll", "max_toll", "max_step", "rounding"),
+    *("allow_hov_only", "close_below", "reopen_above"),
+)
+_PERIOD = "controller.update_period"
+_DURATIONS = _PERIOD, "controller.response_time", "settling_time"
+
+
+class Field(NamedTuple):
+    """`key` is a dotted scenario key or an attribute of the draft. `blank` says what none means."""
+
+    key: str
+    label: str
+    help: str
+    blank: str = ""
+    options: dict[str, str] | None = None
+
+
+GROUPS = {
+    "Controller": [
+        Field("rule", "Rule", "How the toll is set", options=RULES),
+        Field("controller.k1", "K₁", "da/dt = K₁λ − K₂ξ"),
+        Field("controller.k2", "K₂", "da/dt = K₁λ − K₂ξ"),
+        Field("controller.k3", "K₃", "db/dt = K₃λ − K₄ξ"),
+        Field("controller.k4", "K₄", "db/dt = K₃λ − K₄ξ"),
+        Field("controller.response_time", "Response time", "To close a density gap", "one update"),
+        Field("controller.gain", "Gain", "The toll's step for each unit of excess density"),
+        Field("controller.toll", "Toll", "The toll at all times"),
+        Field(_PERIOD, "Update period", "The time between tolls, such as 3 min", "continuous"),
+        Field("controller.delay_updates", "Delay, updates", "From a reading to its toll", "0"),
+        Field(
+            "controller.setpoint_margin",
+            "Set-point margin",
+            "The share of the critical density by which the target lies below it, such as 0.02",
+            "0",
+        ),
+    ],
+    "Drivers": [
+        Field("drivers", "Choice", "User equilibrium (UE) or logit", options=DRIVERS),
+        Field("choice.mean_vot", "Value of time", "The mean over solo drivers"),
+        Field("choice.sigma", "Spread σ", "Of the logarithm of the value of time"),
+        Field("choice.shape", "Shape", "Of the Burr distribution", "2"),
+        Field("choice.scale", "Scale α", "How sharply drivers answer the toll"),
+    ],
+    "Linear views": [
+        Field("omega", "Time saving ω", "Frozen at this value; inf is the paper's limit", "usual"),
+        Field("b_share", "Share to K₃, K₄", "The part of a dragged gain that they supply, 0 to 1"),
+        Field("settling_time", "Settle within", "The time for a disturbance to fall to 2 %"),
+        Field("damping", "Least damping", "The damping ratio: 1 does not swing at all"),
+    ],
+}
+FIELDS = [field for group in GROUPS.values() for field in group]
+
+
+def shown(draft: Draft) -> dict[str, str]:
+    """Return the text in each field that applies to this rule and these drivers."""
+    scenario = draft.scenario
+    owners = {"": draft, "controller": scenario.controller, "choice": scenario.choice.drivers}
+    found = {}
+    for field in FIELDS:
+        table, _, name = field.key.rpartition(".")
+        if hasattr(owners[table], name):
+            found[field.key] = _text(field.key, getattr(owners[table], name))
+    if draft.rule != PAPERS_LAW:
+        del found["b_share"]
+    return found
+
+
+def _text(key: str, value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    return duration(value) if key in _DURATIONS else f"{value:.5g}"
+
+
+def unit(draft: Draft, key: str) -> str:
+    return "" if key in _DURATIONS else draft.scenario.units.of(key)
+
+
+def typed(draft: Draft, key: str, text: str) -> Draft:
+    """Return the draft with `text` entered in the field `key`, or raise `InputError`."""
+    if key not in shown(draft):
+        raise InputError("This field does not apply here.")
+    if key == "rule":
+        return _with_rule(draft, text).with_default_for_infinite_omega()
+    if key == "drivers":
+        return _with_drivers(draft, text).with_default_for_infinite_omega()
+    value = _value(key, text.strip())
+    if key == _PERIOD:
+        no_delay = {"controller.delay_updates": None} if value is None else {}
+        return draft.changed({key: value, **no_delay}).with_default_for_infinite_omega()
+    if "." in key:
+        return draft.changed({key: value})
+    return replace(draft, **{key: _setting(draft, key, value)})
+
+
+def _value(key: str, text: str) -> Any:
+    if not text:
+        if next(field.blank for field in FIELDS if field.key == key):
+            return None
+        raise InputError("Give a value.")
+    try:
+        number = float(text.replace("∞", "inf").replace("−", "-"))
+    except ValueError:
+        if key in _DURATIONS:
+            return text
+        raise InputError("Give a number, with a point for decimals, such as 0.5.") from None
+    return int(number) if number.is_integer() and abs(number) < 1e9 else number
+
+
+def _setting(draft: Draft, key: str, value: Any) -> Any:
+    if key == "settling_time":
+        try:  # A duration is spelt as in a scenario file.
+            return draft.scenario.replace({"run.duration": value}).duration
+        except InputError:
+            raise InputError("Give a time such as 45 min or 2 h.") from None
+    if key == "omega" and not (value is None or 1e-9 <= value <= 1e9 or value == math.inf):
+        raise InputError("Give a positive time saving, such as 0.02, or inf for the paper's limit.")
+    if key == "damping" and not 0 < value <= 1:
+        raise InputError("Give a ratio above 0 and up to 1, such as 0.7.")
+    if key == "b_share" and not 0 <= value <= 1:
+        raise InputError("Give a share from 0 to 1.")
+    return value
+
+
+def _with_rule(draft: Draft, rule: str) -> Draft:
+    """Keep the timing and the limits. A rule's own keys are as last left, or a first guess."""
+    scenario = draft.scenario
+    table = scenario.document["controller"]
+    earlier = {**draft.earlier, draft.rule: table}
+    first: dict[str, dict[str, Any]] = {
+        PAPERS_LAW: dict(zip(GAINS, (8, 5, 8, 6), strict=True)),
+        "density_feedback": {"rule": rule, "gain": 0.01},
+        "mndot": {"rule": rule, "zone_length": scenario.corridor.length},
+        "fixed": {"rule": rule, "toll": 0.5},
+    }
+    if rule == "schedule" and rule not in earlier:
+        raise InputError("Open a scenario that lists controller.times and controller.tolls.")
+    own = earlier.get(rule) or first.get(rule, {"rule": rule})
+    new = {key: value for key, value in own.items() if key not in _SHARED_BY_RULES}
+    new |= {key: value for key, value in table.items() if key in _SHARED_BY_RULES}
+    if rule not in (PAPERS_LAW, "fixed", "hov_only"):
+        new.setdefault("update_period", "3 min")
+    return replace(draft.changed({"controller": new}), earlier=earlier)
+
+
+def _with_drivers(draft: Draft, kind: str) -> Draft:
+    scenario = draft.scenario
+    table: dict[str, Any] = {"model": "ue", "distribution": kind}
+    if kind == "logit":
+        table = {"model": kind, "scale": next(iter(scenario.uncertainty.logit_scale), 1)}
+    elif kind == "lognormal":
+        table["sigma"] = 0.8
+    return draft.changed({"choice": table | {"mean_vot": scenario.document["choice"]["mean_vot"]}})

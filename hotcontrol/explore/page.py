@@ -1,0 +1,141 @@
+"""Join a session to the browser: requests come in, and charts and words go out."""
+
+import json
+import re
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+from bokeh.core.properties import String
+from bokeh.document import Document
+from bokeh.events import DocumentReady
+from bokeh.model import DataModel
+from bokeh.models import CustomJS
+
+from hotcontrol import InputError
+from hotcontrol.explore import fields, wording
+from hotcontrol.explore.charts.frequency import FrequencyCharts
+from hotcontrol.explore.charts.locus import LocusChart
+from hotcontrol.explore.charts.peak import PeakCharts
+from hotcontrol.explore.charts.region import RegionChart
+from hotcontrol.explore.draft import Draft
+from hotcontrol.explore.screen import screen
+from hotcontrol.explore.session import Session
+from hotcontrol.scenario.text import parse_scenario, scenario_toml
+
+MAX_UPLOAD = 1_000_000
+_ASSETS = {
+    kind: files(__package__).joinpath("assets", f"page.{kind}").read_text("utf-8")
+    for kind in ("html", "css", "js")
+}
+
+
+class Link(DataModel):
+    """JSON that Bokeh carries between `page.js` and the server."""
+
+    request = String("{}")
+    screen = String("{}")
+    download = String("{}")
+
+
+class Page:
+    """Builds one tab's document, and answers its requests."""
+
+    def __init__(self, document: Document, draft: Draft, builtins: dict[str, str]) -> None:
+        self._builtins, self._answered = builtins, 0
+        self._link: Any = Link(name="link")
+        self._ringed: dict[str, LocusChart | RegionChart] = {
+            "locus": LocusChart(),
+            "region": RegionChart(),
+        }
+        self._frequency, self._peak = FrequencyCharts(), PeakCharts()
+        self._drawn: dict[str, Any] = {}
+        self._session = Session(document, draft, self._draw)
+        self._link.on_change("request", lambda attr, old, new: self._answer(json.loads(new)))
+        charts: list[Any] = [*self._ringed.values(), self._frequency, self._peak]
+        for root in (self._link, *(figure for chart in charts for figure in chart.figures)):
+            document.add_root(root)
+        document.js_on_event(
+            DocumentReady, CustomJS(args={"link": self._link}, code="connect(link)")
+        )
+        document.title = "hotcontrol explore"
+        document.template = _ASSETS["html"]  # type: ignore[assignment]  # Text extends the base.
+        document.template_variables.update(
+            css=_ASSETS["css"],
+            js=_ASSETS["js"],
+            groups=fields.GROUPS,
+            figures=wording.FIGURES,
+            builtins=list(builtins),
+            max_upload=MAX_UPLOAD,
+        )
+        self._draw()
+
+    def _answer(self, request: dict[str, Any]) -> None:
+        session, action = self._session, request["action"]
+        self._answered = request["number"]
+        try:
+            match action:
+                case "type":
+                    session.adopt(fields.typed(session.draft, request["key"], request["text"]))
+                case "drag":
+                    self._drag(request)
+                case "builtin":
+                    self._open(self._builtins[request["name"]], request["name"])
+                case "open":
+                    self._open(request["text"], request["name"])
+                case "download":
+                    self._download()
+                case "design":
+                    session.stop_design() if session.progress else session.design()
+                case "undo" | "pin" | "place":
+                    getattr(session, action)()
+        except InputError as error:
+            message = str(error)
+            if "key" in request:
+                message = message.removeprefix(f"{session.draft.scenario.source}: ")
+            session.messages = {request.get("key", "open"): message}
+        self._draw()
+
+    def _drag(self, request: dict[str, Any]) -> None:
+        session, name = self._session, request["chart"]
+        self._drawn.pop(name, None)  # The browser has moved the ring.
+        if session.linear and (loop := session.linear.loop):
+            move = partial(self._ringed[name].moved, loop, float(request["x"]), float(request["y"]))
+            session.drag(name, move, request["last"])
+
+    def _open(self, text: str, name: str) -> None:
+        if len(text) > MAX_UPLOAD:
+            raise InputError(f"{name} is over 1 MB. Give its path to `hotcontrol explore` instead.")
+        draft = Draft(parse_scenario(text, name), text)
+        self._session.stop_design()
+        self._session.adopt(draft)
+
+    def _download(self) -> None:
+        draft = self._session.draft
+        stem = re.split(r"[/\\]", draft.scenario.source)[-1].removesuffix(".toml")
+        name = f"{stem.removesuffix('-explored')}-explored.toml"
+        text = scenario_toml(draft.scenario, draft.text)
+        self._link.download = json.dumps({"name": name, "text": text, "number": self._answered})
+
+    def _is_new(self, part: str, value: object) -> bool:
+        """Say whether `value` differs from what was last drawn as `part`, and note it as drawn."""
+        is_new = part not in self._drawn or self._drawn[part] != value
+        self._drawn[part] = value
+        return is_new
+
+    def _draw(self) -> None:
+        session = self._session
+        linear, pinned = session.linear, session.pinned
+        old, old_runs = pinned or (None, None)
+        if linear:
+            reframe = self._is_new("framing", session.framing)
+            if self._is_new("linear", (linear, old)):
+                for ringed in self._ringed.values():
+                    ringed.draw(linear, old, reframe)
+                self._frequency.draw(linear, old)
+            for name, ringed in self._ringed.items():
+                if name != session.held and self._is_new(name, linear):
+                    ringed.put_ring(linear)
+        if self._is_new("runs", (session.runs, old_runs)):
+            self._peak.draw(session.runs, old_runs)
+        self._link.screen = json.dumps(screen(session) | {"answered": self._answered})

@@ -1,0 +1,192 @@
+"""One tab's design: its history, and the results that follow it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from bokeh.document import Document
+
+import hotcontrol
+from hotcontrol import InputError
+from hotcontrol.explore.draft import Draft
+from hotcontrol.explore.results import Linear, Nonlinear, linear_results, nonlinear_results
+from hotcontrol.explore.worker import Worker
+
+
+class Session:
+    """Holds the draft, and keeps `linear` and `runs` up to date in the background.
+
+    Attributes
+    ----------
+    messages
+        What went wrong with the last action, by the name of its field, chart or button.
+    framing
+        Counts the changes after which the charts should choose their axes anew.
+    progress
+        The step that `design` is at, and the share that is done if it is known.
+    """
+
+    def __init__(self, document: Document, draft: Draft, changed: Callable[[], None]) -> None:
+        self.draft, self._changed = draft, changed
+        self.history: list[Draft] = []
+        self.linear: Linear | None = None
+        self.runs: Nonlinear | None = None
+        self.pinned: tuple[Linear, Nonlinear] | None = None
+        self.messages: dict[str, str] = {}
+        self.progress: tuple[str, float | None] | None = None
+        self.framing, self._dragged, self._released = 0, "", True
+        self._linear, self._nonlinear, self._designer = (
+            Worker(document, changed) for _ in range(3)
+        )
+        self._edit, self._start, self._design = 0, draft, 0
+        self._show(draft)
+
+    @property
+    def busy(self) -> bool:
+        return self._linear.busy or self._nonlinear.busy
+
+    @property
+    def held(self) -> str:
+        """The chart whose ring is under the pointer, or is waiting where it was dropped."""
+        return self._dragged if self._linear.busy or not self._released else ""
+
+    @property
+    def current_runs(self) -> Nonlinear | None:
+        """The runs, unless they are still those of an earlier design."""
+        return self.runs if self.runs and self.runs.run.scenario is self.draft.scenario else None
+
+    def adopt(self, draft: Draft) -> None:
+        """Go on to `draft`, as one step that can be undone."""
+        self.history.append(self.draft)
+        self._show(draft)
+
+    def undo(self) -> None:
+        if self.history:
+            self._show(self.history.pop())
+
+    def pin(self) -> None:
+        """Keep the present results beside the next ones, or let the pinned ones go."""
+        if self.pinned:
+            self.pinned = None
+        elif self.linear and (runs := self.current_runs):
+            self.pinned = self.linear, runs
+
+    def drag(self, chart: str, change: Callable[[Draft], Draft], last: bool) -> None:
+        """Follow one movement of a drag."""
+        if self._released:
+            self._begin()
+        self._dragged, self._released = chart, last
+        self._solve(chart, change, dragged=True)
+
+    def _begin(self) -> None:
+        """Start an action. However many times it calls `_solve`, it is undone as one."""
+        self._edit, self._start, self.messages = self._edit + 1, self.draft, {}
+
+    def _solve(self, name: str, change: Callable[[Draft], Draft], dragged: bool) -> None:
+        """Apply a `change` that takes time to the draft as it was at `_begin`."""
+        edit, start, before = self._edit, self._start, self.linear
+
+        def done(linear: Linear) -> None:
+            if edit == self._edit:
+                if self.draft is start:
+                    self.history.append(start)
+                self.messages.pop(name, None)
+                self._accept(linear, reframe=not dragged)
+
+        self._linear.submit(
+            lambda: linear_results(change(start), before, dragged), done, partial(self._fail, name)
+        )
+
+    def place(self) -> None:
+        """Place the poles for the requirement, or as near to it as the loop allows."""
+
+        def placed(draft: Draft) -> Draft:
+            placement = hotcontrol.place_poles(
+                draft.scenario,
+                draft.settling_time,
+                draft.damping,
+                omega=draft.omega,
+                b_share=draft.b_share,
+            )
+            if not placement.met:
+                note = "Out of reach. These are the fastest gains with that damping."
+                self._linear.post(partial(self._fail, "requirement", note))
+            return replace(draft, scenario=placement.scenario)
+
+        self._begin()
+        self._solve("place", placed, dragged=False)
+
+    def design(self) -> None:
+        """Start `design_controller` for the present rule."""
+        self._design += 1
+        number, draft = self._design, self.draft
+        options: dict[str, Any] = {"rule": "adaptive"} if draft.rule == "adaptive" else {}
+
+        def note(step: str) -> None:
+            if number == self._design:
+                self.progress = str(step), getattr(step, "fraction", None)
+                self._changed()
+
+        def progress(step: str) -> None:
+            if number != self._design:
+                raise InputError("The design was stopped.")
+            self._designer.post(partial(note, step))
+
+        def done(design: hotcontrol.Design) -> None:
+            if number == self._design:
+                self.stop_design()
+                self.adopt(replace(draft, scenario=design.scenario))
+                if not design.met:
+                    miss = ["The design misses its requirement.", design.cause, design.advice]
+                    self._fail("design", " ".join(filter(None, miss)))
+
+        def failed(message: str) -> None:
+            if number == self._design:
+                self.stop_design()
+                self._fail("design", message)
+
+        self.progress = "Starting the design", None
+        self._designer.submit(
+            lambda: hotcontrol.design_controller(draft.scenario, progress=progress, **options),
+            done,
+            failed,
+        )
+
+    def stop_design(self) -> None:
+        """Abandon a design. Its search ends at its next step."""
+        self._design, self.progress = self._design + 1, None
+
+    def _fail(self, name: str, message: str) -> None:
+        self.messages[name] = message.removeprefix(f"{self.draft.scenario.source}: ")
+
+    def _show(self, draft: Draft) -> None:
+        self.draft, self._released = draft, True
+        self._begin()
+
+        def done(linear: Linear) -> None:
+            if self.draft is draft:
+                if self._start is draft:
+                    self._start = linear.draft
+                self._accept(linear, reframe=True)
+
+        self._linear.submit(
+            partial(linear_results, draft, self.linear),
+            done,
+            lambda message: done(Linear(draft, None, message)),
+        )
+
+    def _accept(self, linear: Linear, reframe: bool) -> None:
+        self.linear, self.draft = linear, linear.draft
+        self.framing += reframe
+        scenario = linear.draft.scenario
+
+        def done(runs: Nonlinear) -> None:
+            self.runs = runs
+
+        def failed(message: str) -> None:
+            self.runs = None
+            self._fail("runs", message)
+
+        if self.current_runs is None or self._nonlinear.busy:
+            self._nonlinear.submit(partial(nonlinear_results, scenario), done, failed)

@@ -1,0 +1,136 @@
+"""The verdict in words, and the few figures that matter."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from hotcontrol.explore.results import Linear, Loop, Nonlinear
+
+FIGURES = {
+    "settling": "Settling time",
+    "damping": "Damping ratio",
+    "gain_margin": "Gain margin",
+    "phase_margin": "Phase margin",
+    "own_day": "At speed, this day",
+    "ordinary_days": "At speed, ordinary days",
+    "utilisation": "HOT capacity used",
+    "delay": "Delay, veh·h",
+}
+NONE = "–"
+_STANDARD = 0.9
+
+
+class Verdict(NamedTuple):
+    """`tone` is "good", "bad", or "open" while something is unknown or in doubt."""
+
+    tone: str
+    headline: str
+    detail: str
+
+
+def duration(hours: float) -> str:
+    if hours < 1 / 60:
+        return f"{hours * 3600:.3g} s"
+    return f"{hours * 60:.3g} min" if hours < 1 else f"{hours:.3g} h"
+
+
+def _percent(share: float | None) -> str:
+    """Round down, so that a miss never reads as 90%."""
+    return NONE if share is None else f"{math.floor(100 * share + 1e-7)}%"
+
+
+def verdict(linear: Linear, runs: Nonlinear | None) -> Verdict:
+    """Judge the design. `runs` is None until those of this very design are in."""
+    loop = linear.loop
+    tone, outcome = _outcome(runs) if runs else ("open", "")
+    if loop is None:
+        headline = f"No linear verdict. {outcome}"
+        return Verdict("bad" if tone == "bad" else "open", headline, linear.reason)
+    if not loop.stable:
+        tone = "bad"
+    elif tone == "good" and loop.stability.saturates:
+        tone = "open"
+    detail = [_lemma(loop), _requirement(linear, loop), *loop.stability.warnings]
+    if loop.stable and loop.stability.stable_at_critical_density is False:
+        detail.append("A surge past the critical density sets off swings.")
+    headline = f"{'Stable' if loop.stable else 'Unstable'}. {outcome}"
+    return Verdict(tone, headline, " ".join(filter(None, detail)))
+
+
+def _outcome(runs: Nonlinear) -> tuple[str, str]:
+    days, own, speed = runs.days, runs.run.metrics, runs.run.scenario.standard_name
+    if own.status == "gridlock":
+        return "bad", f"The road gridlocks after {duration(own.gridlock_time or 0)}."
+    if own.status != "ok":
+        return "bad", "The run broke down. Try smaller gains."
+    if days.unfinished:
+        return "bad", f"The road gridlocks on {days.unfinished} ordinary days."
+    if days.compliance is None:
+        return "open", "The GP lanes never congest, so there is no peak to judge."
+    kept = (
+        f"On ordinary days the HOT lanes keep {speed} for {_percent(days.compliance)} of the peak"
+    )
+    if not days.keeps_standard:
+        return "bad", f"{kept}, short of the 90% standard."
+    if own.speed_compliance is not None and own.speed_compliance < _STANDARD:
+        return "open", f"{kept}, but on this day they miss the 90% standard."
+    return "good", f"{kept}, which meets the 90% standard."
+
+
+def _lemma(loop: Loop) -> str:
+    found = loop.stability
+    if found.k2 is None:
+        return "" if loop.stable else "The toll over-corrects. Make the rule gentler."
+    if not found.k1:
+        return "With k₁ = 0 nothing brings the density back to its target."
+    if found.stable_sampled is None:
+        gain, bound = f"k₂ = {found.k2:.3g}", f"the lemma's bound of {found.k2_min_lemma:.3g}"
+        if found.stable_by_lemma:
+            return f"{gain} is above {bound}."
+        if found.stable:
+            return f"{gain} is below {bound}: a disturbance grows at first, and then dies away."
+        return f"{gain} is below {bound}, and the exact one of {found.k2_min_exact:.3g}."
+    if loop.stable:
+        each = found.stable_sampled_each_side
+        return "" if each else "One side alone is not stable, so a disturbance may grow at first."
+    remedy = "Drag the gains into the shaded region, or press Place poles."
+    if found.stable and found.max_update_period:
+        period = duration(found.max_update_period)
+        return f"These gains suit a toll that changes every {period} or faster. {remedy}"
+    return remedy
+
+
+def _requirement(linear: Linear, loop: Loop) -> str:
+    draft, locus = linear.draft, loop.locus
+    if not loop.stable or math.isinf(locus.settling_time):
+        return ""
+    slow = locus.settling_time > draft.settling_time * 1.001
+    swings = locus.damping < draft.damping - 0.001
+    faults = ["settles more slowly"] * slow + ["swings more"] * swings
+    if not faults:
+        return "The poles meet your requirement."
+    return f"A disturbance {' and '.join(faults)} than you require."
+
+
+def figures(linear: Linear | None, runs: Nonlinear | None) -> dict[str, str]:
+    """Return the text of each of `FIGURES`. Linear ones are those of the worse side."""
+    found = dict.fromkeys(FIGURES, NONE)
+    if linear and (loop := linear.loop) and math.isfinite(loop.locus.settling_time):
+        margins = [loop.response.margins[side] for side in loop.response.sides]
+        found["settling"] = duration(loop.locus.settling_time)
+        found["damping"] = f"{loop.locus.damping:.2f}"
+        if all(side.stable for side in margins):
+            low, high = max(x.gain_low for x in margins), min(x.gain_high for x in margins)
+            phase = min(side.phase_margin for side in margins)
+            found["gain_margin"] = f"×{low:.2g} to {high:.3g}".replace("inf", "∞")
+            found["phase_margin"] = f"{phase:.0f}°".replace("inf°", "∞")
+    if runs:
+        own = runs.run.metrics
+        found["ordinary_days"] = _percent(runs.days.compliance)
+        if own.status == "ok":
+            found["own_day"] = _percent(own.speed_compliance)
+            found["utilisation"] = _percent(own.utilisation)
+            found["delay"] = f"{own.total_delay:,.0f}"
+    return found

@@ -1,0 +1,32 @@
+import signal
+import subprocess
+import sys
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    """The server's working folder. It holds a demand file that the page must not reach."""
+    path = tmp_path_factory.mktemp("explore")
+    (path / "demand.csv").write_text("time,hov,sov\n0,200,860\n5,200,860\n")
+    return path
+
+
+@pytest.fixture(scope="session")
+def address(folder):
+    """Run the command, and check at the end that it logged no fault and wrote no file."""
+    command = [sys.executable, "-m", "hotcontrol", "explore", "--no-browser"]
+    log = folder.with_suffix(".log")
+    with (
+        log.open("w") as errors,
+        subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=errors) as server,
+    ):
+        try:
+            printed = server.stdout.readline().decode().strip()
+            assert printed.startswith("http://127.0.0.1:"), log.read_text()
+            yield printed
+        finally:
+            server.send_signal(signal.SIGTERM)
+    assert "Traceback" not in log.read_text()
+    assert [path.name for path in folder.iterdir()] == ["demand.csv"]

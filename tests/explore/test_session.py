@@ -1,0 +1,129 @@
+"""The page's state and words, with no browser. A queue stands for the server's thread."""
+
+import math
+import queue
+import threading
+from types import SimpleNamespace
+
+import pytest
+
+import hotcontrol
+from hotcontrol.explore import fields, results
+from hotcontrol.explore.draft import Draft
+from hotcontrol.explore.screen import screen
+from hotcontrol.explore.session import Session
+
+
+class Driven:
+    def __init__(self, scenario):
+        self.calls, self.screens = queue.Queue(), []
+        document = SimpleNamespace(session_context=True, add_next_tick_callback=self.calls.put)
+        self.session = Session(document, Draft(scenario, ""), self.look)
+        self.settle()
+
+    def look(self):
+        self.screens.append(screen(self.session))
+
+    def until(self, condition):
+        while not condition():
+            self.calls.get(timeout=120)()
+
+    def settle(self):
+        self.look()
+        self.until(lambda: not (self.session.busy or self.session.progress))
+        return self.screens[-1]
+
+    def type(self, key, text):
+        self.session.adopt(fields.typed(self.session.draft, key, text))
+        return self.settle()
+
+
+def test_one_good_day_is_not_green(commuter):
+    gains = {"k1": 5.68, "k2": 0.154, "k3": 0.161, "k4": 1.35e-5, "setpoint_margin": 0.013}
+    tuned = commuter.replace({f"controller.{key}": value for key, value in gains.items()})
+    assert hotcontrol.simulate(tuned).metrics.speed_compliance > 0.9
+    assert (pooled := hotcontrol.score_days(tuned).compliance) < 0.9
+    page = Driven(tuned)
+    assert page.screens[-1]["texts"]["headline"].startswith("Stable.")
+    assert page.screens[-1]["texts"]["now-ordinary_days"] == f"{math.floor(100 * pooled)}%"
+    assert {shown["tone"] for shown in page.screens} == {"open", "bad"}
+
+
+def test_green_waits_for_the_runs_of_this_design(paper):
+    page = Driven(paper)
+    assert page.screens[-1]["tone"] == "good"
+    page.screens.clear()
+    page.type("controller.k2", "4")
+    assert [shown["tone"] for shown in page.screens] == ["open", "open", "good"]
+
+
+@pytest.mark.parametrize("rule", ["adaptive", "density_feedback", "mndot", "fixed", "hov_only"])
+def test_another_rule_and_back(commuter, rule):
+    draft = fields.typed(Draft(commuter, "", omega=0.01), "rule", rule)
+    assert "controller.k1" not in fields.shown(draft)
+    assert draft.scenario.controller.max_toll == commuter.controller.max_toll
+    linear = results.linear_results(draft)
+    assert bool(linear.loop) == (rule in ("adaptive", "density_feedback")) != bool(linear.reason)
+    assert fields.typed(draft, "rule", "integral").scenario == commuter
+
+
+def test_every_choice_of_drivers_keeps_the_value_of_time(paper):
+    for kind in fields.DRIVERS:
+        shown = fields.shown(fields.typed(Draft(paper, ""), "drivers", kind))
+        assert (shown["drivers"], shown["choice.mean_vot"]) == (kind, "50")
+
+
+def test_no_field_takes_nonsense(commuter):
+    draft = Draft(commuter, "")
+    for key in fields.shown(draft):
+        for text in ("nan", "-3", "1,5", "<b>", "1e300"):
+            with pytest.raises(hotcontrol.InputError):
+                fields.typed(draft, key, text)
+    with pytest.raises(hotcontrol.InputError):
+        fields.typed(draft, "demand.file", "demand.csv")
+
+
+def test_sampling_leaves_the_papers_limit(paper):
+    page = Driven(paper)
+    assert page.screens[-1]["values"]["omega"] == "inf"
+    shown = page.type("controller.update_period", "3 min")
+    usual = hotcontrol.stability(paper.replace({"controller.update_period": 0.05})).omega
+    assert float(shown["values"]["omega"]) == pytest.approx(usual, rel=1e-4)
+
+
+def test_no_equilibrium_is_an_answer(paper):
+    shown = Driven(paper.replace({"demand.hov": 600})).screens[-1]
+    assert shown["flags"]["no-loop"]
+    assert shown["tone"] == "bad"
+    assert "arpools" in shown["texts"]["detail"]
+
+
+def test_design_shows_progress_and_can_be_stopped_or_undone(paper, monkeypatch):
+    class Step(str):
+        fraction = 0.25
+
+    go_on, stopped = threading.Semaphore(0), threading.Event()
+
+    def search(scenario, progress):
+        progress(Step("Tuning"))
+        go_on.acquire()
+        try:
+            progress("Checking")
+        except hotcontrol.InputError:
+            stopped.set()
+            raise
+        return SimpleNamespace(scenario=scenario.replace({"controller.k1": 3}), met=True)
+
+    monkeypatch.setattr(hotcontrol, "design_controller", search)
+    page = Driven(paper)
+    page.session.design()
+    page.until(lambda: page.screens[-1]["fraction"] == 0.25)
+    assert page.screens[-1]["texts"]["step"] == "Tuning"
+    page.session.stop_design()
+    go_on.release(2)
+    assert stopped.wait(120)
+    assert page.settle()["values"]["controller.k1"] == "8"
+    page.session.design()
+    assert page.settle()["values"]["controller.k1"] == "3"
+    page.session.undo()
+    assert page.settle()["values"]["controller.k1"] == "8"
