@@ -51,7 +51,10 @@ def opened(browser: Browser, scenario: str) -> Iterator[tuple[Page, float]]:
     page.set_default_timeout(120_000)
     start = time.perf_counter()
     command = [sys.executable, "-m", "hotcontrol", "explore", scenario, "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+    cached = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # As in an installed package.
+    with subprocess.Popen(
+        command, env=cached, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as server:
         try:
             assert server.stdout
             page.goto(server.stdout.readline().decode().strip())

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from hotcontrol import Scenario
+from hotcontrol.scenario import Scenario
 
 GAINS = ("k1", "k2", "k3", "k4")
 PAPERS_LAW = "integral"

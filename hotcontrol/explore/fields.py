@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from hotcontrol import InputError
+from hotcontrol.errors import InputError
 from hotcontrol.explore.draft import GAINS, PAPERS_LAW, Draft
 from hotcontrol.explore.wording import duration
 
@@ -66,11 +66,13 @@ GROUPS = {
         Field("choice.shape", "Shape", "Of the Burr distribution", "2"),
         Field("choice.scale", "Scale α", "How sharply drivers answer the toll"),
     ],
-    "Linear views": [
-        Field("omega", "Time saving ω", "Frozen at this value; inf is the paper's limit", "usual"),
-        Field("b_share", "Share to K₃, K₄", "The part of a dragged gain that they supply, 0 to 1"),
+    "Target for the poles": [
         Field("settling_time", "Settle within", "The time for a disturbance to fall to 2 %"),
         Field("damping", "Least damping", "The damping ratio: 1 does not swing at all"),
+    ],
+    "Linear model": [
+        Field("omega", "Frozen ω", "The time saving; inf is the paper's limit", "usual"),
+        Field("b_share", "Share to K₃, K₄", "The part of a dragged gain that they supply, 0 to 1"),
     ],
 }
 FIELDS = [field for group in GROUPS.values() for field in group]
@@ -93,7 +95,7 @@ def shown(draft: Draft) -> dict[str, str]:
 def _text(key: str, value: Any) -> str:
     if value is None or isinstance(value, str):
         return value or ""
-    return duration(value) if key in _DURATIONS else f"{value:.5g}"
+    return duration(value) if key in _DURATIONS else f"{value:.4g}"
 
 
 def unit(draft: Draft, key: str) -> str:

@@ -12,9 +12,10 @@ from bokeh.events import DocumentReady
 from bokeh.model import DataModel
 from bokeh.models import CustomJS
 
-from hotcontrol import InputError
+from hotcontrol.errors import InputError
 from hotcontrol.explore import fields, wording
 from hotcontrol.explore.charts.frequency import FrequencyCharts
+from hotcontrol.explore.charts.layers import Sketch
 from hotcontrol.explore.charts.locus import LocusChart
 from hotcontrol.explore.charts.peak import PeakCharts
 from hotcontrol.explore.charts.region import RegionChart
@@ -43,12 +44,13 @@ class Page:
 
     def __init__(self, document: Document, draft: Draft, builtins: dict[str, str]) -> None:
         self._builtins, self._answered = builtins, 0
+        self._sketch, self._nyquist = Sketch(), False
         self._link: Any = Link(name="link")
         self._ringed: dict[str, LocusChart | RegionChart] = {
-            "locus": LocusChart(),
-            "region": RegionChart(),
+            "locus": LocusChart(self._sketch),
+            "region": RegionChart(self._sketch),
         }
-        self._frequency, self._peak = FrequencyCharts(), PeakCharts()
+        self._frequency, self._peak = FrequencyCharts(self._sketch), PeakCharts(self._sketch)
         self._drawn: dict[str, Any] = {}
         self._session = Session(document, draft, self._draw)
         self._link.on_change("request", lambda attr, old, new: self._answer(json.loads(new)))
@@ -75,6 +77,9 @@ class Page:
         self._answered = request["number"]
         try:
             match action:
+                case "view":  # Also the first request, so all that was drawn before is sent.
+                    self._nyquist = request["nyquist"]
+                    self._sketch.unsent.update(self._sketch.points)
                 case "type":
                     session.adopt(fields.typed(session.draft, request["key"], request["text"]))
                 case "drag":
@@ -129,13 +134,14 @@ class Page:
         old, old_runs = pinned or (None, None)
         if linear:
             reframe = self._is_new("framing", session.framing)
-            if self._is_new("linear", (linear, old)):
+            if self._is_new("linear", (linear, old, self._nyquist)):
                 for ringed in self._ringed.values():
                     ringed.draw(linear, old, reframe)
-                self._frequency.draw(linear, old)
+                self._frequency.draw(linear, old, reframe, self._nyquist)
             for name, ringed in self._ringed.items():
                 if name != session.held and self._is_new(name, linear):
                     ringed.put_ring(linear)
         if self._is_new("runs", (session.runs, old_runs)):
             self._peak.draw(session.runs, old_runs)
-        self._link.screen = json.dumps(screen(session) | {"answered": self._answered})
+        more = {"answered": self._answered, "layers": self._sketch.take()}
+        self._link.screen = json.dumps(screen(session) | more)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import hotcontrol
-from hotcontrol import InputError, Scenario
+from hotcontrol.errors import InputError
 from hotcontrol.explore.draft import GAINS, PAPERS_LAW, Draft
+from hotcontrol.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd

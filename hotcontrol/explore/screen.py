@@ -10,25 +10,28 @@ from hotcontrol.explore.session import Session
 def screen(session: Session) -> dict[str, Any]:
     """Return the fields' values, the texts by element id, and the flags that show or hide parts."""
     draft, linear, runs = session.draft, session.linear, session.current_runs
-    loop = linear.loop if linear else None
+    scenario, loop = draft.scenario, linear.loop if linear else None
     verdict = wording.Verdict("open", "Working…", "")
     if linear and linear.draft is draft:
         verdict = wording.verdict(linear, runs)
     texts = {
-        "name": draft.scenario.name,
+        "name": scenario.name,
         "headline": verdict.headline,
         "detail": verdict.detail,
         "pin": "Unpin" if session.pinned else "Pin",
         "design": "Stop" if session.progress else "Design",
         "step": session.progress[0] if session.progress else "",
-        "standard": draft.scenario.standard_name,
+        "standard": scenario.standard_name,
     }
+    if not scenario.standard_name.endswith(scenario.units.speed):
+        texts["standard"] += f" = {scenario.standard_speed:.0f} {scenario.units.speed}"
     texts |= {f"unit-{field.key}": fields.unit(draft, field.key) for field in fields.FIELDS}
     for name, results in ("now", (linear, session.runs)), ("pinned", session.pinned):
         if results:
             texts |= {f"{name}-{key}": text for key, text in wording.figures(*results).items()}
+    texts["combined"] = ""
     if loop and loop.stability.k1 is not None:
-        texts["combined"] = f"k₁ = {loop.stability.k1:.4g}, k₂ = {loop.stability.k2:.4g}"
+        texts["combined"] = f": k₁ = {loop.stability.k1:.4g}, k₂ = {loop.stability.k2:.4g}"
     sampled = (linear.draft if linear else draft).scenario.controller.update_period is not None
     flags = {
         "sampled": sampled,

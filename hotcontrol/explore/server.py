@@ -1,6 +1,7 @@
 """Serve the page to this computer alone."""
 
 import asyncio
+import gc
 import logging
 import socket
 import threading
@@ -19,10 +20,11 @@ from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.web import ErrorHandler, OutputTransform
 
-from hotcontrol import InputError, Scenario
+from hotcontrol.errors import InputError
 from hotcontrol.explore.draft import Draft
 from hotcontrol.explore.page import Page
 from hotcontrol.explore.results import linear_results
+from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.text import builtin_scenarios
 
 LOOPBACK = "127.0.0.1"
@@ -106,5 +108,8 @@ async def serve(
 
 def _warm_up(draft: Draft) -> None:
     """Import the libraries and derive the loop while the browser starts."""
+    gc.disable()
     with suppress(Exception):  # The page meets the same fault, and shows it.
         linear_results(draft)
+    gc.freeze()  # What is loaded now stays, so no collection need pause a drag to go through it.
+    gc.enable()

@@ -1,5 +1,6 @@
 """One tab's design: its history, and the results that follow it."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 from bokeh.document import Document
 
 import hotcontrol
-from hotcontrol import InputError
+from hotcontrol.errors import InputError
 from hotcontrol.explore.draft import Draft
 from hotcontrol.explore.results import Linear, Nonlinear, linear_results, nonlinear_results
 from hotcontrol.explore.worker import Worker
@@ -39,7 +40,7 @@ class Session:
         self._linear, self._nonlinear, self._designer = (
             Worker(document, changed) for _ in range(3)
         )
-        self._edit, self._start, self._design = 0, draft, 0
+        self._edit, self._recorded, self._start, self._design = 0, 0, draft, 0
         self._show(draft)
 
     @property
@@ -89,14 +90,19 @@ class Session:
 
         def done(linear: Linear) -> None:
             if edit == self._edit:
-                if self.draft is start:
-                    self.history.append(start)
+                if self._recorded != edit:
+                    self._recorded = edit
+                    self.history.append(self.draft)
                 self.messages.pop(name, None)
-                self._accept(linear, reframe=not dragged)
+                self._accept(linear, reframe=not dragged or self._behind)
 
-        self._linear.submit(
-            lambda: linear_results(change(start), before, dragged), done, partial(self._fail, name)
-        )
+        def failed(message: str) -> None:
+            if edit == self._edit:
+                self._fail(name, message)
+                if self._behind:  # This job took the place of the one that was to catch up.
+                    self._analyse()
+
+        self._linear.submit(lambda: linear_results(change(start), before, dragged), done, failed)
 
     def place(self) -> None:
         """Place the poles for the requirement, or as near to it as the loop allows."""
@@ -163,11 +169,17 @@ class Session:
     def _show(self, draft: Draft) -> None:
         self.draft, self._released = draft, True
         self._begin()
+        self._analyse()
+
+    @property
+    def _behind(self) -> bool:
+        return self.linear is None or self.linear.draft is not self.draft
+
+    def _analyse(self) -> None:
+        draft = self.draft
 
         def done(linear: Linear) -> None:
             if self.draft is draft:
-                if self._start is draft:
-                    self._start = linear.draft
                 self._accept(linear, reframe=True)
 
         self._linear.submit(
@@ -181,6 +193,11 @@ class Session:
         self.framing += reframe
         scenario = linear.draft.scenario
 
+        def work() -> Nonlinear:
+            if not reframe:  # The runs take every core, so let the browser draw a drag first.
+                time.sleep(0.06)
+            return nonlinear_results(scenario)
+
         def done(runs: Nonlinear) -> None:
             self.runs = runs
 
@@ -189,4 +206,4 @@ class Session:
             self._fail("runs", message)
 
         if self.current_runs is None or self._nonlinear.busy:
-            self._nonlinear.submit(partial(nonlinear_results, scenario), done, failed)
+            self._nonlinear.submit(work, done, failed)

@@ -14,12 +14,13 @@ FIGURES = {
     "gain_margin": "Gain margin",
     "phase_margin": "Phase margin",
     "own_day": "At speed, this day",
-    "ordinary_days": "At speed, ordinary days",
+    "ordinary_days": "…on ordinary days",
     "utilisation": "HOT capacity used",
     "delay": "Delay, veh·h",
 }
 NONE = "–"
 _STANDARD = 0.9
+_SIDES = {"under_critical": "where λ < 0", "over_critical": "where λ > 0"}
 
 
 class Verdict(NamedTuple):
@@ -104,14 +105,18 @@ def _lemma(loop: Loop) -> str:
 
 def _requirement(linear: Linear, loop: Loop) -> str:
     draft, locus = linear.draft, loop.locus
-    if not loop.stable or math.isinf(locus.settling_time):
+    if not loop.stable or math.isinf(locus.settling_time) or loop.stability.k1 is None:
         return ""
-    slow = locus.settling_time > draft.settling_time * 1.001
-    swings = locus.damping < draft.damping - 0.001
-    faults = ["settles more slowly"] * slow + ["swings more"] * swings
-    if not faults:
-        return "The poles meet your requirement."
-    return f"A disturbance {' and '.join(faults)} than you require."
+    faults = []
+    if locus.settling_time > draft.settling_time * 1.001:
+        side = max(locus.sides, key=lambda x: locus.rates(locus.dominant(x)).real)
+        faults.append(
+            f"takes {duration(locus.settling_time)} to settle {_SIDES[side]}, against a target "
+            f"of {duration(draft.settling_time)}"
+        )
+    if locus.damping < draft.damping - 0.001:
+        faults.append("swings more than the target allows")
+    return f"A disturbance {', and '.join(faults)}." if faults else "The poles meet the target."
 
 
 def figures(linear: Linear | None, runs: Nonlinear | None) -> dict[str, str]:
@@ -119,13 +124,16 @@ def figures(linear: Linear | None, runs: Nonlinear | None) -> dict[str, str]:
     found = dict.fromkeys(FIGURES, NONE)
     if linear and (loop := linear.loop) and math.isfinite(loop.locus.settling_time):
         margins = [loop.response.margins[side] for side in loop.response.sides]
-        found["settling"] = duration(loop.locus.settling_time)
-        found["damping"] = f"{loop.locus.damping:.2f}"
+        if linear.draft.rule != "adaptive":  # Its slowest poles are faint modes of its filters.
+            found["settling"] = duration(loop.locus.settling_time)
+            found["damping"] = f"{loop.locus.damping:.2f}"
         if all(side.stable for side in margins):
             low, high = max(x.gain_low for x in margins), min(x.gain_high for x in margins)
             phase = min(side.phase_margin for side in margins)
             found["gain_margin"] = f"×{low:.2g} to {high:.3g}".replace("inf", "∞")
             found["phase_margin"] = f"{phase:.0f}°".replace("inf°", "∞")
+    elif linear and linear.loop:
+        found["settling"] = NONE if linear.loop.stable else "never"
     if runs:
         own = runs.run.metrics
         found["ordinary_days"] = _percent(runs.days.compliance)

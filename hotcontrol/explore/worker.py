@@ -8,7 +8,7 @@ from typing import Any
 
 from bokeh.document import Document
 
-from hotcontrol import CompileError, InputError
+from hotcontrol.errors import CompileError, InputError
 
 Job = tuple[Callable[[], Any], Callable[[Any], None], Callable[[str], None]]
 

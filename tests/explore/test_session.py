@@ -88,7 +88,7 @@ def test_sampling_leaves_the_papers_limit(paper):
     assert page.screens[-1]["values"]["omega"] == "inf"
     shown = page.type("controller.update_period", "3 min")
     usual = hotcontrol.stability(paper.replace({"controller.update_period": 0.05})).omega
-    assert float(shown["values"]["omega"]) == pytest.approx(usual, rel=1e-4)
+    assert float(shown["values"]["omega"]) == pytest.approx(usual, rel=1e-3)
 
 
 def test_no_equilibrium_is_an_answer(paper):
@@ -127,3 +127,15 @@ def test_design_shows_progress_and_can_be_stopped_or_undone(paper, monkeypatch):
     assert page.settle()["values"]["controller.k1"] == "3"
     page.session.undo()
     assert page.settle()["values"]["controller.k1"] == "8"
+
+
+def test_actions_that_overtake_each_other_are_each_undone(paper):
+    page = Driven(paper)
+    for text in ("6", "7"):
+        page.session.adopt(fields.typed(page.session.draft, "controller.k1", text))
+    page.session.place()
+    placed = hotcontrol.place_poles(paper, 1, 0.7, omega=math.inf).scenario.controller.k1
+    for expected in (placed, 7, 6, 8):
+        assert float(page.settle()["values"]["controller.k1"]) == pytest.approx(expected, rel=1e-3)
+        page.session.undo()
+    page.settle()

@@ -23,8 +23,8 @@ function dragged(chart, ring, snap, last) {
 function showFields({ values, messages }, answered) {
   for (const field of all("[data-field]")) {
     const refused = field.id in messages;
-    field.parentElement.hidden = !(field.id in values);
-    field.setAttribute("aria-invalid", refused);
+    setIfNew(field.parentElement, "hidden", !(field.id in values));
+    setIfNew(field, "ariaInvalid", String(refused));
     const typing = field.dataset.typing || (refused && field.tagName === "INPUT");
     if (answered && !typing) setIfNew(field, "value", values[field.id] ?? "");
   }
@@ -45,15 +45,27 @@ function showBusy(busy) {
   }
 }
 
+// Each layer comes as base64 of 32-bit x, y pairs (charts/layers.py).
+function showLayers(layers) {
+  for (const [id, packed] of Object.entries(layers)) {
+    const text = atob(packed), bytes = new Uint8Array(text.length);
+    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+    const pairs = new Float32Array(bytes.buffer);
+    const [x, y] = [0, 1].map((part) => pairs.filter((_, i) => i % 2 === part));
+    link.document.get_model_by_id(id).setv({ data: { x, y } }, { sync: false, check_eq: false });
+  }
+}
+
 function show() {
   const screen = JSON.parse(link.screen), answered = screen.answered === sent;
   for (const [id, text] of Object.entries(screen.texts)) setIfNew(byId(id), "textContent", text);
   for (const x of all("[data-message]")) {
     setIfNew(x, "textContent", screen.messages[x.dataset.message] ?? "");
   }
-  for (const x of all("[data-if]")) x.hidden = !screen.flags[x.dataset.if];
-  for (const x of all("[data-needs]")) x.disabled = !screen.flags[x.dataset.needs];
+  for (const x of all("[data-if]")) setIfNew(x, "hidden", !screen.flags[x.dataset.if]);
+  for (const x of all("[data-needs]")) setIfNew(x, "disabled", !screen.flags[x.dataset.needs]);
   showFields(screen, answered);
+  showLayers(screen.layers);
   if (screen.fraction === null) byId("progress").removeAttribute("value");
   else byId("progress").value = screen.fraction;
   Object.assign(byId("page").dataset, { tone: screen.tone, stale: screen.stale });
@@ -92,5 +104,7 @@ function connect(model) {
     send("open", { name: file.name, text: text.slice(0, 2 * MAX_UPLOAD + 2) });
     target.value = "";
   };
-  show();
+  const view = () => send("view", { nyquist: byId("show-nyquist").checked });
+  byId("show-bode").onchange = byId("show-nyquist").onchange = view;
+  view();
 }

@@ -3,29 +3,30 @@
 import numpy as np
 from bokeh.models import WheelZoomTool
 
-from hotcontrol.explore.charts.parts import BLUE, GREY, INK, SIDE_COLOURS, Layer, Ring, chart, frame
+from hotcontrol.explore.charts.layers import Layer, Ring, Sketch
+from hotcontrol.explore.charts.style import BLUE, GREY, INK, SIDE_COLOURS, chart, frame
 from hotcontrol.explore.draft import PAPERS_LAW, Draft
 from hotcontrol.explore.results import Linear, Loop
 
 
 class LocusChart:
-    def __init__(self) -> None:
+    def __init__(self, sketch: Sketch) -> None:
         plot = self._plot = chart("locus")
         self.figures = [plot]
-        self._wanted = Layer(plot.patch, color=BLUE, fill_alpha=0.12, line_alpha=0.4)
-        self._edge = Layer(plot.line, color=INK)
+        self._wanted = Layer(sketch, plot.patch, color=BLUE, fill_alpha=0.12, line_alpha=0.4)
+        self._edge = Layer(sketch, plot.line, color=INK)
         self._branches = {
-            side: Layer(plot.line, color=colour, line_width=1.5)
+            side: Layer(sketch, plot.line, color=colour, line_width=1.5)
             for side, colour in SIDE_COLOURS.items()
         }
-        self._starts = Layer(plot.scatter, marker="x", size=7, color=INK)
-        self._ends = Layer(plot.scatter, size=7, line_color=INK, fill_color=None)
-        self._pinned = Layer(plot.scatter, marker="square", size=8, color=GREY, alpha=0.7)
+        self._starts = Layer(sketch, plot.scatter, marker="x", size=7, color=INK)
+        self._ends = Layer(sketch, plot.scatter, size=7, line_color=INK, fill_color=None)
+        self._pinned = Layer(sketch, plot.scatter, marker="square", size=8, color=GREY, alpha=0.7)
         self._poles = {
-            side: Layer(plot.scatter, marker="square", size=9, color=colour)
+            side: Layer(sketch, plot.scatter, marker="square", size=9, color=colour)
             for side, colour in SIDE_COLOURS.items()
         }
-        self._ring = Ring(plot, snap_to_axis=True)
+        self._ring = Ring(sketch, plot, snap_to_axis=True)
         self._view: tuple[float, ...] = (-1, 1, -1, 1)
         plot.add_tools(zoom := WheelZoomTool())
         plot.toolbar.active_scroll = zoom

@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from hotcontrol.explore.charts.parts import BLUE, GREY, INK, ORANGE, RED, Layer, chart, frame, xy
+from hotcontrol.explore.charts.layers import Layer, Sketch, xy
+from hotcontrol.explore.charts.style import BLUE, GREY, INK, ORANGE, RED, chart, frame
 from hotcontrol.explore.results import Nonlinear
 
 
 class PeakCharts:
-    def __init__(self) -> None:
+    def __init__(self, sketch: Sketch) -> None:
         self.figures = speed, toll = [chart(name, "Time (h)") for name in ("speed", "toll")]
         series = {"gp_speed": (speed, RED), "hot_speed": (speed, BLUE), "toll": (toll, ORANGE)}
         self._layers = {
             name: (
-                Layer(plot.patch, color=colour, fill_alpha=0.2, line_alpha=0),
-                Layer(plot.line, color=GREY, line_width=1.5, line_dash="dashed"),
-                Layer(plot.line, color=colour, line_width=2),
+                Layer(sketch, plot.patch, color=colour, fill_alpha=0.2, line_alpha=0),
+                Layer(sketch, plot.line, color=GREY, line_width=1.5, line_dash="dashed"),
+                Layer(sketch, plot.line, color=colour, line_width=2),
             )
             for name, (plot, colour) in series.items()
         }
-        self._standard = Layer(speed.line, color=INK, line_dash="dotted", line_width=2)
+        self._standard = Layer(sketch, speed.line, color=INK, line_dash="dotted", line_width=2)
 
     def draw(self, runs: Nonlinear | None, pinned: Nonlinear | None) -> None:
         if runs is None:
@@ -30,8 +31,8 @@ class PeakCharts:
         comparable = pinned and pinned.run.scenario.units == scenario.units
         old = pinned.run.table if pinned and comparable else table[:0]
         for name, (band, before, line) in self._layers.items():
-            low, high = (xy(spread["time"], spread[f"{name}_{end}"]) for end in ("low", "high"))
-            outline = np.concatenate([low, high[::-1]])
+            lower, upper = (xy(spread["time"], spread[f"{name}_{end}"]) for end in ("low", "high"))
+            outline = np.concatenate([lower, upper[::-1]])
             band.show(outline[np.isfinite(outline)])
             before.show(xy(old["time"], old[name]))
             line.show(xy(table["time"], table[name]))
@@ -45,4 +46,7 @@ class PeakCharts:
         frame(speed.y_range, 0, 1.08 * fastest)
         tolls = np.concatenate([table["toll"], old["toll"], spread["toll_high"], [0, 0.01]])
         tolls = tolls[np.isfinite(tolls)]
-        frame(toll.y_range, 1.08 * tolls.min(), 1.08 * tolls.max())
+        low, high, axis = tolls.min(), tolls.max(), toll.y_range
+        # An axis that stays still shows better what a drag does.
+        if low < axis.start or high > axis.end or high - low < 0.6 * (axis.end - axis.start):
+            frame(axis, 1.15 * low, 1.15 * high)

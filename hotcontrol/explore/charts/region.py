@@ -5,35 +5,33 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 
-from hotcontrol.explore.charts.parts import (
+from hotcontrol.explore.charts.layers import Layer, Ring, Sketch, xy
+from hotcontrol.explore.charts.style import (
     BLUE,
     GREY,
     INK,
     SIDE_COLOURS,
-    Layer,
-    Ring,
     chart,
     frame,
-    xy,
 )
 from hotcontrol.explore.draft import Draft
 from hotcontrol.explore.results import Linear, Loop
 
 
 class RegionChart:
-    def __init__(self) -> None:
+    def __init__(self, sketch: Sketch) -> None:
         labels = "k₁ = K₁ + K₃/ω", "k₂ = K₂ + K₄/ω"
         plot = self._plot = chart("region", *labels, x_axis_type="log", y_axis_type="log")
         self.figures = [plot]
-        self._exact = Layer(plot.patch, color=BLUE, fill_alpha=0.14, line_alpha=0.5)
-        self._lemma = Layer(plot.patch, color=BLUE, fill_alpha=0.2, line_alpha=0)
-        self._bound = Layer(plot.line, color=INK, line_dash="dashed")
+        self._exact = Layer(sketch, plot.patch, color=BLUE, fill_alpha=0.14, line_alpha=0.5)
+        self._lemma = Layer(sketch, plot.patch, color=BLUE, fill_alpha=0.2, line_alpha=0)
+        self._bound = Layer(sketch, plot.line, color=INK, line_dash="dashed")
         self._sides = {
-            side: Layer(plot.line, color=colour, line_width=1.5)
+            side: Layer(sketch, plot.line, color=colour, line_width=1.5)
             for side, colour in SIDE_COLOURS.items()
         }
-        self._pinned = Layer(plot.scatter, marker="square", size=8, color=GREY)
-        self._ring = Ring(plot)
+        self._pinned = Layer(sketch, plot.scatter, marker="square", size=8, color=GREY)
+        self._ring = Ring(sketch, plot)
         self._view: tuple[float, ...] = (1, 10, 1, 10)
 
     def draw(self, linear: Linear, pinned: Linear | None, reframe: bool) -> None:
