@@ -1,8 +1,10 @@
 """Options and output that several commands share."""
 
+import os
 import sys
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,12 +34,20 @@ euler_option = click.option(
 def open_scenario(source: str, settings: Sequence[str] = (), out: Path | None = None) -> "Scenario":
     """Load a scenario, apply `--set`, and refuse an `out` that is one of its files."""
     from hotcontrol.report.files import refuse_overwrite
-    from hotcontrol.scenario.files import load_scenario, scenario_files
+    from hotcontrol.scenario.files import load_scenario, with_settings
 
     scenario = load_scenario(source)
     if out is not None:
-        refuse_overwrite(out, *scenario_files(source))
-    return scenario.replace(dict(map(_setting, settings))) if settings else scenario
+        refuse_overwrite(out, *input_files(source, settings))
+    return with_settings(scenario, dict(map(_setting, settings)))
+
+
+def input_files(source: str, settings: Sequence[str]) -> list[Path]:
+    """Return the files that a scenario is read from, which no output may replace."""
+    from hotcontrol.scenario.files import scenario_files
+
+    named = dict(map(_setting, settings)).get("demand.file")
+    return [*scenario_files(source), *([Path(named)] if named else [])]
 
 
 def report_beside(out: Path | None, report: Path | None) -> Path | None:
@@ -67,6 +77,8 @@ def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise InputError(f"--set {text}: write it as KEY=VALUE, or as KEY= to remove the key.")
+    if key == "demand.file":
+        return key, value.strip("\"'") or None
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
@@ -91,6 +103,24 @@ def print_rows(rows: Iterable[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def file_progress(paths: Collection[Path]) -> Iterator[Callable[[], None] | None]:
+    """Yield what to call after each file, to move a bar; None if they are few and small."""
+    total = len(paths)
+    sizes = (path.stat().st_size for path in filter(os.path.isfile, paths))
+    if total < 10 and sum(sizes) < 10_000_000:
+        yield None
+        return
+    with progress_bar(total, "file") as bar:
+
+        def advance() -> None:
+            bar.update()
+            if bar.n == total:
+                bar.close()
+
+        yield advance
 
 
 def progress_bar(total: int, unit: str = "step") -> Any:
