@@ -41,6 +41,7 @@ class Driven:
 def test_one_good_day_is_not_green(commuter):
     gains = {"k1": 5.68, "k2": 0.154, "k3": 0.161, "k4": 1.35e-5, "setpoint_margin": 0.013}
     tuned = commuter.replace({f"controller.{key}": value for key, value in gains.items()})
+    tuned = tuned.replace({"days.incident_chance": 1})
     assert hotcontrol.simulate(tuned).metrics.speed_compliance > 0.9
     assert (pooled := hotcontrol.score_days(tuned).compliance) < 0.9
     page = Driven(tuned)
