@@ -1,8 +1,8 @@
 """How fast does `hotcontrol explore` open, and follow a drag? Needs playwright and chromium.
 
-Opening runs from starting the command to the frame with the first full verdict, in a browser that
-is already running and has nothing cached. A drag runs from a movement of the pointer to the frame
-after its results have been drawn, by the browser's clock.
+Opening runs from starting the command to the page with its fields filled, and on to the first full
+verdict, in a browser that is already running and has nothing cached. A drag runs from a movement of
+the pointer to the frame after its results have been drawn, by the browser's clock.
 """
 
 import math
@@ -46,7 +46,7 @@ WATCH = """() => {
 
 
 @contextmanager
-def opened(browser: Browser, scenario: str) -> Iterator[tuple[Page, float]]:
+def opened(browser: Browser, scenario: str) -> Iterator[tuple[Page, list[float]]]:
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     page.set_default_timeout(120_000)
     start = time.perf_counter()
@@ -58,8 +58,11 @@ def opened(browser: Browser, scenario: str) -> Iterator[tuple[Page, float]]:
         try:
             assert server.stdout
             page.goto(server.stdout.readline().decode().strip())
-            page.wait_for_function("idle => document.querySelector(idle)", arg=IDLE)
-            yield page, time.perf_counter() - start
+            seconds = []
+            for part in (".field:not([hidden])", IDLE):
+                page.wait_for_function("part => document.querySelector(part)", arg=part, polling=25)
+                seconds.append(time.perf_counter() - start)
+            yield page, seconds
         finally:
             page.close()
             server.terminate()
@@ -103,7 +106,8 @@ def main() -> None:
             for _ in range(OPENINGS):
                 with opened(browser, scenario) as (_, taken):
                     seconds.append(taken)
-            print(f"{scenario} opens in {statistics.median(seconds):.1f} s (limit 5)")
+            shown, full = map(statistics.median, zip(*seconds, strict=True))
+            print(f"{scenario} opens in {shown:.1f} s, with every view in {full:.1f} s (limit 5)")
     print(f"Load at the end: {os.getloadavg()[0]:.1f}")
 
 

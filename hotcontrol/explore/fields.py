@@ -47,7 +47,7 @@ GROUPS = {
         Field("controller.k2", "K₂", "da/dt = K₁λ − K₂ξ"),
         Field("controller.k3", "K₃", "db/dt = K₃λ − K₄ξ"),
         Field("controller.k4", "K₄", "db/dt = K₃λ − K₄ξ"),
-        Field("controller.response_time", "Response time", "To close a density gap", "one update"),
+        Field("controller.response_time", "Response time", "To close a density gap", "1 update"),
         Field("controller.gain", "Gain", "The toll's step for each unit of excess density"),
         Field("controller.toll", "Toll", "The toll at all times"),
         Field(_PERIOD, "Update period", "The time between tolls, such as 3 min", "continuous"),
@@ -141,6 +141,12 @@ def _setting(draft: Draft, key: str, value: Any) -> Any:
             raise InputError("Give a time such as 45 min or 2 h.") from None
     if key == "omega" and not (value is None or 1e-9 <= value <= 1e9 or value == math.inf):
         raise InputError("Give a positive time saving, such as 0.02, or inf for the paper's limit.")
+    if (
+        key == "omega"
+        and value == math.inf
+        and (draft.drivers == "logit" or draft.rule != PAPERS_LAW)
+    ):
+        raise InputError("Only the paper's law under UE has that limit. Give a value such as 0.02.")
     if key == "damping" and not 0 < value <= 1:
         raise InputError("Give a ratio above 0 and up to 1, such as 0.7.")
     if key == "b_share" and not 0 <= value <= 1:

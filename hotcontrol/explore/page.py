@@ -144,4 +144,5 @@ class Page:
         if self._is_new("runs", (session.runs, old_runs)):
             self._peak.draw(session.runs, old_runs)
         more = {"answered": self._answered, "layers": self._sketch.take()}
-        self._link.screen = json.dumps(screen(session) | more)
+        beyond = [name for name, ringed in self._ringed.items() if ringed.ring.is_beyond]
+        self._link.screen = json.dumps(screen(session, beyond) | more)

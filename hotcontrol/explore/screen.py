@@ -1,5 +1,6 @@
 """All that the page shows outside its charts. The browser sets each string as text, never HTML."""
 
+from collections.abc import Collection
 from typing import Any
 
 from hotcontrol.explore import fields, wording
@@ -7,8 +8,11 @@ from hotcontrol.explore.draft import PAPERS_LAW
 from hotcontrol.explore.session import Session
 
 
-def screen(session: Session) -> dict[str, Any]:
-    """Return the fields' values, the texts by element id, and the flags that show or hide parts."""
+def screen(session: Session, beyond: Collection[str] = ()) -> dict[str, Any]:
+    """Return the fields' values, the texts by element id, and the flags that show or hide parts.
+
+    `beyond` names the charts whose ring stands for a point that is off them.
+    """
     draft, linear, runs = session.draft, session.linear, session.current_runs
     scenario, loop = draft.scenario, linear.loop if linear else None
     verdict = wording.Verdict("open", "Working…", "")
@@ -29,6 +33,8 @@ def screen(session: Session) -> dict[str, Any]:
     for name, results in ("now", (linear, session.runs)), ("pinned", session.pinned):
         if results:
             texts |= {f"{name}-{key}": text for key, text in wording.figures(*results).items()}
+    for chart in ("locus", "region"):
+        texts[f"hint-{chart}"] = "off the chart: drag it in" if chart in beyond else "drag the ring"
     texts["combined"] = ""
     if loop and loop.stability.k1 is not None:
         texts["combined"] = f": k₁ = {loop.stability.k1:.4g}, k₂ = {loop.stability.k2:.4g}"

@@ -47,13 +47,15 @@ def verdict(linear: Linear, runs: Nonlinear | None) -> Verdict:
     loop = linear.loop
     tone, outcome = _outcome(runs) if runs else ("open", "")
     if loop is None:
-        headline = f"No linear verdict. {outcome}"
-        return Verdict("bad" if tone == "bad" else "open", headline, linear.reason)
+        headline, reason = f"No linear verdict. {outcome}", linear.reason
+        if not reason.startswith("controller."):
+            reason = reason[:1].upper() + reason[1:]
+        return Verdict("bad" if tone == "bad" else "open", headline, reason)
     if not loop.stable:
         tone = "bad"
     elif tone == "good" and loop.stability.saturates:
         tone = "open"
-    detail = [_lemma(loop), _requirement(linear, loop), *loop.stability.warnings]
+    detail = [_cause(loop), _requirement(linear, loop), *loop.stability.warnings]
     if loop.stable and loop.stability.stable_at_critical_density is False:
         detail.append("A surge past the critical density sets off swings.")
     headline = f"{'Stable' if loop.stable else 'Unstable'}. {outcome}"
@@ -80,11 +82,9 @@ def _outcome(runs: Nonlinear) -> tuple[str, str]:
     return "good", f"{kept}, which meets the 90% standard."
 
 
-def _lemma(loop: Loop) -> str:
+def _cause(loop: Loop) -> str:
     found = loop.stability
-    if found.k2 is None:
-        return "" if loop.stable else "The toll over-corrects. Make the rule gentler."
-    if not found.k1:
+    if found.k1 == 0:
         return "With k₁ = 0 nothing brings the density back to its target."
     if found.stable_sampled is None:
         gain, bound = f"k₂ = {found.k2:.3g}", f"the lemma's bound of {found.k2_min_lemma:.3g}"
@@ -96,6 +96,8 @@ def _lemma(loop: Loop) -> str:
     if loop.stable:
         each = found.stable_sampled_each_side
         return "" if each else "One side alone is not stable, so a disturbance may grow at first."
+    if found.k1 is None:
+        return ""
     remedy = "Drag the gains into the shaded region, or press Place poles."
     if found.stable and found.max_update_period:
         period = duration(found.max_update_period)

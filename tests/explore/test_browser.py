@@ -132,6 +132,7 @@ def test_a_sampled_loop_with_a_pinned_design(tab, commuter):
     tab.choose("builtin", "commuter")
     assert tab.tone == "bad"
     assert tab.text("headline").startswith("Unstable.")
+    assert "off the chart" in tab.text("hint-region")
     tab.click("pin")
     tab.type("omega", "0.01")
     tab.drag("region", 3, 0.09)

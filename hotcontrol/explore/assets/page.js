@@ -18,6 +18,8 @@ function dragged(chart, ring, snap, last) {
   const [x, y] = ["x", "y"].map((column) => ring.get_column(column)[0]);
   send("drag", { chart, x, y: Math.abs(y) < snap ? 0 : y, last });
   held = !last;
+  // A longer or shorter verdict must not move the chart under the pointer.
+  byId("verdict").style.height = held ? getComputedStyle(byId("verdict")).height : "";
 }
 
 function showFields({ values, messages }, answered) {

@@ -22,7 +22,6 @@ class FrequencyCharts:
         gain.xaxis.visible = False
         gain.yaxis.ticker.desired_num_ticks = 4
         phase.yaxis.ticker = FixedTicker(ticks=list(range(-360, 1, 90)))
-        frame(gain.y_range, -45, 45)
         frame(phase.y_range, -300, 0)
         frame(nyquist.x_range, -3.5, 1.5)
         frame(nyquist.y_range, -2, 2)
@@ -46,6 +45,9 @@ class FrequencyCharts:
         if reframe:
             for plot in self.figures[:2]:
                 frame(plot.x_range, response.frequency[0], response.frequency[-1])
+            gains = np.concatenate([response.gain_db[side] for side in response.sides])
+            middle = np.nan_to_num(np.median(gains), posinf=0, neginf=0)
+            frame(self.figures[0].y_range, min(-45, middle - 20), max(45, middle + 20))
 
         def show(layers: list[Layer], triples: list[tuple[Any, Any, Any]]) -> None:
             for place in [2] if nyquist else [0, 1]:

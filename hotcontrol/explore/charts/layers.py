@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.events import Pan, PanEnd
-from bokeh.models import ColumnDataSource, CustomJS, PointDrawTool
+from bokeh.models import ColumnDataSource, CustomJS, LogScale, PointDrawTool
 
 from hotcontrol.explore.charts.style import INK, ORANGE
 
@@ -54,6 +54,8 @@ class Ring(Layer):
     def __init__(self, sketch: Sketch, plot: Any, snap_to_axis: bool = False) -> None:
         style = {"size": 22, "line_color": INK, "line_width": 2, "fill_color": ORANGE}
         super().__init__(sketch, plot.scatter, fill_alpha=0.45, **style)
+        self.is_beyond = False
+        self._spaced: Any = np.geomspace if isinstance(plot.x_scale, LogScale) else np.linspace
         self._source.name = f"{plot.name}-ring"
         self._renderer.selection_glyph = self._renderer.nonselection_glyph = None
         tool = PointDrawTool(renderers=[self._renderer], add=False)
@@ -65,13 +67,18 @@ class Ring(Layer):
             plot.js_on_event(event, CustomJS(args=args, code=code))
 
     def put(self, point: complex | None, view: tuple[float, ...]) -> None:
-        """Put the ring on `point`, or at the edge of `view` if it lies beyond."""
-        left, right, bottom, top = view
+        """Put the ring on `point`, or just inside `view` if it lies beyond."""
+        self.is_beyond = False
         if point is None:
-            self.show()
-        else:
-            self.show(xy(np.clip(point.real, left, right), np.clip(point.imag, bottom, top)))
-            self._sketch.unsent.add(self._source.id)  # The browser may have moved it.
+            return self.show()
+        place = []
+        for value, ends in (point.real, view[:2]), (point.imag, view[2:]):
+            if not ends[0] <= value <= ends[1]:
+                inner = self._spaced(*ends, 17)[1:-1]
+                value, self.is_beyond = np.clip(value, inner[0], inner[-1]), True
+            place.append(value)
+        self.show(complex(*place))
+        self._sketch.unsent.add(self._source.id)  # The browser may have moved it.
 
 
 def xy(x: Any, y: Any) -> np.ndarray:

@@ -26,7 +26,7 @@ class LocusChart:
             side: Layer(sketch, plot.scatter, marker="square", size=9, color=colour)
             for side, colour in SIDE_COLOURS.items()
         }
-        self._ring = Ring(sketch, plot, snap_to_axis=True)
+        self.ring = Ring(sketch, plot, snap_to_axis=True)
         self._view: tuple[float, ...] = (-1, 1, -1, 1)
         plot.add_tools(zoom := WheelZoomTool())
         plot.toolbar.active_scroll = zoom
@@ -73,7 +73,7 @@ class LocusChart:
         pole = None
         if linear.loop and linear.draft.rule == PAPERS_LAW:
             pole = linear.loop.locus.dominant(linear.loop.locus.sides[-1])
-        self._ring.put(pole, self._view)
+        self.ring.put(pole, self._view)
 
     @staticmethod
     def moved(loop: Loop, x: float, y: float, draft: Draft) -> Draft:

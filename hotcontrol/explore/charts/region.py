@@ -31,7 +31,7 @@ class RegionChart:
             for side, colour in SIDE_COLOURS.items()
         }
         self._pinned = Layer(sketch, plot.scatter, marker="square", size=8, color=GREY)
-        self._ring = Ring(sketch, plot)
+        self.ring = Ring(sketch, plot)
         self._view: tuple[float, ...] = (1, 10, 1, 10)
 
     def draw(self, linear: Linear, pinned: Linear | None, reframe: bool) -> None:
@@ -67,7 +67,7 @@ class RegionChart:
         self._view = tuple(view)
 
     def put_ring(self, linear: Linear) -> None:
-        self._ring.put(_gains(linear), self._view)
+        self.ring.put(_gains(linear), self._view)
 
     @staticmethod
     def moved(loop: Loop, x: float, y: float, draft: Draft) -> Draft:
