@@ -58,6 +58,8 @@ def verdict(linear: Linear, runs: Nonlinear | None) -> Verdict:
     detail = [_cause(loop), _requirement(linear, loop), *loop.stability.warnings]
     if loop.stable and loop.stability.stable_at_critical_density is False:
         detail.append("A surge past the critical density sets off swings.")
+    if loop.stable and tone == "bad" and loop.region:
+        detail.append("Try Design.")
     headline = f"{'Stable' if loop.stable else 'Unstable'}. {outcome}"
     return Verdict(tone, headline, " ".join(filter(None, detail)))
 
