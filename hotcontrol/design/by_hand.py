@@ -1,4 +1,4 @@
-"""Single steps of design by hand: move one pole, or set the two combined gains."""
+"""Single steps of design by hand: move one pole, or read or set the two combined gains."""
 
 import cmath
 import math
@@ -11,6 +11,12 @@ from hotcontrol.errors import InputError
 from hotcontrol.linear.point import check_omega
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario.scenario import Scenario, toll_law
+
+
+def combined_gains(scenario: Scenario, omega: float) -> tuple[float, float]:
+    """Return k₁ = K₁ + K₃/ω and k₂ = K₂ + K₄/ω, as `stability` does, but with no verdict."""
+    side = setpoint_sides(toll_law(scenario).setpoint_margin)[-1]
+    return side_points(scenario, omega)[side].combined_gains
 
 
 def set_gains(

@@ -21,27 +21,29 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """The linear loop. Only the paper's law has a `region` of gains."""
+    """The linear loop, to draw. Only the paper's law has combined `gains` and a `region`."""
 
-    stability: hotcontrol.Stability
     locus: hotcontrol.RootLocus
     response: hotcontrol.FrequencyResponse
+    gains: tuple[float, float] | None
     region: hotcontrol.StabilityMap | hotcontrol.SampledRegion | None
-
-    @property
-    def stable(self) -> bool:
-        """The verdict on the loop as it is run."""
-        sampled = self.stability.stable_sampled
-        return bool(self.stability.stable if sampled is None else sampled)
 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """The draft with its ω settled, and its `loop` or else the `reason` that it has none."""
+    """The draft with its ω settled, and its `loop` or else the `reason` that it has none.
+
+    The verdict on a sampled loop takes too long to follow a drag, so `stability` may come later.
+    """
 
     draft: Draft
-    loop: Loop | None
+    loop: Loop | None = None
+    stability: hotcontrol.Stability | None = None
     reason: str = ""
+
+    @property
+    def awaits_verdict(self) -> bool:
+        return self.loop is not None and self.stability is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,27 +57,38 @@ class Nonlinear:
 
 def linear_results(draft: Draft, before: Linear | None = None, dragged: bool = False) -> Linear:
     """Analyse the linear loop. The region of `before` is used again where it still holds."""
-    scenario = draft.scenario
+    scenario, omega, stability = draft.scenario, draft.omega, None
     with _ONE_AT_A_TIME:
         try:
-            stability = hotcontrol.stability(scenario, draft.omega)
-            omega = stability.omega
-            draft = replace(draft, omega=omega)
-            if not stability.equilibrium_exists:
-                return Linear(draft, None, stability.notes[0])
+            if omega is None or not (dragged and scenario.controller.update_period):
+                stability = hotcontrol.stability(scenario, omega)
+                omega = stability.omega
+                draft = replace(draft, omega=omega)
+                if not stability.equilibrium_exists:
+                    return Linear(draft, reason=stability.notes[0])
             locus = hotcontrol.root_locus(scenario, "all", omega, sampled=True)
             response = hotcontrol.frequency_response(scenario, omega)
-            region = _region(draft, omega, before, dragged)
+            gains = region = None
+            if draft.rule == PAPERS_LAW:
+                from hotcontrol.design.by_hand import combined_gains
+
+                gains = combined_gains(scenario, omega)
+                region = _region(draft, omega, before, dragged)
         except InputError as error:
-            return Linear(draft, None, str(error).removeprefix(f"{scenario.source}: "))
-    return Linear(draft, Loop(stability, locus, response, region))
+            return Linear(draft, reason=str(error).removeprefix(f"{scenario.source}: "))
+    return Linear(draft, Loop(locus, response, gains, region), stability)
+
+
+def with_verdict(linear: Linear) -> Linear:
+    if not linear.awaits_verdict:
+        return linear
+    draft = linear.draft
+    return replace(linear, stability=hotcontrol.stability(draft.scenario, draft.omega))
 
 
 def _region(
     draft: Draft, omega: float, before: Linear | None, dragged: bool
-) -> hotcontrol.StabilityMap | hotcontrol.SampledRegion | None:
-    if draft.rule != PAPERS_LAW:
-        return None
+) -> hotcontrol.StabilityMap | hotcontrol.SampledRegion:
     bare, sampled = _without_gains(draft.scenario), draft.scenario.controller.update_period
     # A continuous map is cheap, and is drawn anew round gains that were typed.
     if before and before.loop and (old := before.loop.region) and (dragged or sampled):  # noqa: SIM102

@@ -16,8 +16,8 @@ def screen(session: Session, beyond: Collection[str] = ()) -> dict[str, Any]:
     draft, linear, runs = session.draft, session.linear, session.current_runs
     scenario, loop = draft.scenario, linear.loop if linear else None
     verdict = wording.Verdict("open", "Working…", "")
-    if linear and linear.draft is draft:
-        verdict = wording.verdict(linear, runs)
+    if linear and linear.draft is draft and session.judged:
+        verdict = wording.verdict(session.judged, runs if session.judged is linear else None)
     texts = {
         "name": scenario.name,
         "headline": verdict.headline,
@@ -36,8 +36,8 @@ def screen(session: Session, beyond: Collection[str] = ()) -> dict[str, Any]:
     for chart in ("locus", "region"):
         texts[f"hint-{chart}"] = "off the chart: drag it in" if chart in beyond else "drag the ring"
     texts["combined"] = ""
-    if loop and loop.stability.k1 is not None:
-        texts["combined"] = f": k₁ = {loop.stability.k1:.4g}, k₂ = {loop.stability.k2:.4g}"
+    if loop and loop.gains:
+        texts["combined"] = f": k₁ = {loop.gains[0]:.4g}, k₂ = {loop.gains[1]:.4g}"
     sampled = (linear.draft if linear else draft).scenario.controller.update_period is not None
     flags = {
         "sampled": sampled,

@@ -11,7 +11,13 @@ from bokeh.document import Document
 import hotcontrol
 from hotcontrol.errors import InputError
 from hotcontrol.explore.draft import Draft
-from hotcontrol.explore.results import Linear, Nonlinear, linear_results, nonlinear_results
+from hotcontrol.explore.results import (
+    Linear,
+    Nonlinear,
+    linear_results,
+    nonlinear_results,
+    with_verdict,
+)
 from hotcontrol.explore.worker import Worker
 
 
@@ -20,6 +26,8 @@ class Session:
 
     Attributes
     ----------
+    judged
+        The latest linear results that have their verdict. During a drag they lag a little.
     messages
         What went wrong with the last action, by the name of its field, chart or button.
     framing
@@ -32,6 +40,7 @@ class Session:
         self.draft, self._changed = draft, changed
         self.history: list[Draft] = []
         self.linear: Linear | None = None
+        self.judged: Linear | None = None
         self.runs: Nonlinear | None = None
         self.pinned: tuple[Linear, Nonlinear] | None = None
         self.messages: dict[str, str] = {}
@@ -87,6 +96,7 @@ class Session:
     def _solve(self, name: str, change: Callable[[Draft], Draft], dragged: bool) -> None:
         """Apply a `change` that takes time to the draft as it was at `_begin`."""
         edit, start, before = self._edit, self._start, self.linear
+        dragged = dragged and not self._behind
 
         def done(linear: Linear) -> None:
             if edit == self._edit:
@@ -94,7 +104,7 @@ class Session:
                     self._recorded = edit
                     self.history.append(self.draft)
                 self.messages.pop(name, None)
-                self._accept(linear, reframe=not dragged or self._behind)
+                self._accept(linear, reframe=not dragged)
 
         def failed(message: str) -> None:
             if edit == self._edit:
@@ -185,21 +195,26 @@ class Session:
         self._linear.submit(
             partial(linear_results, draft, self.linear),
             done,
-            lambda message: done(Linear(draft, None, message)),
+            lambda message: done(Linear(draft, reason=message)),
         )
 
     def _accept(self, linear: Linear, reframe: bool) -> None:
         self.linear, self.draft = linear, linear.draft
         self.framing += reframe
-        scenario = linear.draft.scenario
+        if not linear.awaits_verdict:
+            self.judged = linear
 
-        def work() -> Nonlinear:
+        def work() -> tuple[Linear, Nonlinear]:
             if not reframe:  # The runs take every core, so let the browser draw a drag first.
                 time.sleep(0.06)
-            return nonlinear_results(scenario)
+            return with_verdict(linear), nonlinear_results(linear.draft.scenario)
 
-        def done(runs: Nonlinear) -> None:
-            self.runs = runs
+        def done(results: tuple[Linear, Nonlinear]) -> None:
+            judged, self.runs = results
+            if self.linear is linear:
+                self.linear = self.judged = judged
+            elif self.linear and self.linear.awaits_verdict:
+                self.judged = judged
 
         def failed(message: str) -> None:
             self.runs = None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from hotcontrol.explore.results import Linear, Loop, Nonlinear
+    from hotcontrol.studies.verdict import Stability
 
 FIGURES = {
     "settling": "Settling time",
@@ -44,23 +45,24 @@ def _percent(share: float | None) -> str:
 
 def verdict(linear: Linear, runs: Nonlinear | None) -> Verdict:
     """Judge the design. `runs` is None until those of this very design are in."""
-    loop = linear.loop
+    loop, found = linear.loop, linear.stability
     tone, outcome = _outcome(runs) if runs else ("open", "")
-    if loop is None:
+    if loop is None or found is None:
         headline, reason = f"No linear verdict. {outcome}", linear.reason
         if not reason.startswith("controller."):
             reason = reason[:1].upper() + reason[1:]
         return Verdict("bad" if tone == "bad" else "open", headline, reason)
-    if not loop.stable:
+    stable = _is_stable(found)
+    if not stable:
         tone = "bad"
-    elif tone == "good" and loop.stability.saturates:
+    elif tone == "good" and found.saturates:
         tone = "open"
-    detail = [_cause(loop), _requirement(linear, loop), *loop.stability.warnings]
-    if loop.stable and loop.stability.stable_at_critical_density is False:
+    detail = [_cause(found), _requirement(linear, loop) if stable else "", *found.warnings]
+    if stable and found.stable_at_critical_density is False:
         detail.append("A surge past the critical density sets off swings.")
-    if loop.stable and tone == "bad" and loop.region:
+    if stable and tone == "bad" and loop.region:
         detail.append("Try Design.")
-    headline = f"{'Stable' if loop.stable else 'Unstable'}. {outcome}"
+    headline = f"{'Stable' if stable else 'Unstable'}. {outcome}"
     return Verdict(tone, headline, " ".join(filter(None, detail)))
 
 
@@ -84,8 +86,12 @@ def _outcome(runs: Nonlinear) -> tuple[str, str]:
     return "good", f"{kept}, which meets the 90% standard."
 
 
-def _cause(loop: Loop) -> str:
-    found = loop.stability
+def _is_stable(found: Stability) -> bool:
+    """Return the verdict on the loop as it is run."""
+    return bool(found.stable if found.stable_sampled is None else found.stable_sampled)
+
+
+def _cause(found: Stability) -> str:
     if found.k1 == 0:
         return "With k₁ = 0 nothing brings the density back to its target."
     if found.stable_sampled is None:
@@ -95,7 +101,7 @@ def _cause(loop: Loop) -> str:
         if found.stable:
             return f"{gain} is below {bound}: a disturbance grows at first, and then dies away."
         return f"{gain} is below {bound}, and the exact one of {found.k2_min_exact:.3g}."
-    if loop.stable:
+    if found.stable_sampled:
         each = found.stable_sampled_each_side
         return "" if each else "One side alone is not stable, so a disturbance may grow at first."
     if found.k1 is None:
@@ -109,7 +115,7 @@ def _cause(loop: Loop) -> str:
 
 def _requirement(linear: Linear, loop: Loop) -> str:
     draft, locus = linear.draft, loop.locus
-    if not loop.stable or math.isinf(locus.settling_time) or loop.stability.k1 is None:
+    if math.isinf(locus.settling_time) or loop.gains is None:
         return ""
     faults = []
     if locus.settling_time > draft.settling_time * 1.001:
@@ -136,8 +142,8 @@ def figures(linear: Linear | None, runs: Nonlinear | None) -> dict[str, str]:
             phase = min(side.phase_margin for side in margins)
             found["gain_margin"] = f"×{low:.2g} to {high:.3g}".replace("inf", "∞")
             found["phase_margin"] = f"{phase:.0f}°".replace("inf°", "∞")
-    elif linear and linear.loop:
-        found["settling"] = NONE if linear.loop.stable else "never"
+    elif linear and linear.stability and not _is_stable(linear.stability):
+        found["settling"] = "never"
     if runs:
         own = runs.run.metrics
         found["ordinary_days"] = _percent(runs.days.compliance)

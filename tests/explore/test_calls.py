@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 import hotcontrol
-from hotcontrol.design.by_hand import move_pole, set_gains
+from hotcontrol.design.by_hand import combined_gains, move_pole, set_gains
 from hotcontrol.scenario.text import builtin_scenarios, parse_scenario, scenario_toml
 
 
@@ -31,6 +31,7 @@ def test_set_gains_shares_them_out(paper):
     shared = set_gains(paper, 4, 2, 0.05, b_share=0.25)
     found = hotcontrol.stability(shared, 0.05)
     assert (found.k1, found.k2, shared.controller.k1) == pytest.approx((4, 2, 3))
+    assert combined_gains(paper, 0.05) == pytest.approx((8 + 8 / 0.05, 5 + 6 / 0.05))
     with pytest.raises(hotcontrol.InputError, match="finite"):
         set_gains(paper, 4, 2, math.inf, b_share=1)
 

@@ -3,6 +3,7 @@
 import math
 import queue
 import threading
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -85,11 +86,20 @@ def test_no_field_takes_nonsense(commuter):
 
 
 def test_sampling_leaves_the_papers_limit(paper):
-    page = Driven(paper)
-    assert page.screens[-1]["values"]["omega"] == "inf"
-    shown = page.type("controller.update_period", "3 min")
-    usual = hotcontrol.stability(paper.replace({"controller.update_period": 0.05})).omega
-    assert float(shown["values"]["omega"]) == pytest.approx(usual, rel=1e-3)
+    draft = results.linear_results(Draft(paper, "")).draft
+    assert fields.shown(draft)["omega"] == "inf"
+    assert fields.typed(draft, "controller.k1", "3").omega == math.inf
+    assert fields.typed(draft, "controller.update_period", "3 min").omega is None
+
+
+def test_the_verdict_catches_up_with_a_drag(commuter):
+    page = Driven(commuter)
+    assert page.screens[-1]["texts"]["headline"].startswith("Unstable.")
+    for last, k1 in (False, 300), (False, 200), (True, 3):
+        gains = {"controller.k1": k1, "controller.k2": 0.09, "controller.k3": 0, "controller.k4": 0}
+        page.session.drag("region", partial(Draft.changed, changes=gains), last)
+    assert page.settle()["texts"]["headline"].startswith("Stable. On ordinary days")
+    assert [draft.scenario for draft in page.session.history] == [commuter]
 
 
 def test_no_equilibrium_is_an_answer(paper):

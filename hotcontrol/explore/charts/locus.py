@@ -81,5 +81,5 @@ class LocusChart:
         from hotcontrol.design.by_hand import move_pole
 
         pole = complex(loop.locus.rates(np.array(complex(x, y))))
-        omega = loop.stability.omega
+        omega = loop.locus.omega
         return draft.with_rounded_gains(move_pole(draft.scenario, pole, omega, draft.b_share))

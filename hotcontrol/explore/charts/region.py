@@ -55,7 +55,7 @@ class RegionChart:
             # A logarithmic axis has no zero, so what lies below it is drawn just out of sight.
             floor = left / 2, bottom / 2
             outline.show(xy(*np.maximum(region.boundaries[side], floor).T) if drawn else [])
-        bound = loop.stability.k2_min_lemma
+        bound = linear.stability.k2_min_lemma if linear.stability else None
         self._bound.show(xy([left, right], bound) if bound else [])
         frame(self._plot.x_range, left, right)
         frame(self._plot.y_range, bottom, top)
@@ -74,15 +74,12 @@ class RegionChart:
         """Return the draft with the gains at this point of the chart."""
         from hotcontrol.design.by_hand import set_gains
 
-        omega = loop.stability.omega
+        omega = loop.locus.omega
         return draft.with_rounded_gains(set_gains(draft.scenario, x, y, omega, draft.b_share))
 
 
 def _gains(linear: Linear | None) -> complex | None:
-    found = linear.loop.stability if linear and linear.loop else None
-    return (
-        None if not found or found.k1 is None or found.k2 is None else complex(found.k1, found.k2)
-    )
+    return complex(*linear.loop.gains) if linear and linear.loop and linear.loop.gains else None
 
 
 def _positive(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
