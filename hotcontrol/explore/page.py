@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -20,6 +21,7 @@ from hotcontrol.explore.charts.locus import LocusChart
 from hotcontrol.explore.charts.peak import PeakCharts
 from hotcontrol.explore.charts.region import RegionChart
 from hotcontrol.explore.draft import Draft
+from hotcontrol.explore.results import Linear
 from hotcontrol.explore.screen import screen
 from hotcontrol.explore.session import Session
 from hotcontrol.scenario.text import parse_scenario, scenario_toml
@@ -42,7 +44,13 @@ class Link(DataModel):
 class Page:
     """Builds one tab's document, and answers its requests."""
 
-    def __init__(self, document: Document, draft: Draft, builtins: dict[str, str]) -> None:
+    def __init__(
+        self,
+        document: Document,
+        draft: Draft,
+        opening: Callable[[], Linear],
+        builtins: dict[str, str],
+    ) -> None:
         self._builtins, self._answered = builtins, 0
         self._sketch, self._nyquist = Sketch(), False
         self._link: Any = Link(name="link")
@@ -52,7 +60,7 @@ class Page:
         }
         self._frequency, self._peak = FrequencyCharts(self._sketch), PeakCharts(self._sketch)
         self._drawn: dict[str, Any] = {}
-        self._session = Session(document, draft, self._draw)
+        self._session = Session(document, draft, self._draw, opening)
         self._link.on_change("request", lambda attr, old, new: self._answer(json.loads(new)))
         charts: list[Any] = [*self._ringed.values(), self._frequency, self._peak]
         for root in (self._link, *(figure for chart in charts for figure in chart.figures)):

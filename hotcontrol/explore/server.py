@@ -6,7 +6,7 @@ import logging
 import socket
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from concurrent.futures import Future
 from typing import Any
 
 from bokeh.application import Application
@@ -23,7 +23,7 @@ from tornado.web import ErrorHandler, OutputTransform
 from hotcontrol.errors import InputError
 from hotcontrol.explore.draft import Draft
 from hotcontrol.explore.page import Page
-from hotcontrol.explore.results import linear_results
+from hotcontrol.explore.results import Linear, linear_results
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.text import builtin_scenarios
 
@@ -92,9 +92,10 @@ async def serve(
     """Serve the page until cancelled. Each tab starts from `scenario`, whose file held `text`."""
     listener = listen(port)
     port, draft, builtins = listener.getsockname()[1], Draft(scenario, text), builtin_scenarios()
+    opening: Future[Linear] = Future()
 
     def build(document: Document) -> None:
-        Page(document, draft, builtins)
+        Page(document, draft, opening.result, builtins)
 
     logging.getLogger("tornado.access").setLevel(logging.ERROR)
     site = _LocalSite(Application(FunctionHandler(build)), port)
@@ -102,14 +103,16 @@ async def serve(
     http.add_socket(listener)
     BaseServer(IOLoop.current(), site, http).start()
     announce(f"http://{LOOPBACK}:{port}/")
-    threading.Thread(target=_warm_up, args=[draft], daemon=True).start()
+    threading.Thread(target=_analyse, args=[draft, opening], daemon=True).start()
     await asyncio.Event().wait()
 
 
-def _warm_up(draft: Draft) -> None:
-    """Import the libraries and derive the loop while the browser starts."""
+def _analyse(draft: Draft, opening: Future[Linear]) -> None:
+    """Import the libraries and analyse the first draft while the browser starts."""
     gc.disable()
-    with suppress(Exception):  # The page meets the same fault, and shows it.
-        linear_results(draft)
+    try:
+        opening.set_result(linear_results(draft))
+    except Exception as error:
+        opening.set_exception(error)
     gc.freeze()  # What is loaded now stays, so no collection need pause a drag to go through it.
     gc.enable()

@@ -24,6 +24,8 @@ from hotcontrol.explore.worker import Worker
 class Session:
     """Holds the draft, and keeps `linear` and `runs` up to date in the background.
 
+    `opening` returns the linear results of the first draft, if they are already on their way.
+
     Attributes
     ----------
     judged
@@ -36,7 +38,13 @@ class Session:
         The step that `design` is at, and the share that is done if it is known.
     """
 
-    def __init__(self, document: Document, draft: Draft, changed: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        document: Document,
+        draft: Draft,
+        changed: Callable[[], None],
+        opening: Callable[[], Linear] | None = None,
+    ) -> None:
         self.draft, self._changed = draft, changed
         self.history: list[Draft] = []
         self.linear: Linear | None = None
@@ -49,8 +57,8 @@ class Session:
         self._linear, self._nonlinear, self._designer = (
             Worker(document, changed) for _ in range(3)
         )
-        self._edit, self._recorded, self._start, self._design = 0, 0, draft, 0
-        self._show(draft)
+        self._edit, self._recorded, self._start, self._design = 0, -1, draft, 0
+        self._analyse(opening)
 
     @property
     def busy(self) -> bool:
@@ -185,7 +193,7 @@ class Session:
     def _behind(self) -> bool:
         return self.linear is None or self.linear.draft is not self.draft
 
-    def _analyse(self) -> None:
+    def _analyse(self, work: Callable[[], Linear] | None = None) -> None:
         draft = self.draft
 
         def done(linear: Linear) -> None:
@@ -193,7 +201,7 @@ class Session:
                 self._accept(linear, reframe=True)
 
         self._linear.submit(
-            partial(linear_results, draft, self.linear),
+            work or partial(linear_results, draft, self.linear),
             done,
             lambda message: done(Linear(draft, reason=message)),
         )
