@@ -5,6 +5,9 @@ from .data.detectors.reader import Detectors as Detectors
 from .data.detectors.reader import read_detectors as read_detectors
 from .data.value_of_time.estimation import Estimate as Estimate
 from .data.value_of_time.estimation import estimate as estimate
+from .design.by_hand import combined_gains as combined_gains
+from .design.by_hand import move_pole as move_pole
+from .design.by_hand import set_gains as set_gains
 from .design.comparison import Comparison as Comparison
 from .design.comparison import compare_rules as compare_rules
 from .design.controller import Design as Design
@@ -32,6 +35,9 @@ from .paper.reproduction import Reproduction as Reproduction
 from .paper.reproduction import reproduce as reproduce
 from .scenario import Scenario as Scenario
 from .scenario import load_scenario as load_scenario
+from .scenario.text import builtin_scenarios as builtin_scenarios
+from .scenario.text import parse_scenario as parse_scenario
+from .scenario.text import scenario_toml as scenario_toml
 from .simulation.metrics import Metrics as Metrics
 from .simulation.single import Run as Run
 from .simulation.single import simulate as simulate
