@@ -129,6 +129,7 @@ def test_it_prices_lanes_that_have_room_for_very_few(adaptive):
     """The lanes end 4,032 trips an hour, which leaves room for 2 % of the solo drivers."""
     demand = {"time": [0, 2], "hov": [3000, 3780], "sov": [9000, 12600]}
     changes = {"controller.allow_hov_only": False, "controller.setpoint_margin": 0}
+    changes |= {"controller.max_toll": None}
     run = simulate(adaptive.replace(changes | {"demand": demand, "run.duration": 6}))
     late = run.table.query("time > 5")
     assert late["paying_share"].mean() == pytest.approx(252 / 12600, rel=0.15)

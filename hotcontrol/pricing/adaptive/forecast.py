@@ -10,8 +10,8 @@ from hotcontrol.pricing.adaptive.drivers import State
 from hotcontrol.pricing.adaptive.traffic import Traffic, bathtub
 from hotcontrol.pricing.rule import Site
 
-_LASTING_TREND = 0.5
-"""The share of the trend in demand that is carried forward. Much of it is noise that passes."""
+_PASSING_TREND = 0.14
+"""A trend in demand of this share an hour is as likely noise as not, and half of it is foreseen."""
 
 
 def gp_sensitivity(state: State, site: Site) -> Value:
@@ -45,7 +45,8 @@ class Forecast:
     @property
     def _demand(self) -> tuple[Value, Value]:
         ahead = self.start + (self.hours + self.period) / 2
-        total = self.traffic.demand_in(self.site, _LASTING_TREND * ahead)
+        trend, usual = self.traffic.trend, _PASSING_TREND * self.traffic.demand_in(self.site, 0)
+        total = self.traffic.demand_in(self.site, ahead * trend**2 / (trend**2 + usual**2))
         return self.traffic.carpool_share * total, (1 - self.traffic.carpool_share) * total
 
     def outcome(self, share: Value) -> Outcome:
