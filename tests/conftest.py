@@ -1,5 +1,7 @@
 import os
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -58,3 +60,20 @@ def cli():
         return result
 
     return run
+
+
+@pytest.fixture
+def lighter(monkeypatch):
+    """Thin the maps and the days that are tuned on, and make no images. Other tests cover those."""
+    from hotcontrol.studies.sampled_runs import sampled_dots
+
+    for name, thin in (
+        ("studies.overview.stability_map", partial(hotcontrol.stability_map, dots=2)),
+        ("studies.overview.sampled_dots", partial(sampled_dots, count=3)),
+        ("design.placement_review._DAYS", 2),
+        ("design.brief._TUNING_DAYS", 3),
+        ("design.brief._CHOOSING_DAYS", 3),
+        ("report.page.render", lambda figure, kind: b""),
+    ):
+        monkeypatch.setattr(f"hotcontrol.{name}", thin)
+    monkeypatch.setattr("ziamath.Latex", lambda *_, **__: SimpleNamespace(svg=str))

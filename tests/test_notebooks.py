@@ -5,15 +5,12 @@ import nbformat
 import pytest
 
 NOTEBOOKS = sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))
-WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs_and_shows_its_outputs(path, tmp_path):
     def showing(notebook):
-        """A widget needs a live kernel, so its output is not stored."""
-        outputs = [cell.get("outputs", []) for cell in notebook.cells]
-        return [any(WIDGET not in x.get("data", {}) for x in cell) for cell in outputs]
+        return [bool(cell.get("outputs")) for cell in notebook.cells]
 
     notebook = nbformat.read(path, as_version=4)
     stored = showing(notebook)

@@ -9,6 +9,7 @@ import tomlkit
 
 from hotcontrol.scenario.files import scenario_files, scenario_text
 from hotcontrol.scenario.scenario import Scenario
+from hotcontrol.scenario.text import set_value
 
 
 def designed_text(source: str, designed: Scenario, out: Path, changed: Iterable[str] = ()) -> str:
@@ -29,7 +30,7 @@ def designed_text(source: str, designed: Scenario, out: Path, changed: Iterable[
         for key in ("file", "time", "hov", "sov"):
             _copy(["demand", key], designed.document, document)
     elif demand_file and not Path(document["demand"]["file"]).is_absolute():
-        _set(document["demand"], "file", _path_from(out, demand_file[0]))
+        set_value(document["demand"], "file", _path_from(out, demand_file[0]))
     return tomlkit.dumps(document)
 
 
@@ -38,19 +39,9 @@ def _copy(path: list[str], origin: Any, target: Any) -> None:
     for name in tables:
         origin, target = origin.get(name, {}), target.setdefault(name, {})
     if key in origin:
-        _set(target, key, origin[key])
+        set_value(target, key, origin[key])
     else:
         target.pop(key, None)
-
-
-def _set(table: Any, key: str, value: Any) -> None:
-    """Set a value only if it differs, and keep a comment after it in its column."""
-    if key not in table or table[key] != value:
-        old = table.get(key)
-        table[key] = value
-        if getattr(getattr(old, "trivia", None), "comment", "") and hasattr(table[key], "trivia"):
-            room = len(old.as_string() + old.trivia.comment_ws) - len(table[key].as_string())
-            table[key].trivia.comment_ws = " " * max(room, 2)
 
 
 def _path_from(out: Path, target: Path) -> str:

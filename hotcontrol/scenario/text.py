@@ -53,8 +53,14 @@ def _match(table: Any, wanted: Mapping[str, Any]) -> None:
         old = table.get(key)
         if isinstance(value, Mapping) and isinstance(old, Mapping):
             _match(old, value)
-        elif old != value:
-            table[key] = value
-            if getattr(getattr(old, "trivia", None), "comment", ""):  # Keep it in its column.
-                room = len(old.as_string() + old.trivia.comment_ws) - len(table[key].as_string())
-                table[key].trivia.comment_ws = " " * max(room, 2)
+        else:
+            set_value(table, key, value)
+
+
+def set_value(table: Any, key: str, value: Any) -> None:
+    """Set a value of a TOML table only if it differs, and keep a comment after it in its column."""
+    if (old := table.get(key)) != value:
+        table[key] = value
+        if getattr(getattr(old, "trivia", None), "comment", "") and hasattr(table[key], "trivia"):
+            room = len(old.as_string() + old.trivia.comment_ws) - len(table[key].as_string())
+            table[key].trivia.comment_ws = " " * max(room, 2)

@@ -60,12 +60,12 @@ def test_hov_only_and_gridlock(cli):
     assert (strict(done.stdout)["status"], strict(done.stdout)["revenue"]) == ("gridlock", 0)
 
 
-def test_init_writes_a_scenario_and_overwrites_nothing(cli, tmp_path, commuter):
+def test_init_writes_a_scenario_and_overwrites_nothing(cli, tmp_path):
     path = tmp_path / "mine.toml"
     cli("init", path)
     assert "--force" in cli("init", path, "--from", "paper", status=2).stderr
     assert "input file" in cli("simulate", path, "--out", path, status=2).stderr
-    assert load_scenario(path) == commuter
+    assert load_scenario(path) == load_scenario("commuter-days")
 
 
 def test_sweep_with_a_heat_map(cli, tmp_path):

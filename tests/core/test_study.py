@@ -36,7 +36,7 @@ def test_report_of_a_sampled_scenario(cli, tmp_path):
     assert pd.read_csv(tmp_path / "run.csv")["time"].iloc[-1] == 8
 
 
-def test_no_equilibrium_is_an_answer(cli, tmp_path):
+def test_no_equilibrium_is_an_answer(cli, tmp_path, lighter):
     done = cli("study", "--out", tmp_path, "--set", "demand.hov=600")
     assert "Carpools alone fill" in done.stdout
     assert "nothing to linearize" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -55,13 +55,13 @@ LONG = {"corridor.length": 10, "demand.scale": 10, "initial": {"hot_density": 0,
         ({"controller": {"k1": 0.05, "k2": 0.1, "k3": 0, "k4": 0}}, "bad", "is unstable"),
     ],
 )
-def test_verdict_says_what_happened(paper, changes, tone, words):
+def test_verdict_says_what_happened(paper, lighter, changes, tone, words):
     verdict = study(paper.replace(changes)).verdict
     assert verdict.tone == tone
     assert words in repr(verdict)
 
 
-def test_a_day_of_real_demand(repository):
+def test_a_day_of_real_demand(repository, lighter):
     path = repository.parent / "shared" / "scenarios" / "sr57.toml"
     if not path.exists():
         pytest.skip("the SR-57 demand is not distributed with the project")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hotcontrol
+from hotcontrol.data.calibration.demand import counted
 from hotcontrol.tables.demand import read_demand
 
 ROOT = Path(__file__).parents[2]
@@ -92,8 +93,14 @@ def test_sr57_corridor():
     assert result.hot.values["wave_speed"] is result.gp.values["jam_density"] is None
     assert result.suitability.verdict == "poor"
     _, hov, sov = read_demand(REAL.parent / "scenarios" / "sr57-demand.csv")
-    assert sum(result.scenario.demand.hov) == pytest.approx(hov.sum(), rel=0.02)
-    assert sum(result.scenario.demand.sov) == pytest.approx(sov.sum(), rel=0.02)
+    # The reference is the day's counts. The scenario's demand also has the diagram's correction.
+    day = result.series[result.series.index.date == result.day]
+    day = day.set_axis(day.index.hour + day.index.minute / 60)
+    for group, reference in (("hot", hov), ("gp", sov)):
+        trips = counted(getattr(result.scenario.corridor, group), day, group, 1 / 12)
+        assert trips.sum() == pytest.approx(reference.sum(), rel=0.02)
+    demand = result.scenario.demand
+    assert sum(demand.hov) + sum(demand.sov) == pytest.approx(hov.sum() + sov.sum(), rel=0.02)
 
 
 @needs_real_data

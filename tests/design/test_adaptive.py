@@ -184,7 +184,7 @@ def test_it_knows_neither_demand_nor_drivers(adaptive):
     assert tolls[-1] > 0.1
 
 
-def test_a_road_with_room_to_spare_has_nothing_to_price():
+def test_a_road_with_room_to_spare_has_nothing_to_price(lighter):
     scenario = load_scenario("commuter-days").replace(
         {"demand.scale": 0.5, "days.incident_chance": 0}
     )

@@ -85,7 +85,7 @@ def test_the_headline_follows_the_unseen_days(comparison):
     assert "proxy" in comparison.notes[0]
 
 
-def test_a_gridlocked_rule_never_looks_good(commuter):
+def test_a_gridlocked_rule_never_looks_good(commuter, lighter):
     jams = {"diagram.kind": "triangular", "diagram.residual_flow_ratio": None, "uncertainty": None}
     result = hotcontrol.compare_rules(commuter.replace(jams), effort=0.005, days=12)
     closed = result.table.query("cases == 'tuning'").set_index("rule").loc["hov_only"]
@@ -97,7 +97,9 @@ def test_a_gridlocked_rule_never_looks_good(commuter):
     assert len(labels) == sum(scores.unfinished > 0 for scores in result.days.values()) > 0
 
 
-def test_the_command_works_on_the_plant(cli, commuter, tmp_path):
+def test_the_command_works_on_the_plant(cli, commuter, tmp_path, monkeypatch):
+    for days in ("_TUNING_DAYS", "_CHOOSING_DAYS"):
+        monkeypatch.setattr(f"hotcontrol.design.brief.{days}", 3)
     changes = {
         "uncertainty": "",
         "plant.kind": "point_queue",

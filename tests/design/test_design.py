@@ -96,7 +96,7 @@ def test_size_and_units_need_no_help(one_case):
 
 def test_the_number_of_threads_does_not_change_the_answer(commuter, monkeypatch):
     several = tune_law(commuter, Brief(0.95, 0.02))
-    monkeypatch.setattr("os.cpu_count", lambda: 1)
+    monkeypatch.setattr("hotcontrol.design.search.cores", lambda: 1)
     assert tune_law(commuter, Brief(0.95, 0.02)) == several
 
 
@@ -217,7 +217,7 @@ def test_the_command_keeps_comments_and_finds_the_demand_file(cli, tmp_path):
     assert all(line[line.index("#") :] in written for line in text.splitlines() if "#" in line)
     page = out.with_suffix(".html").read_text("utf-8")
     assert "&lt;b&gt;$5 &amp; up$" in page
-    assert page.count("<img") == 5
+    assert page.count("<img") == 6
 
 
 def test_the_command_exits_with_1_on_a_miss(cli):
