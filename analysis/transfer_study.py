@@ -126,6 +126,8 @@ if __name__ == "__main__":
         print(
             feedback, "slowest section:", slowest_section(designed), figures(designed), flush=True
         )
+    cautious = own["CTM, two bottlenecks"].replace({"controller.setpoint_margin": 0.2})
+    print("With a margin of 0.2, slowest section:", slowest_section(cautious))
     for label, scenario in zip(LABELS[1:], (own["Bathtub"], law), strict=True):
         rows.append({"plant": "UXsim", "controller": label, **in_uxsim(scenario)})
         print(rows[-1], flush=True)

@@ -123,13 +123,13 @@ class DayScores:
 
     @property
     def is_fixed_toll(self) -> bool:
-        """Whether on nine days in ten a mean trip's toll moves by under 5 cents in all."""
+        """Whether a mean trip's toll moves by under 10 cents in all on an average day."""
         moved = (
             self._runs["toll_volatility"]
             * self.scenario.duration
             * self.scenario.corridor.mean_trip
         )
-        return bool(np.mean(moved < 0.05) >= 0.9)
+        return bool(np.mean(moved) < 0.1)
 
     def spread(self) -> pd.DataFrame:
         """Return `time`, and at each the 5th, 50th and 95th percentiles over up to 96 of the days.

@@ -185,6 +185,10 @@ def test_gains_that_never_move_the_toll_are_called_a_fixed_toll(one_case):
     idle = replace(design, after=replace(design.after, days=days))
     assert "in effect a fixed toll of 0.02 $/km" in headline(idle)
     assert tone(idle) != "good"
+    # A trip's toll moves by some dollars on one day in four: 64 is 8 hours times 8 km.
+    for dollars, fixed in ((0.2, True), (2, False)):
+        moving = {"toll_volatility": np.tile([dollars / 64, 0, 0, 0], 6)}
+        assert replace(days, _runs=moving).is_fixed_toll == fixed
 
 
 def test_the_command_keeps_comments_and_finds_the_demand_file(cli, tmp_path):
