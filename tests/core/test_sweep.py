@@ -85,7 +85,8 @@ def test_samples_are_seeded_and_within_their_range(commuter):
 
 def test_gridlock_and_contradictions_are_rows(paper):
     scenario = paper.replace({"diagram": DIAGRAMS["trapezoidal"], "initial": None})
-    table = sweep(scenario, {"diagram.capacity": [2000, 3000], "demand.sov": [100, 2000]})
+    vary = {"diagram.capacity": [2000, 3000], "demand.sov": [100, 2000]}
+    table = sweep(scenario, vary, tolerance=1e-8)  # So fine that no lock-step method is compiled.
     assert list(table["status"].str[:8]) == ["ok", "gridlock", "invalid:", "invalid:"]
     assert "capacity is above" in table["status"].iloc[2]
     assert list(table["total_delay"].isna()) == [False, False, True, True]
