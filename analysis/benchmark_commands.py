@@ -44,7 +44,8 @@ def measure(words: str, first_use: bool) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    measure("simulate paper", False)
+    for words in ("simulate paper", f"sweep paper {GRID}100"):  # These compile.
+        measure(words, False)
     for words, first_use in COMMANDS:
         seconds, megabytes = measure(words, first_use)
         print(
