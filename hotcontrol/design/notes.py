@@ -74,7 +74,7 @@ def _of_the_margins(after: Outcome) -> Iterator[str]:
         yield "One side of the set-point is unstable on its own, so a disturbance may first grow."
     elif gain < THIN_GAIN or phase < THIN_PHASE:
         yield (
-            f"The margins are thin: a factor of {gain:.3g} in gain and {phase:.0f}° of phase, "
+            f"The margins are thin: a factor of {gain:,.2f} in gain and {phase:.0f}° of phase, "
             f"where {THIN_GAIN:g} and {THIN_PHASE:g}° are the least that is usual. Ask for "
             "more with --gain-margin and --phase-margin."
         )
