@@ -69,8 +69,8 @@ def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
         return
     if scenario.hot.free_speed < scenario.standard_speed:
         yield (
-            f"The HOT lanes' free speed, {scenario.hot.free_speed:g} {units.speed}, is under 45 "
-            "mph, so no toll can meet the standard."
+            f"The HOT lanes' free speed, {scenario.hot.free_speed:g} {units.speed}, is under "
+            f"{scenario.standard_name}, so no toll can meet the standard."
         )
         return
     if yardsticks.cap_matters:
