@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.errors import InputError
-from hotcontrol.pricing import RULES
 from hotcontrol.pricing.guards import LANE_FLOW, checks, closure_check, respond
 from hotcontrol.pricing.rule import ABSENT, Memory, Reading
-from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site
+from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site, rule_name
 
 STATE_FORMAT = 1
 _SHARED_MEMORY = Memory._fields[: Memory._fields.index("closed")]
@@ -54,7 +53,7 @@ class TollController:
                 f"{scenario.source}: a TollController works in steps, and "
                 'controller.update_period is missing. Add it, as in update_period = "3 min".'
             )
-        name = next(name for name, kind in RULES.items() if kind is type(self._rule))
+        name = rule_name(scenario)
         self._header = {"format": STATE_FORMAT, "rule": name, "units": scenario.units.name}
         self._limits = detector_limits(scenario)
         self._initial = scenario.initial

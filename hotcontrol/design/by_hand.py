@@ -5,12 +5,13 @@ import math
 
 import numpy as np
 
-from hotcontrol.design.operating import setpoint_sides, side_points
+from hotcontrol.design.operating import side_points
 from hotcontrol.design.poles import gain_solver, split_gains
 from hotcontrol.errors import InputError
 from hotcontrol.linear.point import check_omega
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.symbolic.equilibrium import setpoint_sides
 
 
 def combined_gains(scenario: Scenario, omega: float) -> tuple[float, float]:

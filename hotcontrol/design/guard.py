@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.design.brief import Brief
-from hotcontrol.design.operating import busiest_equilibrium
 from hotcontrol.linear.point import operating_point
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario import Scenario
-from hotcontrol.symbolic.equilibrium import SIDES
+from hotcontrol.symbolic.equilibrium import SIDES, busiest_equilibrium
 
 GAIN_MARGIN = 1.1
 """Tuned gains stay stable when multiplied or divided by this."""

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 from hotcontrol.design.brief import THIN_GAIN, THIN_PHASE, Brief, least_margins
-from hotcontrol.design.operating import busiest_equilibrium
 from hotcontrol.design.outcome import Outcome
 from hotcontrol.design.stand_in import extensible, tuning_timing
-from hotcontrol.design.tuning import with_law
 from hotcontrol.model.units import span
 from hotcontrol.pricing.toll_law import EXTENSION_KEYS, TollLaw
 from hotcontrol.scenario import Scenario
+from hotcontrol.symbolic.equilibrium import busiest_equilibrium
 
 
 def notes_on(scenario: Scenario, after: Outcome, brief: Brief, extended: bool) -> Iterator[str]:
@@ -42,11 +41,8 @@ def notes_on(scenario: Scenario, after: Outcome, brief: Brief, extended: bool) -
 
 
 def _of_the_road(after: Outcome) -> Iterator[str]:
-    scenario, margin = (
-        after.scenario,
-        {"setpoint_margin": after.scenario.controller.setpoint_margin},
-    )
-    rest = busiest_equilibrium(with_law(scenario, margin))
+    scenario = after.scenario
+    rest = busiest_equilibrium(scenario)
     if after.summary.speed_compliance is None and not after.summary.unfinished:
         yield "The GP lanes congest in no case, so there is no peak to price in them."
     if rest.obstacle:

@@ -1,6 +1,7 @@
 """Where the linear loop is judged: the demand and the two sides of the kink."""
 
-from hotcontrol.linear.point import OperatingPoint, operating_point, regular_point
+from hotcontrol.linear.linearization import busiest_point
+from hotcontrol.linear.point import OperatingPoint, operating_point
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic.equilibrium import (
     SIDES,
@@ -10,8 +11,6 @@ from hotcontrol.symbolic.equilibrium import (
     with_margin,
 )
 
-__all__ = ["busiest_equilibrium", "setpoint_sides", "side_points"]
-
 
 def side_points(scenario: Scenario, omega: float) -> dict[str, OperatingPoint]:
     """Return an operating point for each side of the kink.
@@ -19,7 +18,7 @@ def side_points(scenario: Scenario, omega: float) -> dict[str, OperatingPoint]:
     A side that does not touch the set-point is linearized at the critical density, and is left
     out if there is no equilibrium there.
     """
-    point = regular_point(scenario, omega, busiest_equilibrium(scenario))
+    point = busiest_point(scenario, omega)
     points = dict.fromkeys(setpoint_sides(setpoint_margin(scenario)), point)
     if len(points) < len(SIDES):
         at_kink = with_margin(scenario, 0.0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import control
 import numpy as np
 
-from hotcontrol.design.operating import setpoint_sides, side_points
+from hotcontrol.design.operating import side_points
 from hotcontrol.design.poles import gain_solver, least_gains, split_gains
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.locus import RootLocus, locus_of
@@ -18,6 +18,7 @@ from hotcontrol.linear.transfer import transfer_function
 from hotcontrol.scenario.arguments import duration_argument
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.studies.peak import operating_range
+from hotcontrol.symbolic.equilibrium import setpoint_sides
 
 
 @dataclass(frozen=True, eq=False)

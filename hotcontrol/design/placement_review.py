@@ -12,12 +12,12 @@ from hotcontrol.model.units import span
 from hotcontrol.pricing.rule import Rule
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.scenario import rule_name
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.studies.faults import faults, obstacles
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.studies.standard import below_standard, percent
 from hotcontrol.studies.yardstick import Yardsticks
-from hotcontrol.symbolic.equilibrium import rule_name
 
 _DAYS = 180
 

@@ -59,8 +59,8 @@ class Explanation(NamedTuple):
 def explain(best: Outcome, brief: Brief, redesign: Redesign) -> Explanation:
     """Relax each constraint in turn, make a short design, and name the one that binds."""
     scenario = best.scenario if brief.on_days else best.scenario.replace({"plant": None})
-    if slow := _slow_road(scenario, best, brief.compliance):
-        return Explanation(slow[0], "")
+    if slow := _slow_road(scenario, best):
+        return Explanation(slow, "")
     short = replace(brief, effort=brief.effort * _TRIAL_EFFORT, report=lambda fraction: None)
 
     def relaxed(cause: str, remedies: Sequence[Remedy], asked: Brief = short) -> Relaxation:
@@ -115,15 +115,14 @@ def _first(values: np.ndarray, works: Callable[[float], bool]) -> int:
     return low
 
 
-def _slow_road(scenario: Scenario, best: Outcome, compliance: float) -> Finding | None:
+def _slow_road(scenario: Scenario, best: Outcome) -> str | None:
     units, free = scenario.units, scenario.hot.free_speed
     if free >= scenario.standard_speed or best.summary.speed_compliance is None:
         return None
     return (
         f"The HOT lanes' free speed, {free:g} {units.speed}, is below the standard of "
         f"{scenario.standard_speed:.3g} {units.speed}, so even empty lanes fail it. Check units "
-        "and diagram.free_speed, or require a compliance of 0 to minimize delay alone.",
-        [],
+        "and diagram.free_speed, or require a compliance of 0 to minimize delay alone."
     )
 
 

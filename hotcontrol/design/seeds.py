@@ -6,12 +6,12 @@ from itertools import product
 import numpy as np
 
 from hotcontrol.design.guard import LEAST_MARGIN
-from hotcontrol.design.operating import busiest_equilibrium, setpoint_sides, side_points
+from hotcontrol.design.operating import side_points
 from hotcontrol.design.poles import least_gains, split_gains
 from hotcontrol.errors import InputError
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario.scenario import Scenario, toll_law
-from hotcontrol.symbolic.equilibrium import demand_regime
+from hotcontrol.symbolic.equilibrium import busiest_equilibrium, demand_regime, setpoint_sides
 
 DAMPING = 0.7
 AT_ONCE = 1e-9

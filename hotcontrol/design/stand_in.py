@@ -1,15 +1,14 @@
 """The cheaper scenario on which rules are tuned. The result is always scored on the real one."""
 
 import math
+from dataclasses import fields
 from typing import Any
 
+from hotcontrol.pricing.rule import Rule
 from hotcontrol.scenario import Scenario
 
 _LONGEST_DELAY = 6
-_SHARED_KEYS = (
-    *("update_period", "delay_updates", "min_toll", "max_toll", "max_step", "rounding"),
-    *("allow_hov_only", "close_below", "reopen_above"),
-)
+_SHARED_KEYS = tuple(field.name for field in fields(Rule))
 
 
 def shared_keys(scenario: Scenario) -> dict[str, Any]:

@@ -18,13 +18,8 @@ from hotcontrol.linear.sampled import SampledVerdict, loop_is_stable
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
-from hotcontrol.symbolic.equilibrium import (
-    SIDES,
-    busiest_equilibrium,
-    rule_name,
-    setpoint_margin,
-    with_margin,
-)
+from hotcontrol.scenario.scenario import rule_name
+from hotcontrol.symbolic.equilibrium import SIDES, busiest_equilibrium, setpoint_margin, with_margin
 
 Loop = SideLoop | RuleLoop
 _INSIDE = 1e-7

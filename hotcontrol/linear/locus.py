@@ -17,7 +17,8 @@ from hotcontrol.linear.systems import as_run
 from hotcontrol.linear.transfer import SIGNALS, transfer_function
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
-from hotcontrol.symbolic.equilibrium import SIDES, rule_name, setpoint_margin, setpoint_sides
+from hotcontrol.scenario.scenario import rule_name
+from hotcontrol.symbolic.equilibrium import SIDES, setpoint_margin, setpoint_sides
 
 GAIN_NAMES = ("k1", "k2", "k3", "k4")
 _SPREAD = 12

@@ -16,8 +16,7 @@ from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.road import resting_reading
 from hotcontrol.model.bathtub import pace
 from hotcontrol.pricing.rule import Memory, Reading, Rule, Site
-from hotcontrol.scenario.scenario import Scenario, hot_site
-from hotcontrol.symbolic.equilibrium import rule_name
+from hotcontrol.scenario.scenario import Scenario, hot_site, rule_name
 from hotcontrol.symbolic.update import Update, unlimited
 
 _MOST_LEARNING = 150

@@ -15,7 +15,8 @@ from hotcontrol.linear.transfer import transfer_function
 from hotcontrol.model.units import span
 from hotcontrol.pricing.toll_law import EXTENSION_KEYS, TollLaw
 from hotcontrol.scenario import Scenario
-from hotcontrol.symbolic.equilibrium import rule_name, setpoint
+from hotcontrol.scenario.scenario import rule_name
+from hotcontrol.symbolic.equilibrium import setpoint
 
 CONTINUOUS = dict.fromkeys(
     f"controller.{key}"

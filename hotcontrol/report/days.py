@@ -9,6 +9,7 @@ import pandas as pd
 from hotcontrol.design.day_scores import DayScores, Interval
 from hotcontrol.model.units import Units
 from hotcontrol.report.formats import number
+from hotcontrol.studies.standard import percent
 
 
 def share(value: Any) -> str:
@@ -60,7 +61,7 @@ def day_sentence(scores: DayScores) -> str:
     delay = f", at {ratio:.2f} times the delay of full information" if ratio is not None else ""
     return (
         f"the HOT lanes keep {scores.scenario.standard_name} for {share(scores.compliance)} of the "
-        f"peak, and {math.floor(100 * (good or 0) + 1e-7)}% of the days are good{delay}."
+        f"peak, and {percent(good or 0)} of the days are good{delay}."
         + " That is below the federal standard."
         * (not scores.keeps_standard)
     )

@@ -19,6 +19,7 @@ from hotcontrol.plots.series import run_plot
 from hotcontrol.report.formats import to_csv, to_json
 from hotcontrol.report.page import page_files
 from hotcontrol.report.stability import stability_rows
+from hotcontrol.scenario.scenario import rule_name
 from hotcontrol.studies.overview import Study
 from hotcontrol.studies.response import Response
 from hotcontrol.studies.sampled_runs import (
@@ -28,7 +29,6 @@ from hotcontrol.studies.sampled_runs import (
     disagreements,
 )
 from hotcontrol.studies.verdict import loop_verdict
-from hotcontrol.symbolic.equilibrium import rule_name
 
 
 def study_results(study: Study) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from hotcontrol.model.diagrams import Diagram
 from hotcontrol.model.ops import Value
 from hotcontrol.model.plants import PlantSettings
 from hotcontrol.model.units import COMPLIANT_MPH, Units
+from hotcontrol.pricing import RULES
 from hotcontrol.pricing.guards import Limits
 from hotcontrol.pricing.rule import SAMPLED_DENSITIES, Rule, Site
 from hotcontrol.pricing.toll_law import TollLaw
@@ -169,6 +170,11 @@ def hot_site(scenario: Scenario) -> Site:
 def detector_limits(scenario: Scenario) -> Limits:
     """Return the bounds beyond which a reading from this road is taken for a detector fault."""
     return Limits.of(scenario.corridor, scenario.hot, scenario.gp)
+
+
+def rule_name(scenario: Scenario) -> str:
+    """Return the scenario's `controller.rule`."""
+    return next(name for name, kind in RULES.items() if kind is type(scenario.controller))
 
 
 def toll_law(scenario: Scenario) -> TollLaw:

@@ -6,9 +6,8 @@ import numpy as np
 
 from hotcontrol.errors import InputError
 from hotcontrol.model.regime import Regime
-from hotcontrol.pricing import RULES
 from hotcontrol.pricing.baselines import DensityFeedback
-from hotcontrol.scenario.scenario import Scenario
+from hotcontrol.scenario.scenario import Scenario, rule_name
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.drivers import (
     Relation,
@@ -37,11 +36,6 @@ class Equilibrium:
     obstacle: str | None
     relations: dict[str, Relation]
     values: Values
-
-
-def rule_name(scenario: Scenario) -> str:
-    """Return the scenario's `controller.rule`."""
-    return next(name for name, kind in RULES.items() if kind is type(scenario.controller))
 
 
 def setpoint(scenario: Scenario) -> float:

@@ -11,9 +11,9 @@ from hotcontrol.data.calibration.road import Road
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import simulate
+from hotcontrol.studies.standard import FEDERAL_COMPLIANCE
 from hotcontrol.studies.yardstick import full_information
 
-FEDERAL_COMPLIANCE = 0.9
 LEAST_PEAK_HOURS = 0.25
 CARPOOL_SHARES = (0.0, 0.25, 0.5, 0.75)
 
