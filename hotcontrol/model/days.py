@@ -17,8 +17,15 @@ from hotcontrol.model.fields import (
 )
 
 Noise = Annotated[NonNegative, Field(le=1)]
-Range = Annotated[tuple[Positive, ...], Field(min_length=2, max_length=2)]
+Cut = Annotated[Fraction, Field(lt=1)]
+Switch = Annotated[bool, Field(strict=True)]
+Factor = Annotated[Positive, Field(ge=0.25, le=4)]
+_TWO = Field(min_length=2, max_length=2)
 Tables = Annotated[tuple[dict[str, Any], ...], Field(max_length=20)]
+
+MEASURED_DRIVERS = {"memory": (0.0, 0.25), "eligible_share": (0.35, 1.0), "urgency": (0.0, 3.0)}
+"""The default ranges of these keys of `[choice]`: hours, a share, and dollars a trip."""
+RANGES = "demand_level", "mean_vot", "density_bias", "capacity_level", "friction", *MEASURED_DRIVERS
 
 
 @dataclass(frozen=True)
@@ -26,20 +33,38 @@ class Days(Parameters):
     """The `[days]` table. A range is drawn from uniformly, once a day. Noise is lognormal.
 
     `choices` and `plants` list tables such as `[choice]` and `[plant]`, and are crossed evenly.
+    The keys after them are the ways in which a road and its drivers differ from their model.
+    docs/scenarios.md gives the reason for each default.
     """
 
-    demand_level: Range | None = None
-    mean_vot: Range | None = None
+    demand_level: Annotated[tuple[Positive, ...], _TWO] | None = None
+    mean_vot: Annotated[tuple[Positive, ...], _TWO] | None = None
     demand_noise: Noise = 0.05
     detector_noise: Noise = 0.03
     incident_chance: Fraction = 0.2
-    incident_cut: Annotated[Fraction, Field(lt=1)] = 0.25
+    incident_cut: Cut = 0.25
     incident_duration: Duration = 0.5
     choices: Tables = ()
     plants: Tables = ()
 
+    mean_readings: Switch = True
+    random_arrivals: Switch = True
+    density_bias: Annotated[tuple[Factor, ...], _TWO] = (0.85, 1.15)
+    capacity_level: Annotated[tuple[Factor, ...], _TWO] = (0.85, 1.1)
+    friction: Annotated[tuple[Cut, ...], _TWO] = (0.0, 0.15)
+    hot_incident_chance: Fraction = 0.03
+    hot_incident_cut: Cut = 0.7
+    hot_incident_duration: Duration = 0.25
+    bottleneck_chance: Fraction = 0.25
+
+    measured_drivers_chance: Fraction = 0.5
+    memory: Annotated[tuple[Time, ...], _TWO] | None = None
+    eligible_share: Annotated[tuple[Annotated[Positive, Field(le=1)], ...], _TWO] | None = None
+    urgency: Annotated[tuple[NonNegative, ...], _TWO] | None = None
+
     def problems(self) -> Iterator[Problem]:
-        for key, ends in (("demand_level", self.demand_level), ("mean_vot", self.mean_vot)):
+        for key in RANGES:
+            ends = getattr(self, key)
             falls = ends is not None and ends[0] > ends[1]
             yield Problem(falls, key, "should be [least, greatest]. Swap its two values")
 
@@ -52,7 +77,7 @@ class Standard(Parameters):
     """
 
     speed: Positive | None = None
-    peak: tuple[Annotated[tuple[Time, ...], Field(min_length=2, max_length=2)], ...] = ()
+    peak: tuple[Annotated[tuple[Time, ...], _TWO], ...] = ()
 
     def problems(self) -> Iterator[Problem]:
         times = [time for window in self.peak for time in window]

@@ -8,9 +8,12 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from hotcontrol.model.fields import Duration, Fraction, NonNegative, Positive, Problem, Variant
+from hotcontrol.model.ops import Value
 
 MAX_RAMPS = 1000
 DEFAULT_STEP = 10 / 3600
+WAVES_IN_FREE_SPEED = 5.0
+"""The free speed over the speed at which a queue's waves run upstream: about 100 to 20 km/h."""
 Ratio = Annotated[Positive, Field(le=1)]
 
 
@@ -78,7 +81,22 @@ class GeneralizedBathtub(Stepped):
 
 @dataclass(frozen=True)
 class PointQueue(Stepped):
-    """One bottleneck in each lane group, whose queue takes up no road."""
+    """One entry and one bottleneck in each lane group.
+
+    By default the bottleneck is at the entry, and its queue takes up no road. With a
+    `bottleneck_ratio` it is at the far end, and passes that share of what the open road could. The
+    queue then backs up the road, at the `queue_density`, and can pass the first detector.
+    """
+
+    bottleneck_ratio: Ratio | None = None
+
+
+def queue_density(bottleneck_ratio: Value) -> Value:
+    """Return the density in the queue, over that of the bottleneck's flow at the free speed.
+
+    It is also the free speed over the queue's. The open road has a triangular diagram.
+    """
+    return (1 + WAVES_IN_FREE_SPEED) / bottleneck_ratio - WAVES_IN_FREE_SPEED
 
 
 @dataclass(frozen=True)
