@@ -69,6 +69,7 @@ def value_of_time(choice):
 
 
 def share_function(choice):
+    """The model alone. `Loop` adds the keys for drivers as measured."""
     mean = choice["mean_vot"]
     if choice["model"] == "logit":
         return lambda toll, omega: special.expit(choice["scale"] * (mean * omega - toll))
@@ -98,6 +99,8 @@ class Loop:
         self.diagrams = [{**diagram, **diagram.get(group, {})} for group in ("hot", "gp")]
         self.lengths = [corridor["length"] * corridor[f"{g}_lanes"] for g in ("hot", "gp")]
         self.trip, self.share = corridor["mean_trip"], share_function(tables["choice"])
+        self.eligible = tables["choice"].get("eligible_share", 1)
+        self.hurry = tables["choice"].get("urgency", 0) / self.trip / tables["choice"]["mean_vot"]
         self.times = np.array(tables["demand"].get("time", [0]), dtype=float)
         self.rates = [
             np.broadcast_to(tables["demand"][k], self.times.shape) for k in ("hov", "sov")
@@ -136,7 +139,7 @@ class Loop:
     def derivative(self, time, y, held=None):
         hov, sov = (np.interp(time, self.times, rate) for rate in self.rates)
         toll = self.toll(y) if held is None else held
-        paying = sov * self.share(toll, self.omega(y))
+        paying = sov * self.eligible * self.share(toll, self.omega(y) + self.hurry)
         flows = [flow(d, rho) for d, rho in zip(self.diagrams, y[:2], strict=True)]
         out = [length * q / self.trip for length, q in zip(self.lengths, flows, strict=True)]
         net = hov + paying - out[0], sov - paying - out[1]

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from hotcontrol.errors import InputError
 from hotcontrol.model import ops
-from hotcontrol.model.fields import Positive, Variant
+from hotcontrol.model.fields import NonNegative, Positive, Ratio, Time, Variant
 from hotcontrol.model.ops import Value
 from hotcontrol.model.value_of_time import Distribution
 
@@ -22,10 +22,25 @@ class Choice(Variant):
     needs_state: ClassVar[bool] = False
     """Whether the share depends on the HOT lanes' state, beyond the toll and the time saving."""
 
+    # The paper's drivers. `MeasuredChoice` makes these three into keys.
+    memory = 0.0
+    eligible_share = 1.0
+    urgency = 0.0
+
     @property
     def drivers(self) -> Any:
-        """The dataclass whose fields are the numbers of the `[choice]` table."""
+        """The dataclass whose fields are the model's own numbers in the `[choice]` table."""
         return self
+
+    @property
+    def ideal(self) -> "Choice":
+        """The same model with the paper's drivers: all may pay, for the present saving alone."""
+        return self
+
+    @property
+    def urgency_saving(self) -> Value:
+        """ω₀, the time saving per unit length that is worth as much as the drivers' urgency."""
+        return 0.0
 
     def share(self, toll: Value, omega: Value) -> Value:
         """Return p for a toll u and a time saving ω, both per unit length."""
@@ -85,6 +100,54 @@ class Logit(Choice):
 
     def share(self, toll: Value, omega: Value) -> Value:
         return 1 / (1 + ops.exp(self.scale * (toll - self.mean_vot * omega)))
+
+
+@dataclass(frozen=True)
+class MeasuredChoice(Choice):
+    """A model with drivers as studies find them: p = η·(the model's share at u and ω̂ + ω₀).
+
+    η is `eligible_share`. Each driver's urgency is in proportion to their value of time, with the
+    mean `urgency` in dollars a trip, so it is worth the same saving ω₀ to all of them. ω̂ is the
+    saving that they remember, which the caller passes as `omega`; see `remembering_rate`.
+    """
+
+    model: Choice
+    mean_trip: Positive
+    eligible_share: Ratio = 1.0
+    urgency: NonNegative = 0.0
+    memory: Time = 0.0
+
+    def __getattr__(self, key: str) -> Any:
+        """The model's keys, such as `mean_vot`, read as this table's own."""
+        if key == "model" or key.startswith("_"):
+            raise AttributeError(key)
+        return getattr(self.model, key)
+
+    @property
+    def drivers(self) -> Any:
+        return self.model.drivers
+
+    @property
+    def ideal(self) -> Choice:
+        return self.model
+
+    @property
+    def urgency_saving(self) -> Value:
+        return self.urgency / (self.mean_trip * self.model.mean_vot)
+
+    def share(self, toll: Value, omega: Value) -> Value:
+        return self.eligible_share * self.model.share(toll, omega + self.urgency_saving)
+
+    def corners(self, toll: Value, omega: Value) -> tuple[Value, ...]:
+        return self.model.corners(toll, omega + self.urgency_saving)
+
+
+MEASURED_KEYS = "memory", "eligible_share", "urgency"
+
+
+def remembering_rate(remembered: Value, omega: Value, memory: Value) -> Value:
+    """Return dω̂/dt, from τ·dω̂/dt = ω − ω̂. The `memory` τ must be positive."""
+    return (omega - remembered) / memory
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, l
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0), BeforeValidator(_not_tiny)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
+Ratio = Annotated[Positive, Field(le=1)]
 Duration = Annotated[Positive, BeforeValidator(hours)]
 Time = Annotated[NonNegative, BeforeValidator(hours)]
 

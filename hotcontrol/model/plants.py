@@ -7,14 +7,21 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from hotcontrol.model.fields import Duration, Fraction, NonNegative, Positive, Problem, Variant
+from hotcontrol.model.fields import (
+    Duration,
+    Fraction,
+    NonNegative,
+    Positive,
+    Problem,
+    Ratio,
+    Variant,
+)
 from hotcontrol.model.ops import Value
 
 MAX_RAMPS = 1000
 DEFAULT_STEP = 10 / 3600
 WAVES_IN_FREE_SPEED = 5.0
 """The free speed over the speed at which a queue's waves run upstream: about 100 to 20 km/h."""
-Ratio = Annotated[Positive, Field(le=1)]
 
 
 @dataclass(frozen=True)

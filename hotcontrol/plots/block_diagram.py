@@ -33,7 +33,7 @@ def block_diagram_plot(scenario: Scenario, ax: Axes | None = None) -> Figure:
     blocks = [
         [name, r"$\dot a = K_1\lambda - K_2\xi$", r"$\dot b = K_3\lambda - K_4\xi$"],
         posting,
-        ["Lane choice", _CHOICE_LABELS.get(type(scenario.choice), r"$u = A\,\omega + B$")],
+        ["Lane choice", _CHOICE_LABELS.get(type(scenario.choice.ideal), r"$u = A\,\omega + B$")],
         ["HOT and GP bathtubs", r"$\dot\delta_i = e_i - L_i Q(\rho_i)/D$"],
     ]
     drawing = schemdraw.Drawing(canvas=panel, show=False, fontsize=10.5, lw=1.2)

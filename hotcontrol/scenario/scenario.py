@@ -9,7 +9,7 @@ import numpy as np
 
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import Corridor
-from hotcontrol.model.choice import Choice
+from hotcontrol.model.choice import MEASURED_KEYS, Choice
 from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import Diagram
@@ -89,13 +89,14 @@ class Scenario:
                 f"{self.source}: a generalized lane choice has no mean_vot to vary. "
                 "Remove uncertainty.mean_vot and uncertainty.logit_scale."
             )
-        cases = []
+        cases, own = [], self.document["choice"]
         for vot, scale, logit in product(
             lists.mean_vot or [own_vot], lists.demand_scale or [1], [None, *lists.logit_scale]
         ):
             changes: dict[str, Any] = {"demand.scale": self.demand.scale * scale}
             if logit is not None:
-                changes["choice"] = {"model": "logit", "mean_vot": vot, "scale": logit}
+                kept = {key: own[key] for key in MEASURED_KEYS if key in own}
+                changes["choice"] = {"model": "logit", "mean_vot": vot, "scale": logit, **kept}
             elif vot is not None:
                 changes["choice.mean_vot"] = vot
             cases.append(self.replace({**changes, "uncertainty": None}))

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import Corridor
-from hotcontrol.model.choice import CHOICES, Choice, UserEquilibrium
+from hotcontrol.model.choice import CHOICES, MEASURED_KEYS, Choice, MeasuredChoice, UserEquilibrium
 from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
@@ -69,13 +69,15 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
     controller = subtable(document, "controller")
     lists = subtable(document, "uncertainty", required=False)
     uncertainty = {key: x for key, x in lists.items() if not isinstance(x, list) or x}
+    units = pick(dict(document), "units", UNITS)
+    corridor = reader.build(Corridor, subtable(document, "corridor"), "corridor")
     parts = {
         "name": name,
-        "units": pick(dict(document), "units", UNITS),
-        "corridor": reader.build(Corridor, subtable(document, "corridor"), "corridor"),
+        "units": units,
+        "corridor": corridor,
         **{group: _diagram(subtable(document, "diagram"), group, reader) for group in GROUPS},
         "demand": reader.build(Demand, subtable(document, "demand"), "demand"),
-        "choice": _choice(document, reader),
+        "choice": _choice(document, reader, corridor.mean_trip),
         "controller": reader.build(
             pick(controller, "controller.rule", RULES, "integral"), controller, "controller"
         ),
@@ -117,15 +119,20 @@ def _diagram(table: dict[str, Any], group: str, reader: Reader) -> Diagram:
         raise InputError(str(error).replace(f"diagram.{group}", "diagram")) from None
 
 
-def _choice(document: Mapping[str, Any], reader: Reader) -> Choice:
+def _choice(document: Mapping[str, Any], reader: Reader, mean_trip: float = 1.0) -> Choice:
     if isinstance(document.get("choice"), Choice):
         return document["choice"]
     table = subtable(document, "choice")
-    model = pick(table, "choice.model", CHOICES)
-    if model is UserEquilibrium:
-        distribution = pick(table, "choice.distribution", DISTRIBUTIONS)
-        return UserEquilibrium(reader.build(distribution, table, "choice"))
-    return reader.build(model, table, "choice")
+    kind: Any = pick(table, "choice.model", CHOICES)
+    if kind is UserEquilibrium:
+        kind = pick(table, "choice.distribution", DISTRIBUTIONS)
+    refuse_unknown(table, [*(x.name for x in dataclasses.fields(kind)), *MEASURED_KEYS], "choice")
+    measured = {key: table.pop(key) for key in MEASURED_KEYS if key in table}
+    built = reader.build(kind, table, "choice")
+    model = built if isinstance(built, Choice) else UserEquilibrium(built)
+    if not measured:
+        return model
+    return reader.build(MeasuredChoice, measured, "choice", model=model, mean_trip=mean_trip)
 
 
 def _plant(document: Mapping[str, Any], reader: Reader) -> PlantSettings:

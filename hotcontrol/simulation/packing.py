@@ -15,7 +15,7 @@ from hotcontrol.errors import CompileError, InputError
 from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site, initial_state
 from hotcontrol.scenario.schema import GROUPS
 from hotcontrol.simulation.loop import closed_loop
-from hotcontrol.simulation.loop.formulas import Fixed, choice_formula, formula
+from hotcontrol.simulation.loop.formulas import Fixed, choice_formula, choice_settings, formula
 from hotcontrol.simulation.loop.state import Totals
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.plants.plant import HELD, Columns, Fields, Plant, Table
@@ -133,7 +133,8 @@ def _fields(runs: Scenario, options: Options) -> Fields:
         "controller.continuous": rule.is_continuous,
         "controller.noise": 0 if days.noise is None else Table(days.noise, days.of_run),
         "drivers.choice.prepare": choice_formula(choice, "prepare"),
-        "drivers.choice.settings": () if choice.needs_state else tuple(flattened(choice.drivers)),
+        "drivers.choice.settings": choice_settings(choice, runs.corridor.mean_trip),
+        "drivers.memory": choice.memory,
         "controller.admits": rule.admits_solo_drivers,
         "controller.estimate": math.nan,
         "drivers.admitted": rule.admits_solo_drivers,

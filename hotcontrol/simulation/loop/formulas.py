@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from hotcontrol.compiler.language import Function, item
-from hotcontrol.compiler.records import Record, rebuilt
+from hotcontrol.compiler.records import Record, flattened, rebuilt
 from hotcontrol.model import ops
-from hotcontrol.model.choice import Choice, UserEquilibrium
+from hotcontrol.model.choice import Choice, MeasuredChoice, UserEquilibrium
 from hotcontrol.model.diagrams import Diagram
 from hotcontrol.model.ops import Piece, Value
 from hotcontrol.model.value_of_time import Distribution
@@ -108,9 +108,20 @@ def pace_at(group: Group, density: Value, flow: Value) -> Value:
     return ops.if_positive(slowed, density, 1) / moving
 
 
-def choice_of(kind: Any, drivers: Drivers) -> Any:
-    built = kind.choice if isinstance(kind, Fixed) else rebuilt(kind, drivers.choice.settings)
-    return UserEquilibrium(built) if isinstance(built, Distribution) else built
+def choice_settings(choice: Choice, mean_trip: Value) -> tuple[Value, ...]:
+    """Return the numbers from which `choice_of` builds the choice again."""
+    if choice.needs_state:
+        return ()
+    return mean_trip, choice.eligible_share, choice.urgency, *flattened(choice.drivers)
+
+
+def choice_of(kind: Any, drivers: Drivers) -> Choice:
+    if isinstance(kind, Fixed):
+        return kind.choice
+    measured = [item(drivers.choice.settings, index).value for index in range(3)]
+    built = rebuilt(kind, drivers.choice.settings, len(measured))
+    model = UserEquilibrium(built) if isinstance(built, Distribution) else built
+    return MeasuredChoice(model, *measured)
 
 
 def _diagram(kind: type[Diagram]) -> Formulas:

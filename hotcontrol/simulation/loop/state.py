@@ -164,6 +164,8 @@ class Drivers(Record):
     choose: Address
     admitted: float
     """0 while solo drivers are kept out."""
+    memory: float
+    """τ, in hours. Where it is positive, the plant puts the remembered saving in `omega`."""
 
     toll: float
     omega: float

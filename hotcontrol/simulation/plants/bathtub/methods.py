@@ -55,7 +55,8 @@ _STATES = 4
 class Kinds(NamedTuple):
     """The classes to compile for. `choice` is None if nobody may ever pay.
 
-    `disturbed` is true if there may be an incident or a closure.
+    `disturbed` is true if there may be an incident or a closure, or drivers who are urgent or
+    cannot pay.
     """
 
     hot: Any
@@ -90,6 +91,13 @@ def _flows_and_paces(run: BathtubRun, kinds: Kinds, state: Sequence[Any]) -> Ite
         yield flow, *sympy.fraction(pace_at(tub, density, flow))
 
 
+def _share(run: BathtubRun, kinds: Kinds, toll: Any, omega: Any) -> Any:
+    choice = choice_of(kinds.choice, run.drivers)
+    if kinds.disturbed:
+        return run.drivers.admitted * choice.share(toll, omega)
+    return choice.ideal.share(toll, omega)
+
+
 def _rates(run: BathtubRun, kinds: Kinds, time: Any, state: Sequence[Any]) -> Rates:
     tubs, law = (run.hot, run.gp), equations.continuous_law(run)
     flows, hours, lengths = zip(*_flows_and_paces(run, kinds, state), strict=True)
@@ -97,8 +105,7 @@ def _rates(run: BathtubRun, kinds: Kinds, time: Any, state: Sequence[Any]) -> Ra
     saved = hours[1] * lengths[0] / factors[1] - hours[0] * lengths[1] / factors[0]
     omega, (hov, sov) = saved / (lengths[0] * lengths[1]), demand_at(run.timetable, time)
     toll = law.price(state[2], state[3], omega) if kinds.continuous else run.toll
-    share = choice_of(kinds.choice, run.drivers).share(toll, omega) if kinds.choice else 0
-    share *= run.drivers.admitted if kinds.disturbed else 1
+    share = _share(run, kinds, toll, omega) if kinds.choice else 0
     residuals, filling, ending, delay = [], [], [], 0
     for n, inflow in enumerate(inflows(hov, sov, share)):
         model, flow = equations.bathtub_of(tubs[n]), factors[n] * flows[n]

@@ -54,7 +54,8 @@ class VickreyPlant(Plant):
         ):
             drivers = type(choice.drivers) if rule.admits_solo_drivers else None
             incidents = np.any(options.disturbance.incident_end)
-            disturbed = bool(rule.allow_hov_only or incidents or not options.streamlined)
+            plain = options.streamlined and choice is choice.ideal
+            disturbed = bool(rule.allow_hov_only or incidents or not plain)
             kinds = methods.Kinds(
                 type(runs.hot), type(runs.gp), drivers, rule.is_continuous, disturbed
             )
