@@ -53,3 +53,39 @@ def detectors(path, days, noise=0.0, **options):
 def delay(day, free_speed=100):
     """Return a day's vehicle-hours of delay."""
     return sum(LANES[g] * LENGTH * np.sum(k - q / free_speed) / 12 for g, (q, k) in day.items())
+
+
+def bottleneck_day(arrivals, capacity, places, queue_speed=30.0):
+    """Return flow and density by time and place on one lane that ends in a bottleneck at `LENGTH`.
+
+    This is Newell's solution: the count at a place is the lesser of the arrivals carried forward
+    at 100 km/h, and the departures plus the queue that fits in between. `arrivals` is by minute.
+    """
+    hours = np.arange(20 * len(arrivals) + 1) / 1200
+    arrived = np.concatenate([[0], np.cumsum(np.repeat(arrivals, 20) / 20)])
+    due = np.interp(hours - LENGTH / 100, hours, arrived)
+    left = capacity * hours + np.minimum.accumulate(due - capacity * hours)
+
+    def count(place):
+        free = np.interp(hours - place / 100, hours, arrived)
+        return np.minimum(free, left + capacity / queue_speed * (LENGTH - place))
+
+    flow = [1200 * np.diff(count(x)) for x in places]
+    held = [(count(x - 0.01) - count(x + 0.01)) / 0.02 for x in places]
+    density = [(each[1:] + each[:-1]) / 2 for each in held]
+    return tuple(np.reshape(x, (len(places), -1, 100)).mean(axis=2).T for x in (flow, density))
+
+
+def write_stations(path, days, names=None):
+    """Write a file from each day's flow and density by group, with a column for each station."""
+    tables = []
+    for start, day in zip(pd.bdate_range("2024-03-18", periods=len(days)), days, strict=True):
+        for group, (flow, density) in day.items():
+            times = pd.date_range(start + pd.Timedelta(hours=6), periods=len(flow), freq="5min")
+            for place, name in enumerate(names or range(flow.shape[1])):
+                own = {"time": times, "station": name, "type": group, "lanes": LANES[group]}
+                own["flow_vph"] = flow[:, place] * LANES[group]
+                own["speed_kmh"] = flow[:, place] / np.maximum(density[:, place], 1e-9)
+                tables.append(pd.DataFrame(own).assign(length=LENGTH / flow.shape[1]))
+    pd.concat(tables).to_csv(path / "stations.csv", index=False)
+    return path / "stations.csv"

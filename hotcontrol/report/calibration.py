@@ -33,6 +33,7 @@ def calibration_page(calibration: Calibration, path: Path, scenario_file: Path) 
         replay=words.replay_sentence(calibration),
         delay=words.delay_sentence(calibration),
         days=words.days_sentence(calibration),
+        shape=words.shape_sentence(calibration),
         plan=words.plan_sentence(calibration),
         candidates=candidate_rows(calibration),
         rule=words.rule_sentence(calibration),
@@ -51,6 +52,7 @@ def calibration_data(calibration: Calibration) -> dict[str, Any]:
         "readings": calibration.detectors.counts,
         "day": str(calibration.day) if calibration.detectors.dated else None,
         "lane_today": calibration.road.use.today,
+        "shape": calibration.road.shape,
         "days_used": [str(day) for day in calibration.days]
         if calibration.detectors.dated
         else None,

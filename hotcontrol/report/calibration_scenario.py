@@ -14,6 +14,7 @@ from hotcontrol.report.calibration_words import (
     fitness_sentence,
     plan_sentence,
     readings_sentence,
+    shape_sentence,
     verdict,
 )
 from hotcontrol.report.formats import number
@@ -48,6 +49,9 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
     start = f"{minutes // 60:02}:{minutes % 60:02}"
     start += f" on {calibration.day}" if calibration.detectors.dated else ""
     moved = f" {calibration.hovs_paying:.0%} of the carpools are moved from hov to sov."
+    source = "give the measured densities on these diagrams"
+    if calibration.road.shape.point_queue:
+        source = "enter the road, or join the queue before it"
     return {
         "corridor": {
             "": plan_sentence(calibration),
@@ -57,6 +61,10 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
         },
         "diagram.hot": _diagram_comments(calibration.hot, units),
         "diagram.gp": _diagram_comments(calibration.gp, units),
+        "plant": {
+            "": shape_sentence(calibration),
+            "bottleneck_ratio": "from the speed of the queue",
+        },
         "choice": {
             "": "Not measured. `hotcontrol estimate` finds these from toll records.",
             "mean_vot": "$/h",
@@ -70,13 +78,14 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
         "days": {
             "": f"{days_sentence(calibration)} A key left out takes its default.",
             "mean_vot": "$/h; assumed",
+            "bottleneck_chance": "the road has many entries",
         },
         "standard": {"": f"The hours from {start} in which the GP lanes are often congested."},
         "initial": {"": f"Measured at {start}, in {units.density}."},
         "run": {"duration": "h"},
         "demand": {
-            "": "Trips started per hour: those that give the measured densities on these diagrams. "
-            f"Hours count from {start}." + moved * bool(calibration.hovs_paying)
+            "": f"Trips started per hour: those that {source}. Hours count from {start}."
+            + moved * bool(calibration.hovs_paying)
         },
     }
 

@@ -39,10 +39,30 @@ def days_sentence(calibration: Calibration) -> str:
     if levels := table.get("demand_level"):
         said += f" Busy-hour demand is {levels[0]:.2f} to {levels[1]:.2f} times the scenario's."
     if "demand_noise" in table:
-        said += f" Within a day it scatters by {table['demand_noise']:.1%}."
+        said += f" Beyond random arrivals it scatters by {table['demand_noise']:.1%} within a day."
     if "detector_noise" in table:
-        said += f" Readings scatter by {table['detector_noise']:.1%}."
-    return said
+        said += f" The corridor's mean readings err by {table['detector_noise']:.1%}."
+    ranges = {
+        "capacity_level": " Capacity is {:.2f} to {:.2f} times the diagram's.",
+        "friction": " A GP queue slows the HOT lanes by {:.0%} to {:.0%}.",
+    }
+    return said + "".join(
+        words.format(*table[key]) for key, words in ranges.items() if key in table
+    )
+
+
+def shape_sentence(calibration: Calibration) -> str:
+    """Say what the stations show of the road's layout, if anything."""
+    shape = calibration.road.shape
+    if shape.point_queue:
+        return (
+            "The same vehicles pass every station, and queues grow from the downstream end. So the "
+            "road has one entry and a bottleneck: demand is what enters, and capacity is what the "
+            "queue discharges."
+        )
+    if shape.entries == "many":
+        return "Counts differ from station to station, so the road has many entries and exits."
+    return ""
 
 
 def plan_sentence(calibration: Calibration) -> str:

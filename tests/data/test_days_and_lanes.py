@@ -15,15 +15,18 @@ from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.calibration.variation import day_to_day
 from hotcontrol.data.calibration.working_days import working_days
 from hotcontrol.model.bathtub import Corridor
+from hotcontrol.model.diagrams import Ramp
 from hotcontrol.model.units import UNITS
 
 
 def free_flowing_day(random, level, demand_noise, detector_noise):
-    """Step a free-flowing bathtub by the minute, and read it every five."""
+    """Step a free-flowing bathtub by the minute, with random arrivals, and read it every five."""
     columns = {}
     for group in LANES:
         wanted = 12 * level * np.repeat(random.lognormal(0, demand_noise, 96), 15)
-        density = [wanted[0]]
+        arrivals_a_density = LANES[group] * LENGTH * 100 / TRIP / 60
+        wanted = random.poisson(arrivals_a_density * wanted) / arrivals_a_density
+        density = [12 * level]
         for target in wanted[:-1]:
             density.append(target + (density[-1] - target) * np.exp(-100 / TRIP / 60))
         flow, speed = 100 * random.lognormal(0, detector_noise, (2, 288))
@@ -43,7 +46,7 @@ def test_days_recovers_the_variation_that_made_the_data(demand_noise, detector_n
     random, levels = np.random.default_rng(0), np.linspace(0.9, 1.1, 11)
     days = [free_flowing_day(random, level, demand_noise, detector_noise) for level in levels]
     road = Road(Corridor(LENGTH, TRIP, 1, 3), tuple(LANES), LaneUse("hov"), UNITS["metric"], 1 / 12)
-    found = day_to_day(days, days[5], road)
+    found = day_to_day(days, days[5], road, {"gp": Ramp(100, 1800)}, pd.Series())
     low, high = found["demand_level"]
     assert (high - low) / 12**0.5 == pytest.approx(levels.std(ddof=1), rel=0.1)
     # The middle day sets the scale, and its own noise moves its level a little.

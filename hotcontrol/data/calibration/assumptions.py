@@ -26,6 +26,7 @@ def scenario_assumptions(
         f"{_drivers(scenario.document['choice'], fits_drivers)} Tolls are assumed to be "
         f"{controller.min_toll:g} to {controller.max_toll:g} {units.toll}, set every 5 minutes."
     )
+    yield from _shape(road)
     yield from _days(scenario, road.step)
     working = detectors.readings.groupby("group", observed=True)["station"].nunique()
     if working.min() < 3:
@@ -43,6 +44,21 @@ def scenario_assumptions(
         )
     if (gap := day.index.diff().max()) > 1.01:
         yield f"The day's readings have a gap of {gap:.1f} h. Demand is interpolated there."
+
+
+def _shape(road: Road) -> Iterator[str]:
+    shape, corridor = road.shape, road.corridor
+    if shape.entries is None:
+        yield (
+            "The stations do not show whether the road has one entry or many. Assumed: a bathtub, "
+            "with one entry and a bottleneck on the default share of [days]."
+        )
+    elif shape.far_bottleneck and not shape.point_queue:
+        yield (
+            "The same vehicles pass every station and queue at the far end, but the options given "
+            f"keep the bathtub. To model that queue, give --mean-trip {corridor.length:g} and no "
+            "--diagram."
+        )
 
 
 def _classes(road: Road, day: pd.DataFrame) -> str:
@@ -88,4 +104,15 @@ def _days(scenario: Scenario, step: float) -> Iterator[str]:
             f"These readings, {60 * step:.0f} minutes apart, do not show detector noise, so [days] "
             "keeps its default. They also hide quick changes in demand."
         )
+    unseen = {
+        "capacity_level": "how capacity varies by day",
+        "friction": "how much a GP queue slows the HOT lanes",
+    }
+    left = [words for key, words in unseen.items() if key not in table]
+    yield (
+        f"The data do not show {', nor '.join(['whether densities read high or low', *left])}. "
+        "Assumed: the defaults of [days]."
+    )
+    if "capacity_level" in table:
+        yield "Capacity is assumed to vary as on these days. If none was wet, widen capacity_level."
     yield "Incidents are not told from other congestion. Assumed: the default rate of [days]."

@@ -9,15 +9,20 @@ import pandas as pd
 
 from hotcontrol.data.calibration import document
 from hotcontrol.data.calibration.assumptions import scenario_assumptions
+from hotcontrol.data.calibration.bottleneck import bottleneck_ratio
 from hotcontrol.data.calibration.congestion import usual_peak
 from hotcontrol.data.calibration.demand import started
 from hotcontrol.data.calibration.diagram_fit import DiagramFit
 from hotcontrol.data.calibration.drivers import fitted_drivers
+from hotcontrol.data.calibration.friction import daily_friction
 from hotcontrol.data.calibration.lane_groups import can_fit, fit_lane_groups, require_traffic
 from hotcontrol.data.calibration.lane_use import LaneUse
+from hotcontrol.data.calibration.profiles import Profile
 from hotcontrol.data.calibration.replay import Replay, replay
 from hotcontrol.data.calibration.road import Road
+from hotcontrol.data.calibration.shape import road_shape
 from hotcontrol.data.calibration.suitability import Suitability, carpool_rules, judge
+from hotcontrol.data.calibration.survey import surveyed_days
 from hotcontrol.data.calibration.variation import day_to_day
 from hotcontrol.data.calibration.working_days import working_days
 from hotcontrol.data.checks import require_positive, require_share
@@ -119,11 +124,14 @@ def calibrate(
         )
     use = LaneUse.of(data, carpool_share, add_lane, paying_share)
     corridor = measured.geometry(data, mean_trip, length)
-    road = Road(corridor, data.groups, use, UNITS[data.units], measured.step_of(data))
-    series = use.filled(measured.corridor_series(data), road.step)
+    step = measured.step_of(data)
+    series = use.filled(measured.corridor_series(data), step)
     if "toll" in series and not data.toll_per_length:
         series["toll"] /= corridor.length
-    days = measured.split_days(series)
+    profiles = {group: Profile.of(data, group, series) for group in data.groups}
+    shape, ordered = road_shape(profiles, corridor, step, diagram)
+    road = Road(corridor, data.groups, use, UNITS[data.units], step, shape)
+    days = surveyed_days(series, road, profiles | ordered)
     chosen, alike = _chosen_days(days, day, data)
     own, similar = days[chosen], [days[other] for other in alike]
     others = [days[other] for other in alike if other != chosen]
@@ -138,7 +146,11 @@ def calibrate(
     final, held_out = _diagrams(fits, road), _diagrams(unseen, road)
     rates = use.classes(started(own, [own], corridor, final, road.step), own)
     tables = document.day_tables(own, rates, {g: x.diagram for g, x in fits.items()}, road.step)
-    tables["days"] = day_to_day(similar, own, road)
+    friction = daily_friction(profiles, final) if "hot" in profiles else pd.Series(dtype=float)
+    tables["days"] = day_to_day(similar, own, road, final, friction[friction.index.isin(alike)])
+    if shape.point_queue:
+        ratio = bottleneck_ratio(list(days.values()), {g: x.free_speed for g, x in final.items()})
+        tables["plant"] = {"kind": "point_queue", "bottleneck_ratio": ratio}
     if fits["gp"].kind == "smooth":
         # With no sharp onset of congestion, a toll that relieves it a little would erase the peak.
         tables |= document.standard_table(

@@ -2,7 +2,8 @@
 
 Counts give the trips that the road served. In a queue that is often fewer than before it formed,
 and no diagram that rises with density turns such counts into that queue. So they are corrected by
-the diagram's flow at the measured density, less the counted flow.
+the diagram's flow at the measured density, less the counted flow. On a road with one entry they
+are simply those that enter.
 """
 
 from collections.abc import Mapping
@@ -18,6 +19,8 @@ from hotcontrol.model.diagrams import Diagram
 
 def counted(tub: Bathtub, day: pd.DataFrame, group: str, step: float) -> np.ndarray:
     """Return the trips per hour that conserve the vehicles counted."""
+    if f"{group}_entering" in day:
+        return _smoothed(tub.outflow(day[f"{group}_entering"].fillna(0).to_numpy()), step)
     return inflow(tub, day[f"{group}_density"], day[f"{group}_flow"], step)
 
 
@@ -26,8 +29,11 @@ def correction(tub: Bathtub, excess_flow: np.ndarray, step: float) -> np.ndarray
 
     Time runs along the last axis, and is smoothed over as the counts are.
     """
-    window = 2 * int(SMOOTHING / step / 2) + 1
-    return tub.outflow(uniform_filter1d(excess_flow, window, mode="nearest"))
+    return tub.outflow(_smoothed(excess_flow, step))
+
+
+def _smoothed(rates: np.ndarray, step: float) -> np.ndarray:
+    return uniform_filter1d(rates, 2 * int(SMOOTHING / step / 2) + 1, mode="nearest")
 
 
 def started(
@@ -44,7 +50,7 @@ def started(
     trips = {}
     for group, diagram in diagrams.items():
         tub, corrections = getattr(corridor, group), []
-        for source in sources:
+        for source in [] if f"{group}_entering" in day else sources:
             excess = diagram.flow(source[f"{group}_density"].to_numpy()) - source[f"{group}_flow"]
             corrections.append(pd.Series(correction(tub, excess.to_numpy(), step), source.index))
         rates = counted(tub, day, group, step)

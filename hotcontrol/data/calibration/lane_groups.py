@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from hotcontrol.data.calibration.bottleneck import fit_bottleneck
 from hotcontrol.data.calibration.candidates import NEVER_FALLING
 from hotcontrol.data.calibration.congestion import USUAL_FREE_MPH
 from hotcontrol.data.calibration.diagram_fit import DiagramFit, fit_diagram, fit_to_points
@@ -55,7 +56,9 @@ def fit_lane_groups(
     """Return a usable diagram for each lane group, with the assumptions that it rests on."""
     points = {group: Points.of(days, group, road.units) for group in road.groups}
     fits = {
-        group: fit_diagram(
+        group: fit_bottleneck(days, group, own)
+        if road.shape.point_queue
+        else fit_diagram(
             own, MeasuredDays.of(days, group, getattr(road.corridor, group), road.step), kind
         )
         for group, own in points.items()
@@ -65,7 +68,9 @@ def fit_lane_groups(
         other, lanes = fits.get("gp" if group == "hot" else "hot"), road.names[group]
         fit = _with_free_speed(fit, points[group], lanes, road.units)
         fit = _with_capacity(fit, other, points[group], lanes, road.units)
-        completed[group] = _with_far_side(fit, kind, points[group], lanes, road.units)
+        if not road.shape.point_queue:
+            fit = _with_far_side(fit, kind, points[group], lanes, road.units)
+        completed[group] = fit
     return {"hot": completed.get("hot") or _unbuilt(completed["gp"]), "gp": completed["gp"]}
 
 

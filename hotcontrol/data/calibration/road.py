@@ -1,8 +1,9 @@
 """The measured road, as every step of a calibration needs it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hotcontrol.data.calibration.lane_use import LaneUse
+from hotcontrol.data.calibration.shape import Shape
 from hotcontrol.model.bathtub import Corridor
 from hotcontrol.model.units import Units
 
@@ -16,6 +17,7 @@ class Road:
     use: LaneUse
     units: Units
     step: float
+    shape: Shape = field(default_factory=Shape)
 
     @property
     def names(self) -> dict[str, str]:
