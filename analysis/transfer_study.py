@@ -1,14 +1,19 @@
 """Does the adaptive rule hold on other plants?
 
     python analysis/transfer_study.py [FIGURE.png]
+    python analysis/transfer_study.py --sumo [FOLDER]
 
 Designs it for each plant's own days, and scores that and the design for the bathtub on unseen days
 of the plant. UXsim, which needs the uxsim extra, is a plant that nothing is tuned on. It takes
 about six minutes on two cores.
+
+With --sumo, which needs the sumo extra, it prints a row for each road of sumo_corridor.py instead.
+Nothing is tuned on those either. FOLDER keeps their untolled and metered days for the next time.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +43,13 @@ LABELS = (
     "Adaptive, designed for the plant",
     "Adaptive, designed for the bathtub",
     "The paper's law, designed for the bathtub",
+)
+SUMO_CASES = (  # A road, and the minutes between updates
+    ("single-10km", 3),
+    ("single-5km", 3),
+    ("single-5km", 1),
+    ("ramps", 3),
+    ("tunnel", 3),
 )
 
 
@@ -84,6 +96,14 @@ def in_uxsim(scenario: Scenario) -> dict[str, float]:
     return {"compliance": kept.sum() / peak.sum(), "good_days": np.mean(kept >= TARGET * peak)}
 
 
+def in_sumo(folder: str | None = None) -> pd.DataFrame:
+    """Calibrate, design and price each SUMO road, from its loop detectors alone."""
+    import sumo_corridor  # Only this table needs the sumo extra.
+
+    out = Path(folder or sumo_corridor.OUT)
+    return pd.DataFrame(sumo_corridor.study(road, period, out=out) for road, period in SUMO_CASES)
+
+
 def draw(results: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(9.5, 4.2), layout="constrained")
     panels, plants = figure.subplots(1, 2, sharey=True), list(results["plant"].unique())
@@ -107,6 +127,9 @@ def draw(results: pd.DataFrame) -> Figure:
 
 
 if __name__ == "__main__":
+    if sys.argv[1:2] == ["--sumo"]:
+        print(in_sumo(*sys.argv[2:3]).round(3).to_string(index=False))
+        sys.exit()
     commuter = hotcontrol.load_scenario("commuter-days")
     law = hotcontrol.design_controller(on(commuter, PLANTS["Bathtub"])).scenario
     own = {

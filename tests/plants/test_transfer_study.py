@@ -15,3 +15,10 @@ def test_an_average_hides_a_queue_that_the_worst_section_shows(repository, commu
     told = blind.replace({"plant.feedback": "worst_section"})
     assert simulate(blind).metrics.speed_compliance > 0.95
     assert study.slowest_section(blind) < 0.6 < study.slowest_section(told)
+
+
+def test_every_sumo_road_has_a_row(repository, monkeypatch):
+    pytest.importorskip("libsumo")
+    monkeypatch.syspath_prepend(repository / "analysis")
+    study, sumo = map(importlib.import_module, ("transfer_study", "sumo_corridor"))
+    assert {road for road, _ in study.SUMO_CASES} == set(sumo.ROADS)
