@@ -91,7 +91,10 @@ def share_function(choice):
 
 
 class Loop:
-    """The state is ρ₁, ρ₂, a, b, HOT trips, GP trips, delay and revenue. No anti-windup."""
+    """The state is ρ₁, ρ₂, a, b, HOT trips, GP trips, delay and revenue. No anti-windup.
+
+    For drivers who remember, the saving that they go by follows them.
+    """
 
     def __init__(self, scenario):
         tables = scenario.document
@@ -101,6 +104,7 @@ class Loop:
         self.trip, self.share = corridor["mean_trip"], share_function(tables["choice"])
         self.eligible = tables["choice"].get("eligible_share", 1)
         self.hurry = tables["choice"].get("urgency", 0) / self.trip / tables["choice"]["mean_vot"]
+        self.memory = tables["choice"].get("memory", 0)
         self.times = np.array(tables["demand"].get("time", [0]), dtype=float)
         self.rates = [
             np.broadcast_to(tables["demand"][k], self.times.shape) for k in ("hov", "sov")
@@ -112,6 +116,8 @@ class Loop:
             initial.get(f"{g}_density", self.steady(i)) for i, g in enumerate(("hot", "gp"))
         ]
         self.start = np.array([*densities, initial.get("a", 0), initial.get("b", 0), 0, 0, 0, 0.0])
+        if self.memory:
+            self.start = np.append(self.start, self.omega(self.start))
 
     def steady(self, lane):
         diagram = self.diagrams[lane]
@@ -139,7 +145,8 @@ class Loop:
     def derivative(self, time, y, held=None):
         hov, sov = (np.interp(time, self.times, rate) for rate in self.rates)
         toll = self.toll(y) if held is None else held
-        paying = sov * self.eligible * self.share(toll, self.omega(y) + self.hurry)
+        saving = y[8] if self.memory else self.omega(y)
+        paying = sov * self.eligible * self.share(toll, saving + self.hurry)
         flows = [flow(d, rho) for d, rho in zip(self.diagrams, y[:2], strict=True)]
         out = [length * q / self.trip for length, q in zip(self.lengths, flows, strict=True)]
         net = hov + paying - out[0], sov - paying - out[1]
@@ -155,6 +162,7 @@ class Loop:
             *out,
             delay,
             toll * paying * self.trip,
+            *([(self.omega(y) - saving) / self.memory] if self.memory else []),
         ]
 
     def advance(self, y, start, end, held=None):

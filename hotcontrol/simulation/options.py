@@ -26,6 +26,7 @@ class Options:
         A fixed forward-Euler step in hours, in place of the adaptive method.
     frozen_omega
         Hold ω at this value and the GP lanes at their initial density, as the linear model does.
+        For drivers who remember, hold the GP pace that gives this ω at the set-point.
     lock_step
         Let a batch advance in lock step. A run that is recorded never does.
     streamlined

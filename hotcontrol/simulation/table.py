@@ -14,7 +14,8 @@ def run_table(scenario: Scenario, options: Options, series: Columns) -> pd.DataF
     demand = options.disturbance.demand(scenario).at(series["now"])
     hot_inflow, gp_inflow = inflows(*demand, series["share"])
     tolled = 1.0 if scenario.controller.admits_solo_drivers else np.nan
-    omega, speeds = options.frozen_omega, (series["hot.speed"], series["gp.speed"])
+    omega = None if scenario.choice.memory else options.frozen_omega
+    speeds = series["hot.speed"], series["gp.speed"]
 
     def of_both(name: str) -> Columns:
         return {f"{group}_{name}": series[f"{group}.{name}"] for group in ("hot", "gp")}

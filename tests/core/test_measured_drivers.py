@@ -10,10 +10,11 @@ import reference
 from hotcontrol import InputError, simulate
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.single import simulate_with
 
 CALM = {f"controller.k{n}": gain for n, gain in enumerate([5.68, 0.154, 0.161, 1.35e-5], 1)}
 HURRIED = {"choice.eligible_share": 0.6, "choice.urgency": 2.0}
-LOGIT = {"choice": {"model": "logit", "mean_vot": 30, "scale": 15}}
+LOGIT = {"choice": {"model": "logit", "mean_vot": 30, "scale": 2}}
 
 
 def test_urgency_is_dollars_for_a_trip_that_saves_nothing(paper):
@@ -65,3 +66,46 @@ def test_each_run_of_a_batch_has_its_own_drivers(commuter, plant):
     assert found == pytest.approx([simulate(x).metrics.revenue for x in alone], rel=1e-4)
     assert found[0] == pytest.approx(simulate(scenario).metrics.revenue, rel=1e-4)
     assert np.abs(found[1:] / found[0] - 1).min() > 0.01
+
+
+SLOW = {
+    "choice.memory": 0.1,
+    "run.duration": 0.5,
+    "initial.a": 20,
+    "initial.b": 1,
+    "initial.hot_density": 30,
+}
+SAMPLED = {"controller.update_period": 0.05, "controller.delay_updates": 1}
+GENTLE = {f"controller.k{n}": gain for n, gain in enumerate([2, 0.5, 0.01, 0.001], 1)}
+
+
+@pytest.mark.parametrize("changes", [{}, SAMPLED, LOGIT | HURRIED], ids=["ue", "sampled", "logit"])
+def test_runs_with_drivers_who_remember_match_the_reference(paper, changes):
+    scenario = paper.replace(changes | SLOW | GENTLE)
+    found = reference.final_of(simulate(scenario))
+    np.testing.assert_allclose(found, reference.Loop(scenario).final()[:8], rtol=1e-6)
+    forgetful = reference.final_of(simulate(scenario.replace({"choice.memory": 0})))
+    assert abs(found / forgetful - 1).max() > 0.01
+    by_euler = reference.final_of(simulate(scenario, euler_step="0.02 s"))
+    np.testing.assert_allclose(by_euler, found, rtol=2e-3)
+
+
+def test_a_batch_mixes_memories_and_a_very_short_one_is_none(commuter):
+    scenario, memories = commuter.replace(CALM | {"run.duration": 3}), [0, 1e-300, 1e-6, 0.25]
+    found = run_batch(scenario, {"choice.memory": np.array(memories)}, Options(1e-8))["revenue"]
+    alone = [simulate(scenario.replace({"choice.memory": x})).metrics.revenue for x in (0, 0.25)]
+    assert found == pytest.approx([alone[0]] * 3 + [alone[1]], rel=1e-3)
+    assert alone[1] != pytest.approx(alone[0], rel=0.01)
+
+
+@pytest.mark.parametrize("changes", [{}, SAMPLED], ids=["continuous", "sampled"])
+def test_the_gp_pace_is_frozen_in_place_of_omega_for_drivers_who_remember(paper, changes):
+    """GP lanes so wide that their density stays put are a frozen pace too."""
+    scenario = paper.replace(changes | SLOW | GENTLE)
+    wide = scenario.replace({"corridor.gp_lanes": 1e8, "diagram.gp.free_speed": 25})
+    wide = wide.replace({"initial.gp_density": 1})
+    run = simulate_with(scenario, Options(1e-10, frozen_omega=1 / 25 - 1 / 100))
+    np.testing.assert_allclose(
+        reference.final_of(run)[[0, 2, 3]], reference.Loop(wide).final()[[0, 2, 3]], rtol=1e-6
+    )
+    assert run.table["omega"][0] == pytest.approx(1 / 25 - 30 / 2200)

@@ -81,8 +81,8 @@ def _advance_run(run: BathtubRun) -> None:
 
 @inlined
 def _paths(run: BathtubRun) -> tuple[Variable, ...]:
-    densities = run.hot.density_path, run.gp.density_path, run.a_path, run.b_path
-    return densities + (run.hot.trips_path, run.gp.trips_path, run.delay_path, run.revenue_path)  # noqa: RUF005
+    states = run.hot.density_path, run.gp.density_path, run.a_path, run.b_path, run.memory_path
+    return states + (run.hot.trips_path, run.gp.trips_path, run.delay_path, run.revenue_path)  # noqa: RUF005
 
 
 @inlined

@@ -1,9 +1,9 @@
 """Solve one implicit stage, y = z + span·f(y), of one run.
 
-Given the paying share, the two densities and then a and b follow one after another. So the whole
-stage is one equation in one unknown on [0, 1]. A bracketed Newton iteration solves it however
-steep the lane choice is. Where the choice jumps (ω = 0), the bracket closes on the jump, which
-gives the sliding motion that chattering tends to. Here d_x is dx/d(share).
+Given the paying share, the two densities, the remembered saving, a and b follow one after another.
+So the whole stage is one equation in one unknown on [0, 1]. A bracketed Newton iteration solves it
+however steep the lane choice is. Where the choice jumps (ω = 0), the bracket closes on the jump,
+which gives the sliding motion that chattering tends to. Here d_x is dx/d(share).
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from hotcontrol.compiler.language import call, inlined, item, kernel, traced
 from hotcontrol.model.bathtub import inflows
+from hotcontrol.model.choice import remembering_rate
 from hotcontrol.simulation.loop import equations
 from hotcontrol.simulation.loop.formulas import change
 from hotcontrol.simulation.loop.state import STANDSTILL_PACE
@@ -19,6 +20,8 @@ from hotcontrol.simulation.loop.timetable import demand_at
 from hotcontrol.simulation.plants.bathtub.variables import BathtubRun, Tub
 
 _SHARE_RESOLUTION = 1e-14
+_SHORTEST_MEMORY = 1e-9
+"""In hours. A shorter one would magnify the round-off in ω."""
 
 
 class Line(NamedTuple):
@@ -81,18 +84,42 @@ def _revenue_rate(run: BathtubRun, toll: float, share: float, sov: float) -> flo
     return equations.revenue_rate(run, toll, share, sov)
 
 
+@traced
+def _remembering(start: float, omega: float, lag: float) -> Line:
+    """Return the rate of the remembered saving, and its derivative by ω."""
+    rate = remembering_rate(start, omega, lag)
+    return Line(rate, change(rate, {omega: 1}))
+
+
+@kernel
+def _remember(run: BathtubRun, start: float, span: float) -> float:
+    """Show the drivers what they remember of ω at a stage's end, and return its rate.
+
+    ω̂ = z + span·(ω − ω̂)/τ gives the rate (ω − z)/(τ + span). They start with ω̂ = ω, and no step
+    of Euler's takes them past ω.
+    """
+    if run.drivers.memory == 0 or (span == 0 and run.now == 0):
+        run.drivers.omega, run.trial.d_omega = run.new.omega, run.new.d_omega
+        return 0.0
+    lag = max(run.drivers.memory + span, run.euler_step, _SHORTEST_MEMORY)
+    rate = _remembering(start, run.new.omega, lag)
+    run.drivers.omega = start + span * rate.value
+    run.trial.d_omega = span * rate.slope * run.new.d_omega
+    return rate.value
+
+
 def _steering(limited: bool) -> Callable[..., Steering]:
     @traced
     def steer(run: BathtubRun, span: float, a: float, b: float) -> Steering:
         """Advance a and b over `span` at the rates that hold for the run's trial."""
-        law, trial, omega = equations.continuous_law(run, limited), run.trial, run.drivers.omega
+        law, trial, omega = equations.continuous_law(run, limited), run.trial, run.new.omega
         error = equations.density_error(run, trial.excess + run.hot.critical_density)
         a_rate, b_rate = law.guarded_rates(error, trial.residual, omega)
         free_a, free_b = a + span * a_rate, b + span * b_rate
         new_a, new_b = law.unwound(free_a, free_b, omega)
         toll = law.within_limits(law.price(new_a, new_b, omega))
         rates: Any = {trial.excess: trial.d_excess, trial.residual: trial.d_residual}
-        d_toll = change(toll, rates | {omega: trial.d_omega})
+        d_toll = change(toll, rates | {omega: run.new.d_omega})
         return Steering(new_a, new_b, a_rate, b_rate, new_a - free_a, new_b - free_b, toll, d_toll)
 
     return steer
@@ -168,6 +195,7 @@ def solve_stage(run: BathtubRun) -> None:
     stage, span, frozen = int(run.task.stage), run.task.span, not math.isnan(run.frozen_omega)
     hot, gp = item(run.hot.density_path.start, stage), item(run.gp.density_path.start, stage)
     a, b = item(run.a_path.start, stage), item(run.b_path.start, stage)
+    remembered = item(run.memory_path.start, stage)
     hov, sov = demand_at(run.timetable, run.task.time)
     unpaid = _inflows(hov, sov, 0.0)
     for _ in range(20):
@@ -177,7 +205,9 @@ def solve_stage(run: BathtubRun) -> None:
             _balance(run.hot, unpaid.hot, hot_line.value).residual,
             _balance_change(run.hot, unpaid.d_hot, hot_line.slope).residual,
         )
-        share = _find_share(run, span, hot_line, gp_line, residual, a.value, b.value)
+        share = _find_share(
+            run, span, hot_line, gp_line, residual, a.value, b.value, remembered.value
+        )
         hot_density = hot_line.value + hot_line.slope * share
         gp_density = gp_line.value + gp_line.slope * share
         if not _retouch(run.hot, hot_density) | _retouch(run.gp, gp_density):
@@ -187,7 +217,8 @@ def solve_stage(run: BathtubRun) -> None:
     gp_end = _balance(run.gp, entering.gp, gp_density)
     hot.value, hot.rate = hot_density, hot_end.density_rate
     gp.value, gp.rate = gp_density, 0.0 if frozen else gp_end.density_rate
-    run.new.toll, run.new.omega = run.toll, run.drivers.omega
+    remembered.rate = _remember(run, remembered.value, span)
+    remembered.value, run.new.toll = run.drivers.omega, run.toll
     if run.controller.continuous:
         run.trial.excess = hot_density - run.hot.critical_density
         run.trial.residual = hot_end.residual
@@ -204,11 +235,18 @@ def solve_stage(run: BathtubRun) -> None:
 
 @inlined
 def _find_share(
-    run: BathtubRun, span: float, hot: Line, gp: Line, residual: Line, a: float, b: float
+    run: BathtubRun,
+    span: float,
+    hot: Line,
+    gp: Line,
+    residual: Line,
+    a: float,
+    b: float,
+    remembered: float,
 ) -> float:
-    """Solve a stage whose densities and ξ are lines in the share. Leaves ω with the drivers."""
-    drivers, trial = run.drivers, run.trial
-    drivers.toll, drivers.omega, trial.d_toll, trial.d_omega = run.toll, run.frozen_omega, 0.0, 0.0
+    """Solve a stage whose densities and ξ are lines in the share. Leaves ω in `run.new`."""
+    drivers, trial, new = run.drivers, run.trial, run.new
+    drivers.toll, new.omega, trial.d_toll, new.d_omega = run.toll, run.frozen_omega, 0.0, 0.0
     trial.d_excess, trial.d_residual = hot.slope, residual.slope
     low, high, tries = -1.0, 2.0, 0
     share = drivers.admitted * min(max(run.new.share, 0.0), 1.0)
@@ -216,8 +254,11 @@ def _find_share(
         density = hot.value + hot.slope * share
         if math.isnan(run.frozen_omega):
             hot_pace, gp_pace = _pace(run.hot, density), _pace(run.gp, gp.value + gp.slope * share)
-            drivers.omega = gp_pace.value - hot_pace.value
-            trial.d_omega = gp_pace.slope * gp.slope - hot_pace.slope * hot.slope
+            new.omega = gp_pace.value - hot_pace.value
+            new.d_omega = gp_pace.slope * gp.slope - hot_pace.slope * hot.slope
+        elif not math.isnan(run.frozen_pace):
+            hot_pace = _pace(run.hot, density)
+            new.omega, new.d_omega = run.frozen_pace - hot_pace.value, -hot_pace.slope * hot.slope
         if not drivers.admitted or math.isnan(hot.value + gp.value):
             break
         trial.share, trial.excess = share, density - run.hot.critical_density
@@ -225,6 +266,7 @@ def _find_share(
         if run.controller.continuous:
             steered = _steer(run, span, a, b)
             drivers.toll, trial.d_toll = steered.toll, steered.d_toll
+        _remember(run, remembered, span)
         call(run.mismatch, drivers, trial)
         if trial.mismatch == 0:
             break
@@ -234,7 +276,7 @@ def _find_share(
         else:
             low = share
         guess, done = _improve(run, span, low, high, tries)
-        drivers.omega += trial.d_omega * (guess - share)
+        new.omega += new.d_omega * (guess - share)
         share, tries = guess, tries + 1
         if done:
             break

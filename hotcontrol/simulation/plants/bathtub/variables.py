@@ -59,18 +59,24 @@ class Solution(Record):
 
     toll: float
     omega: float
+    d_omega: float
     share: float
     share_rate: float
 
 
 class BathtubRun(Run):
-    """The HOT lanes meet the speed standard up to `compliant_density`."""
+    """The HOT lanes meet the speed standard up to `compliant_density`.
+
+    `memory_path` is the saving that drivers go by. Unless it is NaN, `frozen_pace` stands for the
+    GP lanes' pace, and `frozen_omega` is kept at the ω that it gives.
+    """
 
     hot: Tub
     gp: Tub
     tolerance: float
     euler_step: float
     limited: float
+    frozen_pace: float
     mismatch: Address
     corners: Address
     needs_state: float
@@ -85,6 +91,7 @@ class BathtubRun(Run):
 
     a_path: Variable
     b_path: Variable
+    memory_path: Variable
     delay_path: Variable
     revenue_path: Variable
     omega: float
@@ -162,6 +169,8 @@ def publish(block: BathtubRun) -> None:
     for index in range(WIDTH):
         run = member(block, index)
         run.hot.speed, run.gp.speed = 1 / run.hot.point.pace, 1 / run.gp.point.pace
+        if not math.isnan(run.frozen_pace):
+            run.frozen_omega = run.frozen_pace - run.hot.point.pace / run.hot.factor
 
 
 class Interpolated(NamedTuple):

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hotcontrol.compiler.language import Function, inlined
+from hotcontrol.model.bathtub import pace
+from hotcontrol.model.ops import Value
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.schema import GROUPS
 from hotcontrol.simulation.loop.formulas import choice_formula, formula
@@ -28,6 +30,19 @@ def start(block: BathtubRun) -> None:
     start_tubs(block)
 
 
+def _frozen_pace(runs: Scenario, options: Options) -> Value:
+    """Return the GP pace that is held for drivers who remember, and NaN for any other run.
+
+    It gives the frozen ω when the HOT lanes are at the set-point, or at the critical density.
+    """
+    if options.frozen_omega is None:
+        return np.nan
+    rule, density = runs.controller, runs.hot.critical_density
+    density = rule.setpoint(density) if hasattr(rule, "setpoint") else density
+    held = options.frozen_omega + pace(runs.hot.speed(density))
+    return np.where(runs.choice.memory > 0, held, np.nan)[()]
+
+
 class VickreyPlant(Plant):
     record = BathtubRun
 
@@ -45,12 +60,13 @@ class VickreyPlant(Plant):
             "tolerance": options.tolerance,
             "euler_step": options.euler_step or 0,
             "limited": limited,
+            "frozen_pace": _frozen_pace(runs, options),
         }
         special = options.euler_step or options.frozen_omega is not None or choice.needs_state
         if (
             options.lock_step
             and options.tolerance >= _FINEST_IN_LOCK_STEP
-            and not (special or limited)
+            and not (special or limited or np.any(choice.memory))
         ):
             drivers = type(choice.drivers) if rule.admits_solo_drivers else None
             incidents = np.any(options.disturbance.incident_end)
@@ -79,4 +95,6 @@ class VickreyPlant(Plant):
             density, tub = rows[f"{group}.density"], getattr(self.scenario.corridor, group)
             rows[f"{group}.speed"] = speed = factor * getattr(self.scenario, group).speed(density)
             rows[f"{group}.outflow"] = tub.outflow(density * speed)
+        if np.isfinite(held := _frozen_pace(self.scenario, self.options)):
+            rows["gp.speed"] = np.full_like(rows["gp.speed"], 1 / held)
         return rows
