@@ -6,8 +6,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hotcontrol.cli import common
-from hotcontrol.cli.table_options import choice, say_paragraph, table_options
+from hotcontrol.cli.table_options import (
+    choice,
+    say_paragraph,
+    say_what_was_read,
+    table_options,
+    warn_of,
+)
 from hotcontrol.errors import InputError
+from hotcontrol.tables.options import LENGTH_UNITS
 
 if TYPE_CHECKING:
     from hotcontrol.data.calibration.calibrate import Calibration
@@ -81,6 +88,11 @@ def _postmiles(_context: click.Context, _option: click.Parameter, text: str | No
 @click.option("--units", type=choice("us", "metric"), help="Miles or km. [default: the headings']")
 @click.option("--flow-unit", metavar="UNIT", help="veh/h, count, veh/h/lane or count/lane.")
 @click.option(
+    "--length-unit",
+    type=choice(*LENGTH_UNITS),
+    help="Of the stations' lengths in the files. [default: by heading or size]",
+)
+@click.option(
     "--vehicle-length",
     type=float,
     help="Effective length in feet or metres, for files with occupancy but no speed.",
@@ -104,9 +116,10 @@ def command(
 ) -> None:
     """Fit a scenario to the detectors of a corridor, and write a report.
 
-    Each FILE is a PeMS workbook, a PeMS Clearinghouse station file, a station list, any CSV or
-    Excel table of time, station, lane type, flow and speed, or a folder of these, searched to any
-    depth. A table may hold 10 million rows and 1 GB once unpacked; a workbook, 200 MB.
+    Each FILE is a PeMS workbook, a PeMS Clearinghouse station file, a station list, SUMO's loop
+    output, a table of tolls, any CSV or Excel table of time, station, lane type, flow and speed, or
+    a folder of these, searched to any depth. A table may hold 10 million rows and 1 GB once
+    unpacked; a workbook, 200 MB.
     """
     from hotcontrol.data.calibration.calibrate import calibrate
     from hotcontrol.data.detectors.batch import table_paths
@@ -128,6 +141,7 @@ def command(
     write_files({out: scenario_toml(result), **calibration_page(result, report, out)})
     if as_json:
         common.print_json(calibration_data(result))
+        warn_of(result.detectors.notes)
         if result.replay.faults:
             common.say(" ".join([fitness_sentence(result), *result.replay.faults]), err=True)
     else:
@@ -139,6 +153,7 @@ def _describe(result: "Calibration") -> None:
     from hotcontrol.report import calibration_words as words
     from hotcontrol.report.calibration import parameter_rows
 
+    say_what_was_read(result.detectors.summary)
     say_paragraph(words.readings_sentence(result), result.detectors.notes)
     common.print_rows(parameter_rows(result))
     common.say("")

@@ -6,11 +6,18 @@ from typing import Any
 import click
 
 from hotcontrol.cli import common
-from hotcontrol.cli.table_options import choice, say_paragraph, table_options
+from hotcontrol.cli.table_options import (
+    choice,
+    say_paragraph,
+    say_what_was_read,
+    table_options,
+    warn_of,
+)
 
 
 @click.command("estimate", short_help="Find the value of time from toll records.")
 @click.argument("file", type=common.PATH)
+@click.argument("tolls", type=common.PATH, required=False)
 @click.option("--out", type=common.PATH, metavar="DIR", help="Write a report and its plot here.")
 @click.option(
     "--model", metavar="NAME", help="Assume logit or this distribution. [default: try all]"
@@ -30,11 +37,14 @@ from hotcontrol.cli.table_options import choice, say_paragraph, table_options
 )
 @table_options
 @common.json_option
-def command(file: Path, out: Path | None, as_json: bool, **options: Any) -> None:
+def command(
+    file: Path, tolls: Path | None, out: Path | None, as_json: bool, **options: Any
+) -> None:
     """Estimate the drivers' value of time, or explain why the records do not give it.
 
     FILE is a CSV or Excel table with `toll`; `omega`, both speeds or both travel times; and
-    `paying_share` or counts. "Not identified" is an answer, and exits with 0.
+    `paying_share` or counts. The tolls may be in a second file, TOLLS, with their times. "Not
+    identified" is an answer, and exits with 0.
     """
     from hotcontrol.data.value_of_time.estimation import estimate
     from hotcontrol.report import estimation as words
@@ -42,20 +52,23 @@ def command(file: Path, out: Path | None, as_json: bool, **options: Any) -> None
 
     if out:
         check_folder(out)
-    result = estimate(file, **options)
+    result = estimate(file, tolls=tolls, **options)
     if out:
         files = words.estimate_files(result, out)
         for target in files:
-            refuse_overwrite(target, file)
+            refuse_overwrite(target, file, tolls or file)
         write_files(files)
     if as_json:
         common.print_json(words.estimate_data(result))
+        warn_of(result.notes)
         return
+    say_what_was_read(result.summary)
+    say_paragraph(words.records_sentence(result), result.notes)
     say_paragraph(words.verdict(result), result.reasons)
     if result.fits:
         common.print_rows(words.model_rows(result))
         common.say("")
-    say_paragraph(words.records_sentence(result), words.paper_sentences(result))
+        say_paragraph("The paper's estimators:", words.paper_sentences(result))
     if result.assumptions:
         say_paragraph("Assumed:", result.assumptions)
     common.say(f"Wrote {out / 'report.html'}." if out else "For the plot, give --out DIR.")

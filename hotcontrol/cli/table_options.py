@@ -1,13 +1,14 @@
 """The options that say how a table is to be read."""
 
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import click
 
 from hotcontrol.cli import common
 from hotcontrol.errors import InputError
+from hotcontrol.tables.options import CLOCKS, SPEED_UNITS, TOLL_UNITS
 
 
 def choice(*names: str) -> click.Choice[str]:
@@ -15,12 +16,14 @@ def choice(*names: str) -> click.Choice[str]:
 
 
 def _columns(_context: click.Context, _option: click.Parameter, given: Any) -> dict[str, str]:
-    columns = {}
+    columns: dict[str, str] = {}
     for text in given:
         name, _, heading = (part.strip() for part in text.partition("="))
         if not heading:
             raise InputError(f'--column {text}: write it as NAME=HEADING, as in speed="Avg Vel".')
-        columns[name.lower().replace("-", "_")] = heading
+        name = name.lower().replace("-", "_")
+        if columns.setdefault(name, heading) != heading:
+            raise InputError(f"--column gives {name} two headings. Keep one.")
     return columns
 
 
@@ -45,6 +48,13 @@ _OPTIONS = (
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
     click.option("--encoding", metavar="NAME", help="The code page of a text file, as in cp1250."),
     click.option("--timezone", metavar="ZONE", help="The local zone, for timestamps in UTC."),
+    click.option(
+        "--clock",
+        type=choice(*CLOCKS),
+        help="Whose clock the timestamps keep, or the unit of times that are plain numbers.",
+    ),
+    click.option("--speed-unit", type=choice(*SPEED_UNITS), help="[default: by heading or size]"),
+    click.option("--toll-unit", type=choice(*TOLL_UNITS), help="[default: by heading or size]"),
 )
 
 
@@ -53,6 +63,23 @@ def table_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
+
+
+def say_what_was_read(summary: Mapping[str, str]) -> None:
+    """Print each heading of a summary with its text wrapped beside it."""
+    width = max(map(len, summary)) + 2
+    for name, text in summary.items():
+        start = f"{name.capitalize()}:".ljust(width)
+        lines = textwrap.wrap(text, 100 - width, break_on_hyphens=False, break_long_words=False)
+        common.say(start + f"\n{' ' * width}".join(lines))
+    common.say("")
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    """Print on standard error the notes on what was not used or looks wrong, as beside JSON."""
+    for note in notes:
+        if " not used" in note or note.startswith("Warning"):
+            common.say(note, err=True)
 
 
 def say_paragraph(text: str, bullets: Iterable[str] = ()) -> None:

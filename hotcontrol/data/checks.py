@@ -2,12 +2,21 @@
 
 from hotcontrol.errors import InputError
 
+_LONGEST_ROAD = 300
+
 
 def require_positive(**values: float | None) -> None:
     """Refuse any given value that is not a positive number of a sensible size."""
     for name, value in values.items():
         if value is not None and not 1e-6 <= value <= 1e6:
             raise InputError(f"{_flag(name)} is {value:g}. Give a number from 0.000001 to 1000000.")
+
+
+def require_road_length(**values: float | None) -> None:
+    """Refuse a length that can only be in metres or feet."""
+    for name, value in values.items():
+        if value is not None and value > _LONGEST_ROAD:
+            raise InputError(f"{_flag(name)} is {value:g}. Give it in miles or km, as in 3.5.")
 
 
 def require_share(**values: float | None) -> None:

@@ -1,6 +1,7 @@
 """Read a table of demand over time."""
 
 import calendar
+import logging
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.reader import read_table
 from hotcontrol.tables.table import Table
 from hotcontrol.tables.times import TIME_FIELDS, read_times
+from hotcontrol.tables.unused import unused_notes
 
 _RATES = ("demand", "flow", "inflow", "flow rate", "volume", "count", "trips")
 _SOLO_NAMES = ("sov", "solo", "single occupant", "drive alone", *GP_NAMES)
@@ -55,6 +57,8 @@ def read_demand(path: Path, **options: Any) -> tuple[np.ndarray, np.ndarray, np.
             "time", clash, "comes twice with different demand. Keep one row, or add the dates."
         )
     time, hov, sov = distinct.sort_values("time").to_numpy(float).T.copy()
+    for note in unused_notes(settings, _FIELDS):
+        logging.getLogger(__name__).warning("%s: %s", path, note)
     return time, hov / _span(table, "hov", time), sov / _span(table, "sov", time)
 
 
@@ -91,6 +95,8 @@ def _hours(table: Table, hov: np.ndarray, sov: np.ndarray) -> np.ndarray:
     if not times.dated:
         repeats = pd.DataFrame({"time": seconds, "hov": hov, "sov": sov}).duplicated().to_numpy()
         return _past_midnight(seconds, repeats) / 3600
+    if times.in_utc and not table.options.timezone:
+        table.options.ledger.remark("Its stamps are in UTC, so hours count from midnight UTC.")
     midnight = seconds.min() // 86400 * 86400
     if np.isnan(times.offset).any():
         return (_elapsed(seconds) - midnight) / 3600

@@ -13,9 +13,9 @@ _BINARY = {
     b"SQLite f": "a database",
     b"\xd0\xcf\x11\xe0": "an Excel 97 workbook or one with a password",
 }
+_XML = re.compile(r"<(\?xml|!--|!doctype|[a-z][\w:.-]*(\s+[\w:]+=|>\s*<))")
 _MARKUP = {
-    r"<(!doctype html|html)\b": "a web page (HTML)",
-    r"<(\?xml|!--|[a-z][\w:.-]*(\s+[\w:]+=|>\s*<))": "XML",
+    r"(<\?xml[^>]*>\s*)?<(!doctype html|html)\b": "a web page (HTML)",
     r'\{\s*["}]|\[\s*([{\["\]]|$)': "JSON",
 }
 
@@ -39,8 +39,15 @@ def refuse_binary(start: bytes, path: Path) -> None:
 
 
 def refuse_markup(text: str, path: Path) -> None:
-    """Refuse JSON, XML, and the web page that a failed download leaves."""
-    start = text[:2000].lstrip("\ufeff \t\r\n").casefold()
+    """Refuse JSON, and the web page that a failed download leaves."""
     for pattern, kind in _MARKUP.items():
-        if re.match(pattern, start):
+        if re.match(pattern, _start(text)):
             raise NoTableError(path, f"is {kind}, which is not read", _SAVE)
+
+
+def is_xml(text: str) -> bool:
+    return bool(_XML.match(_start(text)))
+
+
+def _start(text: str) -> str:
+    return text[:2000].lstrip("\ufeff \t\r\n").casefold()

@@ -12,7 +12,8 @@ import pandas as pd
 
 from hotcontrol.errors import InputError
 from hotcontrol.tables import source
-from hotcontrol.tables.formats import NoTableError
+from hotcontrol.tables.elements import read_elements
+from hotcontrol.tables.formats import NoTableError, is_xml
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.text import require_text
 from hotcontrol.tables.workbooks import read_sheets
@@ -97,10 +98,12 @@ def _rows(lines: Any, separator: str) -> Iterator[list[str]]:
 
 def _splits(path: Path, options: TableOptions) -> list[Grid]:
     detected = source.scan(path)
-    encoding = options.encoding or detected
+    encoding = options.use("encoding") or detected
     with source.open_text(path, encoding) as file:
         lines = list(islice(file, source.HEAD_ROWS))
     text = "".join(lines)
+    if is_xml(text):
+        return [read_elements(path, encoding)]
     try:
         require_text(text, path)
     except InputError:
@@ -116,7 +119,7 @@ def _splits(path: Path, options: TableOptions) -> list[Grid]:
 
 def _sheets(path: Path, options: TableOptions) -> list[Grid]:
     sheets = read_sheets(path)
-    wanted = (options.sheet or "").casefold()
+    wanted = (options.use("sheet") or "").casefold()
     chosen: list[Grid] = [sheet for sheet in sheets if wanted in ("", sheet.name.casefold())]
     if wanted and not chosen:
         names = ", ".join(sheet.name for sheet in sheets)

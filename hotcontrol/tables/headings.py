@@ -12,12 +12,12 @@ from hotcontrol.tables.options import offer
 Fields = Mapping[str, Sequence[str]]
 """The other headings that each quantity goes by, best first."""
 
-_SYMBOLS = str.maketrans({"%": " pct ", "$": " usd ", "/": " per "})
+_SYMBOLS = str.maketrans({"%": " pct ", "$": " usd ", "/": " per ", "¢": " cents "})
 _UNIT_WORD = re.compile(
     r"per|in|of|avg|average|mean|total|pct|percent|percentage|fraction|usd|dollars?|cents?"
     r"|veh|vehs|vehicles?|vph|vphpl|ln|mph|kph|kmh|kmph|km|kilomet(?:er|re)s?|mi|miles?"
     r"|m|met(?:er|re)s?|ft|feet|h|hrs?|hours?|hourly|mins?|minutes?|s|secs?|seconds?|hh|mm|ss"
-    r"|local|utc"
+    r"|local|utc|gmt|mps|fps"
 )
 _HOURS = {
     r"h|hrs?|hours?|hourly|vph|vphpl": 1.0,
@@ -62,12 +62,21 @@ def match_columns(
     found = {name: locate(heading, headings) for name, heading in chosen.items()}
     found = {name: positions for name, positions in found.items() if positions}
     taken = {i for positions in found.values() for i in positions}
-    forms = {i: _forms(heading) for i, heading in enumerate(headings) if i not in taken}
+    forms = {i: _forms(text) for i, text in enumerate(without_prefix(headings)) if i not in taken}
     for name, aliases in fields.items():
         if name not in found and (best := _best(forms, _ranks(name, tuple(aliases)))):
             found[name] = best
             forms = {i: form for i, form in forms.items() if i not in best}
     return found
+
+
+def without_prefix(headings: Sequence[str]) -> Sequence[str]:
+    """Drop a name that starts every heading, as in ``interval_begin`` and ``interval_speed``."""
+    filled = [heading for heading in headings if heading]
+    prefix = re.match(r"[^\W\d_]+[_.]", filled[0]) if len(filled) > 3 else None
+    if prefix and all(heading.startswith(prefix[0]) for heading in filled):
+        return [heading.removeprefix(prefix[0]) for heading in headings]
+    return headings
 
 
 def exact_quantity(fields: Fields) -> Callable[[str], str | None]:

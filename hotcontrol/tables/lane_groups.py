@@ -7,7 +7,7 @@ HOT_NAMES = ("hot", *CARPOOL_NAMES, "express", "managed", "toll lane")
 GP_NAMES = ("gp", "ml", "mainline", "main", "general", "general purpose", "ordinary", "regular")
 TOLL_NAMES = (
     *("price", "toll rate", "fee", "charge", "trip toll", "zone toll", "toll amount"),
-    *("hot toll", "express toll"),
+    *("hot toll", "express toll", "current toll", "posted toll", "toll price"),
 )
 
 

@@ -6,6 +6,15 @@ from collections.abc import Iterable
 
 _SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 BLANKS = {"", "-", "--", "–", "—", "na", "n/a", "nan", "null", "none"} | _SPREADSHEET_ERRORS
+NON_VALUES = {
+    *("?", "*", "x", ".", "nd", "n.a.", "n/d", "\\n", "nil", "no data", "nodata", "missing"),
+    *("unknown", "undefined", "unavailable", "not available", "invalid", "error", "err", "fault"),
+    *("offline", "inf", "-inf", "infinity", "closed", "hov only", "hov 2+ only", "hov 3+ only"),
+}
+"""What instruments and signs write where a measurement should be."""
+NEGATIVE_CODES = (-1, -2, -9, -99, -99.9, -999, -999.9, -9999, -99999, -32768)
+HIGH_CODES = (99.99, 254, 255, 999, 999.9, 999.99, 9999, 32767, 65535, 99999, 999999, 2**31 - 1)
+"""These stand for no value only where they lie far above the rest of their column."""
 
 _DRESS = re.compile(r"[\s'’$€£]")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}%?")

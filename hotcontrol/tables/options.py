@@ -1,7 +1,7 @@
 """What a user can say to settle how a table is read."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
@@ -9,6 +9,38 @@ from hotcontrol.errors import InputError, suggest
 
 DATE_ORDERS = ("mdy", "dmy")
 DECIMAL_MARKS = ("point", "comma")
+CLOCKS = ("local", "utc", "h", "min", "s", "hhmm")
+SPEED_UNITS = ("mph", "km/h", "m/s", "ft/s")
+LENGTH_UNITS = ("mi", "km", "m", "ft")
+TOLL_UNITS = ("dollars", "cents")
+
+
+@dataclass
+class Ledger:
+    """What one reading made of all that it was given, so that the rest can be named.
+
+    Attributes
+    ----------
+    options
+        The options that had something to act on.
+    columns
+        Every heading met, with the quantity that was read from it; ``""`` if none was.
+    tables
+        The headings of each kind of table.
+    non_values
+        For each heading, the codes that stand for no value and their rows in each file.
+    remarks
+        What was inferred or passed over, each sentence once.
+    """
+
+    options: set[str] = field(default_factory=set)
+    columns: dict[str, str] = field(default_factory=dict)
+    tables: set[frozenset[str]] = field(default_factory=set)
+    non_values: dict[str, dict[tuple[str, str], int]] = field(default_factory=dict)
+    remarks: dict[str, None] = field(default_factory=dict)
+
+    def remark(self, sentence: str) -> None:
+        self.remarks[sentence] = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +61,11 @@ class TableOptions:
         The code page of a text file.
     timezone
         The zone, such as ``"America/Los_Angeles"``, in which to read stamps that carry an offset.
+    clock
+        ``"local"`` or ``"utc"`` for timestamps; ``"h"``, ``"min"``, ``"s"`` or ``"hhmm"`` for times
+        that are plain numbers.
+    speed_unit, length_unit, toll_unit
+        The units of those columns, whatever their headings and sizes say.
     zones
         The zones to keep, by name, of a table that has several.
     has_flags
@@ -43,12 +80,21 @@ class TableOptions:
     timezone: str | None = None
     zones: Sequence[str] = ()
     has_flags: bool = True
+    clock: str | None = None
+    speed_unit: str | None = None
+    length_unit: str | None = None
+    toll_unit: str | None = None
+    ledger: Ledger = field(default_factory=Ledger, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.zones, str):
             object.__setattr__(self, "zones", (self.zones,))
         require_choice("--date-order", self.date_order, DATE_ORDERS)
         require_choice("--decimal", self.decimal, DECIMAL_MARKS)
+        require_choice("--clock", self.clock, CLOCKS)
+        require_choice("--speed-unit", self.speed_unit, SPEED_UNITS)
+        require_choice("--length-unit", self.length_unit, LENGTH_UNITS)
+        require_choice("--toll-unit", self.toll_unit, TOLL_UNITS)
         try:
             b"\0\0\0\0".decode(codecs.lookup(self.encoding or "utf-8").name)
         except (LookupError, ValueError):
@@ -63,9 +109,21 @@ class TableOptions:
                 f"--timezone: '{self.timezone}' is not known. Write it like America/Los_Angeles."
             ) from None
 
+    def use(self, name: str) -> str | None:
+        """Return an option where it has something to act on, and record that it had."""
+        self.ledger.options.add(name)
+        return getattr(self, name)
+
     def remedy(self, with_flag: str, in_file: str) -> str:
         """Return whichever of two remedies this user can apply."""
         return with_flag if self.has_flags else in_file
+
+
+def some(names: Iterable[object], most: int = 12) -> str:
+    """List names, each once, and count those past the first `most`."""
+    distinct = list(dict.fromkeys(map(str, names)))
+    more = len(distinct) - most
+    return ", ".join(distinct[:most]) + f" and {more:,} more" * (more > 0)
 
 
 def offer(word: str, choices: Sequence[str]) -> str:

@@ -14,10 +14,11 @@ from hotcontrol.tables.formats import NoTableError
 from hotcontrol.tables.grids import Grid, open_grids
 from hotcontrol.tables.headings import Fields, check_chosen, locate, match_columns
 from hotcontrol.tables.numbers import tidy
-from hotcontrol.tables.options import TableOptions
+from hotcontrol.tables.options import TableOptions, some
 from hotcontrol.tables.table import Column, Table
 
-_DATA = re.compile(r"[\s$+\-.,]*\d(?!\d*[ -]?min)")
+# "5 minutes" and "11 - 15 mph" are headings, though they start like values.
+_DATA = re.compile(r"[\s$+\-.,]*\d(?!\d*[ -]?min|[\d.]*\s*(-\s*[\d.]+|\+)\s*(c?m|ft|mph|km|kph))")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean)\b")
 
 
@@ -75,7 +76,15 @@ def only_header(path: Path, fields: Fields, options: TableOptions) -> Header:
         remedy = options.remedy("Choose one with --sheet.", "Keep one of them in the workbook.")
         sheets = ", ".join(map(repr, [best.grid.name, *rivals]))
         raise InputError(f"{path} has the same columns on the sheets {sheets}. {remedy}")
+    name_unread_sheets(others, options)
     return best
+
+
+def name_unread_sheets(headers: Sequence[Header], options: TableOptions) -> None:
+    """Record that these sheets of one workbook gave nothing."""
+    if headers:
+        names = some(repr(header.grid.name) for header in headers)
+        options.ledger.remark(f"These sheets of {headers[0].grid.path} are not used: {names}.")
 
 
 def find_headers(grids: Sequence[Grid], fields: Fields, options: TableOptions) -> list[Header]:
@@ -121,6 +130,9 @@ def read_rows(header: Header, options: TableOptions) -> Table:
         [" ".join(pair).strip() for pair in zip_longest(texts, header.units, fillvalue="")]
         for texts in (header.headings, header.quantities or header.headings)
     )
+    options.ledger.tables.add(frozenset(headings))
+    for heading in filter(None, headings):
+        options.ledger.columns.setdefault(heading, "")
     columns = {
         name: replace(raw[i].subset(keep), heading=headings[i], quantity=quantities[i])
         for name, i in positions.items()

@@ -1,7 +1,7 @@
 """A table's recognized columns, turned into numbers and labels on demand."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +10,16 @@ import pandas as pd
 
 from hotcontrol.errors import InputError
 from hotcontrol.tables.headings import words
-from hotcontrol.tables.numbers import BLANKS, decimal_shown, is_two_faced, tidy, to_number
+from hotcontrol.tables.numbers import (
+    BLANKS,
+    HIGH_CODES,
+    NEGATIVE_CODES,
+    NON_VALUES,
+    decimal_shown,
+    is_two_faced,
+    tidy,
+    to_number,
+)
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.workbooks import plain
 
@@ -61,6 +70,12 @@ class Table:
         columns = {name: column.subset(keep) for name, column in self.columns.items()}
         return replace(self, columns=columns, rows=self.rows[keep])
 
+    def use(self, name: str) -> Column:
+        """Return a column that is about to be read, and record that it was."""
+        column = self.columns[name]
+        self.options.ledger.columns[column.heading] = name
+        return column
+
     def unit(self, name: str) -> list[str]:
         """Return the words of a column's heading, among which its unit may be."""
         return words(self.columns[name].quantity or self.columns[name].heading)
@@ -76,21 +91,42 @@ class Table:
 
     def numbers(self, name: str) -> np.ndarray:
         """Return a column as finite floats, with NaN for blanks and spreadsheet errors."""
-        column = self.columns[name]
-        stored = pd.api.types.infer_dtype(column.cells, skipna=False) == "floating"
-        decimal = "point" if stored else self._decimal(name)
-        values = _plain_floats(column.cells) if decimal == "point" else None
-        if values is None:
-            parsed = [to_number(cell, decimal) for cell in column.cells]
-            values = np.array([np.inf if value is None else value for value in parsed], float)
-        values = values[column.codes]
-        if np.isinf(values).any():
-            raise self.error(name, np.isinf(values), "is not a number. Correct the cell.")
-        return values
+        return self._require_numbers(name, self._distinct(name)[self.columns[name].codes])
+
+    def measured(self, name: str, coded: float = np.nan, zeros: Collection[str] = ()) -> np.ndarray:
+        """Return a column of measurements, and count the cells that stand for no value.
+
+        Words such as ``no data`` give NaN, and codes such as −1 give `coded`. `zeros` are the
+        words that mean 0.
+        """
+        column, values = self.columns[name], self._distinct(name)
+        found: dict[int, str] = {}
+        for index in np.flatnonzero(np.isinf(values)).tolist():
+            text = " ".join(tidy(column.cells[index]).split())
+            if text in zeros:
+                values[index] = 0
+            elif text in NON_VALUES:
+                values[index], found[index] = np.nan, text
+        high = np.isin(values, HIGH_CODES)
+        top = values[np.isfinite(values) & ~high].max(initial=0)
+        codes = np.isin(values, NEGATIVE_CODES) | (high & (values > 1.5 * top) & (top > 0))
+        found |= {index: f"{values[index]:.10g}" for index in np.flatnonzero(codes).tolist()}
+        if codes.all() and np.isnan(coded):
+            raise self.error(
+                name,
+                codes[column.codes],
+                "fills the column, and stands for no value. Export the column again, or remove it.",
+            )
+        values[codes] = coded
+        for code in dict.fromkeys(found.values()):
+            cells = [index for index, text in found.items() if text == code]
+            rows = self.options.ledger.non_values.setdefault(column.heading, {})
+            rows[str(self.path), code] = int(np.isin(column.codes, cells).sum())
+        return self._require_numbers(name, values[column.codes])
 
     def fractions(self, name: str) -> np.ndarray:
         """Return a column of shares, written as fractions or as percentages, from 0 to 1."""
-        values = self.numbers(name)
+        values = self.measured(name)
         known = values[values > 0]
         if known.size and np.mean(known > 1) > 0.05:
             values = values / 100
@@ -101,13 +137,39 @@ class Table:
 
     def labels(self, name: str) -> pd.Categorical:
         """Return a column as lower-case names, with ``""`` for blanks."""
-        column = self.columns[name]
+        column = self.use(name)
         distinct, codes = np.unique([label(cell) for cell in column.cells], return_inverse=True)
         return pd.Categorical.from_codes(codes[column.codes], pd.Index(distinct, dtype=object))
+
+    def _distinct(self, name: str) -> np.ndarray:
+        """Return the value of each distinct cell; infinity if it is no number."""
+        cells = self.use(name).cells
+        stored = pd.api.types.infer_dtype(cells, skipna=False) == "floating"
+        decimal = "point" if stored else self._decimal(name)
+        values = _plain_floats(cells) if decimal == "point" else None
+        if values is None:
+            parsed = [to_number(cell, decimal) for cell in cells]
+            values = np.array([np.inf if value is None else value for value in parsed], float)
+        return values
+
+    def _require_numbers(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Blame the cell, or the whole column if most of it is wrong."""
+        wrong, remedy = np.isinf(values), "Correct the cell."
+        if not wrong.any():
+            return values
+        if wrong.sum() > max(np.isfinite(values).sum(), 2):
+            check = f"Check --column {name}" + " and --decimal" * bool(self.options.decimal)
+            remedy = "Nor is most of the column. Write plain numbers, with the unit in the heading."
+            remedy += self.options.remedy(f" {check}.", "")
+        elif self.options.decimal:
+            remedy = f"Correct the cell, or --decimal {self.options.decimal}."
+        raise self.error(name, wrong, f"is not a number. {remedy}")
 
     def _decimal(self, name: str) -> str:
         """Find the decimal mark from the column, else its neighbours, else the separator."""
         column = self.columns[name]
+        if self.options.decimal and any({".", ","} & set(str(cell)) for cell in column.cells):
+            self.options.use("decimal")
         if mark := self.options.decimal or decimal_shown(column.cells):
             return mark
         doubtful = np.array([is_two_faced(cell) for cell in column.cells], bool)[column.codes]

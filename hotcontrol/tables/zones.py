@@ -9,6 +9,9 @@ from hotcontrol.tables.headings import Fields, exact_quantity, words
 from hotcontrol.tables.reader import Header
 
 _GAP = re.compile(r"[\s_:|.]+|(?<=\w)-(?=\w)")
+_VEHICLE_CLASS = re.compile(
+    r"\b(less than|above|under|over) \d|\d ?(c?m|ft|mph) ?(-|$)|^(cars?|trucks?|hgvs?|class ?\d+)$"
+)
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 
@@ -29,6 +32,8 @@ def split_zones(
     for position, heading in enumerate(header.headings):
         for quantity, zone in [] if position in single.values() else _splits(heading):
             if (name := quantity_of(quantity)) and words(zone):
+                if _VEHICLE_CLASS.search(zone.casefold()):
+                    break
                 zones.setdefault(zone, {}).setdefault(name, []).append(position)
                 headings[position] = quantity
                 break

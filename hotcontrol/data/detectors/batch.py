@@ -9,21 +9,32 @@ from hotcontrol.data.detectors.files import read_file
 from hotcontrol.data.detectors.readings import Part, parts_of
 from hotcontrol.errors import InputError
 from hotcontrol.tables.formats import NoTableError
-from hotcontrol.tables.options import TableOptions
+from hotcontrol.tables.options import TableOptions, some
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".gz", ".zip", ".bz2", ".xz")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xml", ".gz", ".zip", ".bz2", ".xz")
 # These are opened too, so that data in them is reported as skipped and not passed over.
-_OTHER_DATA = (".xls", ".ods", ".json", ".xml", ".parquet")
+_OTHER_DATA = (".xls", ".ods", ".json", ".parquet")
 
 
-def table_paths(files: Paths) -> dict[Path, tuple[str, ...]]:
-    """Return the files given and those below the folders given, each with the folders searched."""
+def table_paths(files: Paths, options: TableOptions | None = None) -> dict[Path, tuple[str, ...]]:
+    """Return the files given and those below the folders given, each with the folders searched.
+
+    The other files in those folders are named in the ledger of `options`.
+    """
     found: dict[Path, tuple[Path, tuple[str, ...]]] = {}
     for given in map(Path, [files] if isinstance(files, str | os.PathLike) else files):
         searched = os.path.isdir(given)  # noqa: PTH112 - Path.is_dir raises on an overlong name.
         paths = sorted(_below(given)) if searched else [given]
+        others = [x for x in paths if not x.name.lower().endswith(_TABLES + _OTHER_DATA)]
+        if searched and others:
+            paths = sorted(set(paths) - set(others))
+            if options:
+                options.ledger.remark(
+                    f"These files are not used, because they are not named like tables: "
+                    f"{some(others)}. Give a file's own path to have it read."
+                )
         if not paths:
             raise InputError(
                 f"{given}: neither this folder nor any below it has a file that ends in "
@@ -51,7 +62,7 @@ def _below(top: Path) -> Iterator[Path]:
         visited.add(place)
         inside[:] = sorted(name for name in inside if not name.startswith((".", "__MACOSX")))
         for name in names:
-            if name.lower().endswith(_TABLES + _OTHER_DATA) and not name.startswith((".", "~")):
+            if not name.startswith((".", "~")):
                 yield Path(folder, name)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from hotcontrol.data.units import dollars, km_in
 from hotcontrol.errors import InputError
 from hotcontrol.tables.headings import hours_in, is_per_lane
 from hotcontrol.tables.table import Table
@@ -13,10 +14,7 @@ def charges_in(table: Table, flow: str) -> dict[str, np.ndarray]:
     """Return whichever of `toll` and `paying_share` a table gives; `flow` is the lane's column."""
     found = {}
     if "toll" in table:
-        cents = {"cent", "cents"} & set(table.unit("toll"))
-        found["toll"] = table.numbers("toll") / (100 if cents else 1)
-        if (negative := found["toll"] < 0).any():
-            raise table.error("toll", negative, "is negative. Correct the cell, or leave it blank.")
+        found["toll"] = dollars(table, bool(km_in(table.unit("toll"))))
     if "paying_share" in table:
         found["paying_share"] = table.fractions("paying_share")
     elif "paying_flow" in table and flow in table:
@@ -40,7 +38,7 @@ def whole_tolls(rows: pd.DataFrame) -> tuple[pd.Series, list[str]]:
 
 def _share(table: Table, flow: str) -> np.ndarray:
     """Divide payers by all vehicles. A heading that names no span of time has the other's."""
-    paying, total = table.numbers("paying_flow"), table.numbers(flow)
+    paying, total = table.measured("paying_flow"), table.measured(flow)
     own, other = _span(table, "paying_flow"), _span(table, flow)
     if is_per_lane(table.unit(flow)) != is_per_lane(table.unit("paying_flow")):
         raise InputError(
@@ -65,5 +63,5 @@ def _span(table: Table, name: str) -> float | None:
     unit = table.unit(name)
     if hours_in(unit) or not {"count", "transactions", "trips"} & set(unit):
         return hours_in(unit)
-    steps = np.diff(np.unique(read_times(table).seconds))
+    steps = np.diff(np.unique(read_times(table, series=True).seconds))
     return float(np.nanmedian(steps)) / 3600 if steps.size else None

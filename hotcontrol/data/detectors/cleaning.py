@@ -8,6 +8,7 @@ from hotcontrol.data.detectors.screening import screen
 from hotcontrol.data.detectors.stations import DETECTOR, detector_name
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import UNITS
+from hotcontrol.tables.options import some
 
 TOP_MPH = 120
 TOP_LANE_FLOW = 5000
@@ -62,6 +63,20 @@ def _joined_labels(frames: list[pd.DataFrame], name: str) -> pd.Categorical:
     return joined.remove_unused_categories()
 
 
+def _remedy(rows: pd.DataFrame, faults: dict[str, pd.Series]) -> str:
+    """Name the commonest reason for which these rows were dropped."""
+    if faults["imputed"][rows.index].mean() > 0.5:
+        return "Most were not observed. Export other days, or lower --min-observed."
+    if faults["missing"][rows.index].mean() <= 0.5:
+        return "Most are negative or beyond any road. Check the columns and their units."
+    name = rows[["time", "lanes", "flow", "speed"]].isna().mean().idxmax()
+    stations = some(rows.loc[rows[name].isna(), "station"].unique())
+    return (
+        f"The {name} is blank{f' at {stations}' * bool(stations)}. Add it, or name its column "
+        f'with --column {name}="HEADING".'
+    )
+
+
 def clean(
     rows: pd.DataFrame,
     system: str,
@@ -86,6 +101,7 @@ def clean(
     usable = keep.groupby([rows[name] for name in DETECTOR], observed=True).any()
     silent = ", ".join(detector_name(*key) for key in usable.index[~usable])
     notes = [f"Every reading is imputed, missing or impossible at: {silent}."] if silent else []
+    notes += _speed_cap(rows.loc[keep & (rows["flow"] > 0), "speed"], UNITS[system].speed)
     counts["screened"] = 0
     if screened:
         faulty, found = screen(rows[keep], interval, per_mile)
@@ -95,7 +111,7 @@ def clean(
     for group in rows["group"].unique():
         if not (keep & (rows["group"] == group)).any():
             dropped = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
-            remedy = "Check that they have both flow and speed, or lower --min-observed."
+            remedy = _remedy(rows[rows["group"] == group], faults)
             raise InputError(
                 f"{where}: no usable reading of the {group.upper()} lanes is left ({dropped}). "
                 + " ".join(notes if counts["screened"] else [remedy])
@@ -106,3 +122,13 @@ def clean(
             readings[name] = own
     readings["time"] = readings["time"].astype("int64").astype("datetime64[s]")
     return readings.reset_index(drop=True), {"kept": len(readings), **counts}, notes
+
+
+def _speed_cap(speeds: pd.Series, unit: str) -> list[str]:
+    capped = np.isclose(speeds, speeds.max())
+    if capped.sum() < len(speeds) / 4 or speeds.nunique() < 20:
+        return []
+    return [
+        f"The speeds are capped: {capped.mean():.0%} of them are {speeds.max():.4g} {unit}, and "
+        "none is higher. The free speed is then that cap, and delay counts from it."
+    ]

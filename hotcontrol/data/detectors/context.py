@@ -3,14 +3,18 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from itertools import pairwise
 from urllib.parse import parse_qsl
 
+from hotcontrol.data.detectors.layouts import FIELDS
 from hotcontrol.tables.grids import Grid
-from hotcontrol.tables.headings import words
+from hotcontrol.tables.headings import match_columns, words
 from hotcontrol.tables.lane_groups import GP_NAMES, HOT_NAMES
+from hotcontrol.tables.reader import Header
+from hotcontrol.tables.table import label
 
 Context = dict[str, str]
-"""Any of `station`, `lane_type`, `freeway`, `direction`, and `date` as YYYY-MM-DD."""
+"""Any of `station`, `description`, `lane_type`, `freeway`, `direction`, and `date` (YYYY-MM-DD)."""
 
 # Six digits that start with 1 or 2 are a date: no PeMS district has such stations.
 _STATION = re.compile(r"[3-9]\d{5}|\d{7}")
@@ -39,6 +43,18 @@ def described(grids: Sequence[Grid]) -> Context:
         "date": _date_in(said.get("start date", "") or link.get("s_time_id_f", "")),
     }
     return {name: value for name, value in found.items() if value}
+
+
+def above(header: Header) -> Context:
+    """Return what a row of headings and a row of values above the table say of its one station."""
+    fields = {name: FIELDS[name] for name in ("description", "station", "freeway", "direction")}
+    rows = [row for row in header.grid.head[: header.first_row - 1] if any(map(str.strip, row))]
+    for headings, values in pairwise(rows):
+        found = match_columns(headings, fields, {})
+        if len(found) > 1:
+            said = {name: label(values[at[0]]) for name, at in found.items() if at[0] < len(values)}
+            return {name: value for name, value in said.items() if value}
+    return {}
 
 
 def named(name: str) -> Context:

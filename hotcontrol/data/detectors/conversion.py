@@ -1,16 +1,19 @@
 """Bring detector readings to one system of units: flow and density per lane."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from hotcontrol.data.detectors.readings import Part
+from hotcontrol.data.detectors.scales import column_units, common_interval, native_system
 from hotcontrol.data.detectors.stations import is_single_lane
 from hotcontrol.data.detectors.travel_times import speeds
 from hotcontrol.data.units import (
     BUSY_LANE,
     FLOW_UNITS,
+    KMH,
     km_in,
     length_factor,
     likely_flow_span,
@@ -18,8 +21,10 @@ from hotcontrol.data.units import (
     system_of,
 )
 from hotcontrol.errors import InputError
-from hotcontrol.model.units import UNITS
+from hotcontrol.model.units import UNITS, span
 from hotcontrol.tables.headings import hours_in
+from hotcontrol.tables.options import TableOptions
+from hotcontrol.tables.unused import not_used
 
 _PEMS_SAMPLE = 5 / 60
 
@@ -28,7 +33,8 @@ _PEMS_SAMPLE = 5 / 60
 class Conversion:
     """The units that a set of files share. `interval` is in hours.
 
-    Results are in `system`. Columns whose headings name no unit are taken to be in `native`.
+    Results are in `system`. Columns whose headings name no unit are taken to be in `native`,
+    unless their size rules that out. `found` has the unit of each speed, length or place.
     """
 
     system: str
@@ -37,40 +43,50 @@ class Conversion:
     flow_span: float | None
     flow_per_lane: bool
     travel_unit: float | None
+    found: Mapping[tuple[str, ...], str]
     where: str
 
     @classmethod
-    def of(cls, parts: list[Part], system: str | None, where: str) -> "Conversion":
-        """Work the units out from the headings; `system` is the user's choice."""
+    def of(
+        cls, parts: list[Part], system: str | None, options: TableOptions, where: str
+    ) -> "Conversion":
+        """Work the units out from the headings and the sizes; `system` is the user's choice."""
         if len({part.dated for part in parts}) > 1:
             raise InputError(f"{where}: some files have dates and some do not. Add the dates.")
-        interval = _interval(parts, where)
+        interval = common_interval(parts, options, where)
         flows = {stated_flow_unit(p.units["flow"], interval) for p in parts if "flow" in p.rows}
         if len(flows) > 1:
             raise InputError(
                 f"{where}: the headings give flow in different units. Export all in one unit."
             )
-        span, per_lane = flows.pop() if flows else (1.0, True)
-        native = _system(parts, system, where)
+        hours, per_lane = flows.pop() if flows else (1.0, True)
+        native = native_system(parts, system, options, where)
+        found = column_units(parts, native, options, where)
         timed = {hours_in(p.units["travel_time"]) for p in parts if "travel_time" in p.rows}
         if len(timed) > 1:
             raise InputError(
                 f"{where}: the headings give travel time in different units. Export all in one."
             )
         travel_unit = timed.pop() if timed else None
-        return cls(system or native, native, interval, span, per_lane, travel_unit, where)
+        return cls(system or native, native, interval, hours, per_lane, travel_unit, found, where)
 
     def lengths(self, part: Part) -> pd.DataFrame:
         """Return a part's rows with lengths, speeds and densities in the common system."""
         rows = part.rows.copy(deep=False)
-        for name, power in (("length", 1), ("postmile", 1), ("speed", 1), ("density", -1)):
-            if name in rows:
-                unit = part.units.get(name, [])
+        speed = KMH[UNITS[self.system].speed]
+        for name in {"length", "postmile", "speed", "density"} & set(rows):
+            unit = part.units.get(name, [])
+            if name == "density":
                 unit = unit if system_of(unit) else [UNITS[self.native].length]
-                per_second = name == "speed" and hours_in(unit) == 1 / 3600
-                factor = length_factor(unit, self.system) ** power * (3600 if per_second else 1)
-                if factor != 1:
-                    rows[name] = rows[name] * factor
+                factor = 1 / length_factor(unit, self.system)
+            elif found := self.found.get((name, *unit)):
+                factor = (
+                    KMH[found] / speed if name == "speed" else length_factor([found], self.system)
+                )
+            else:
+                continue
+            if factor != 1:
+                rows[name] = rows[name] * factor
         if "toll" in rows and km_in(part.units["toll"]):
             rows["toll"] /= length_factor(part.units["toll"], self.system)
         if "lane_points" in rows:
@@ -81,12 +97,17 @@ class Conversion:
 
     def traffic(
         self, rows: pd.DataFrame, flow_unit: str | None, vehicle_length: float | None
-    ) -> tuple[pd.DataFrame, list[str]]:
-        """Return the rows with `flow` in veh/h per lane, `density` and `speed`, and notes."""
+    ) -> tuple[pd.DataFrame, str, list[str]]:
+        """Return rows with `flow` in veh/h per lane, `density` and `speed`; its unit; and notes."""
         notes: list[str] = []
+        unit = ""
         rows = rows.copy(deep=False)
         if "flow" in rows:
-            rows["flow"] = self._flow(rows, flow_unit, notes)
+            rows["flow"], unit = self._flow(rows, flow_unit, notes)
+        elif flow_unit:
+            notes.append(not_used("--flow-unit", "no column of flows is read"))
+        if "travel_time" in rows and "speed" in rows:
+            notes.append("The travel times are not used, because other files give the speed.")
         if "travel_time" in rows and "speed" not in rows:
             rows["speed"], note = speeds(rows, self.travel_unit, self.system, self.where)
             notes.append(note)
@@ -94,35 +115,50 @@ class Conversion:
             per_unit = 5280 if self.system == "us" else 1000
             rows["density"] = rows["occupancy"] * per_unit / vehicle_length
             notes.append("Density comes from occupancy and the vehicle length that was given.")
+        else:
+            reason = "the speed or the density is given"
+            notes += [not_used("--vehicle-length", reason)] * bool(vehicle_length)
+            notes += [not_used("Occupancy", reason)] * ("occupancy" in rows)
         self._require_two(rows)
         if "flow" not in rows:
             rows["flow"] = rows["density"] * rows["speed"]
         elif "speed" not in rows:
             rows["speed"] = rows["flow"] / rows["density"].where(rows["flow"] != 0)
         else:
+            if "density" in rows:
+                notes.append(not_used("Density", "other files give the flow and the speed"))
             # With no vehicles there is no speed to report; a speed of 0 is a fault or a queue.
             empty = (rows["flow"] == 0) & (rows["speed"] != 0)
             rows["density"] = (rows["flow"] / rows["speed"]).mask(empty, 0.0)
-        return rows, notes
+        return rows, unit, notes
 
-    def _flow(self, rows: pd.DataFrame, unit: str | None, notes: list[str]) -> pd.Series:
-        span, per_lane = self.flow_span, self.flow_per_lane
+    def _flow(
+        self, rows: pd.DataFrame, unit: str | None, notes: list[str]
+    ) -> tuple[pd.Series, str]:
+        hours, per_lane = self.flow_span, self.flow_per_lane
         if unit:
-            span, per_lane = self.interval if "count" in unit else 1.0, unit.endswith("/lane")
+            hours, per_lane = self.interval if "count" in unit else 1.0, unit.endswith("/lane")
         per_lane = per_lane or is_single_lane(rows["lane"])
         flow = rows["flow"] if per_lane else rows["flow"] / rows["lanes"]
-        if span is None:
-            span = likely_flow_span(flow.to_numpy(), self.interval, self.where)
+        lanes, choices = "in one lane" if per_lane else "over all lanes", ", ".join(FLOW_UNITS)
+        if hours is None:
+            hours = likely_flow_span(flow.to_numpy(), self.interval, self.where)
             notes.append(
-                f"From its size, flow was read as vehicles per {60 * span:g} minutes over all "
-                "lanes. --flow-unit changes that."
+                f"From its size, flow was read as vehicles per {60 * hours:g} minutes {lanes}. "
+                "--flow-unit changes that."
             )
-        if (peak := flow.quantile(0.9) / span) > BUSY_LANE[1]:
+        peak, top = flow.quantile([0.9, 0.99]) / hours
+        if peak > BUSY_LANE[1]:
             raise InputError(
                 f"{self.where}: flow comes to {peak:,.0f} veh/h a lane, more than a lane carries. "
-                f"Check the number of lanes, or give --flow-unit: {', '.join(FLOW_UNITS)}."
+                f"Check the number of lanes, or give --flow-unit: {choices}."
             )
-        return flow / span
+        if top < BUSY_LANE[0] and (rows["time"] // 3600 % 24).nunique() >= 12:
+            notes.append(
+                f"Warning: at its busiest, flow comes to only {top:,.0f} veh/h a lane. If the road "
+                f"is busier, check the number of lanes, or give --flow-unit: {choices}."
+            )
+        return flow / hours, f"vehicles per {'hour' if hours == 1 else span(hours)} {lanes}"
 
     def _require_two(self, rows: pd.DataFrame) -> None:
         present = {"flow", "speed", "density"} & set(rows)
@@ -135,43 +171,3 @@ class Conversion:
                 + (' or travel_time="HEADING".' if lacking == "speed" else ".")
                 + " Or give --vehicle-length to work from occupancy." * from_occupancy
             )
-
-
-def _system(parts: list[Part], given: str | None, where: str) -> str:
-    def stated(*names: str) -> str | None:
-        units = (part.units.get(name, []) for name in names for part in parts)
-        return next(filter(None, map(system_of, units)), None)
-
-    if found := stated("speed", "density") or given or stated("length", "postmile"):
-        return found
-    if all(
-        "lane_points" in part.rows
-        or ("observed" in part.rows and "ml" in part.rows["lane_type"].cat.categories)
-        for part in parts
-    ):
-        return "us"  # PeMS's own columns and label
-    raise InputError(
-        f"{where}: the headings do not say whether they are in miles or km. "
-        "Give --units us or --units metric."
-    )
-
-
-def _interval(parts: list[Part], where: str) -> float:
-    """Return the commonest step between one station's readings, which all files must share."""
-    steps = {}
-    for part in parts:
-        time = part.rows["time"].to_numpy()
-        gaps = np.diff(time[np.lexsort((time, part.rows["station"].array.codes))])
-        if (gaps > 0).any():
-            sizes, counts = np.unique(gaps[gaps > 0], return_counts=True)
-            steps[float(sizes[counts.argmax()])] = part.name
-    if len(steps) > 1:
-        found = "; ".join(f"{step / 60:g} min in {name}" for step, name in steps.items())
-        raise InputError(f"The readings have different intervals: {found}. Export them alike.")
-    if not steps or not min(steps) <= 3600:
-        raise InputError(
-            f"{where}: calibration needs a series of readings at most an hour apart. Export a "
-            "finer interval, or name the clock "
-            'columns with --column time="HEADING" and minute="HEADING".'
-        )
-    return min(steps) / 3600

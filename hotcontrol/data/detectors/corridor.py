@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from hotcontrol.data.checks import require_road_length
 from hotcontrol.data.detectors.layouts import GROUPS
 from hotcontrol.data.detectors.reader import Detectors
 from hotcontrol.errors import InputError
@@ -74,10 +75,12 @@ def mean_lanes(detectors: Detectors) -> dict[str, float]:
 def geometry(detectors: Detectors, mean_trip: float, length: float | None) -> Corridor:
     """Return the road that the GP stations cover, with each group's mean number of lanes.
 
-    A road with no HOV lane is given one HOT lane.
+    A road with no HOV lane is given one HOT lane. A simulated one whose length is not known is
+    one mean trip long, so that its demand is the flow past its loops.
     """
     covered, lanes = covered_lengths(detectors), {"hot": 1.0} | mean_lanes(detectors)
-    length = length or covered["gp"] or covered["hot"]
+    require_road_length(mean_trip=mean_trip, length=length)
+    length = length or covered["gp"] or covered["hot"] or mean_trip * detectors.simulated
     if not length:
         raise InputError(
             "The files do not give the length of road that the stations cover. Add the station "

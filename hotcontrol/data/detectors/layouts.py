@@ -8,8 +8,14 @@ GROUPS = ("hot", "gp")
 LANE_NUMBERS = range(1, 9)
 
 MEASURES: Fields = {
-    "flow": ("volume", "count", "flow rate", "vehicle count", "vol", "vehicles", "vph", "agg flow"),
-    "speed": ("velocity", "spd", "mph", "kph", "km/h", "agg speed"),
+    "flow": (
+        *("volume", "count", "flow rate", "vehicle count", "vol", "vehicles", "vph", "agg flow"),
+        *("carriageway flow", "traffic flow", "traffic volume", "n veh contrib", "n veh entered"),
+    ),
+    "speed": (
+        *("velocity", "spd", "mph", "kph", "km/h", "agg speed", "speed value", "speed ms"),
+        *("avg mph", "average mph", "avg kph", "avg km/h", "harmonic mean speed"),
+    ),
     "density": (),
     "occupancy": ("occ", "agg occupancy", "agg occ"),
     "travel_time": ("tt", "journey time"),
@@ -47,12 +53,26 @@ FIELDS: Fields = {
     "station": (
         *("station id", "vds", "vds id", "station number", "station no", "detector"),
         *("detector id", "sensor", "sensor id", "site", "site id", "id", "zone", "zone id"),
-        *("segment", "segment id", "station name", "zone name"),
+        *("segment", "segment id", "link", "link id", "station name", "zone name", "site name"),
+        *("loop", "loop id", "det id", "midas id"),
+    ),
+    # Beside a station, these name one of its detectors.
+    "detector": ("detector id", "sensor", "sensor id", "loop", "loop id", "det id"),
+    "description": (
+        *("location text", "location", "name", "station name", "site name", "zone name"),
+        *("location name", "location description"),
     ),
     "lane_type": ("lane group", "type", "station type", "vds type", "group", "facility"),
     "lane": ("lane number", "lane id", "lane no"),
-    "freeway": ("fwy", "route", "highway", "road", "corridor", "freeway number", "freeway id"),
-    "direction": ("dir", "direction of travel", "freeway direction", "freeway dir", "fwy dir"),
+    "freeway": (
+        *("fwy", "route", "highway", "road", "corridor", "freeway number", "freeway id"),
+        *("highway id", "route id", "road name", "highway name", "route name", "roadway", "hwy"),
+        *("state route", "route number", "road number", "motorway"),
+    ),
+    "direction": (
+        *("dir", "direction of travel", "freeway direction", "freeway dir", "fwy dir"),
+        *("travel direction", "bound", "heading", "carriageway", "direction id", "dir id"),
+    ),
     "postmile": (
         *("abs pm", "postmile abs", "abs postmile", "absolute postmile", "milepost"),
         *("mile marker", "position", "pm", "mp"),

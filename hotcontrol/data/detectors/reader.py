@@ -1,28 +1,33 @@
 """Read any mixture of detector files into one corridor's clean readings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.checks import require_positive, require_share
+from hotcontrol.data.checks import require_positive, require_road_length, require_share
 from hotcontrol.data.detectors import stations as station_table
+from hotcontrol.data.detectors import summary
 from hotcontrol.data.detectors.batch import Batch, Paths, table_paths
-from hotcontrol.data.detectors.charges import whole_tolls
 from hotcontrol.data.detectors.cleaning import clean, merge
 from hotcontrol.data.detectors.clearinghouse import LAYOUTS
+from hotcontrol.data.detectors.clock import require_quiet_night
 from hotcontrol.data.detectors.conversion import Conversion
-from hotcontrol.data.detectors.layouts import GROUPS
-from hotcontrol.data.detectors.readings import Part
+from hotcontrol.data.detectors.gathering import gather
+from hotcontrol.data.detectors.layouts import FIELDS, GROUPS
 from hotcontrol.data.detectors.selection import Selection
+from hotcontrol.data.detectors.toll_files import with_tolls
 from hotcontrol.data.detectors.travel_times import with_lengths
-from hotcontrol.data.units import FLOW_UNITS, km_in
+from hotcontrol.data.units import FLOW_UNITS
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import UNITS
 from hotcontrol.tables.options import TableOptions, require_choice
-from hotcontrol.tables.zones import choose_zones
+from hotcontrol.tables.time_parts import days_covered
+from hotcontrol.tables.unused import column_summary, not_used, unused_notes
+
+MIN_OBSERVED = 0.5
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,11 @@ class Detectors:
         What was inferred or left out, with every skipped file and screened detector by name.
     toll_per_length
         True if `toll` is in dollars per mile or km, and False if it is for the whole corridor.
+    summary
+        What was read, in words: the `files`, `road`, `stations`, `days`, `clock`, `units`,
+        `columns`, and any `columns not used`.
+    simulated
+        True for a simulator's loop output, which does not give the length of the road.
     """
 
     name: str
@@ -59,6 +69,8 @@ class Detectors:
     dated: bool
     notes: tuple[str, ...]
     toll_per_length: bool = False
+    summary: dict[str, str] = field(default_factory=dict)
+    simulated: bool = False
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -79,7 +91,7 @@ def read_detectors(
     hot_lanes: float | None = None,
     gp_lanes: float | None = None,
     vehicle_length: float | None = None,
-    min_observed: float = 0.5,
+    min_observed: float | None = None,
     hov_lane: int | Sequence[int] | None = None,
     layout: str | None = None,
     screen: bool = True,
@@ -88,7 +100,7 @@ def read_detectors(
     on_file: Callable[[], object] | None = None,
     **table_options: Any,
 ) -> Detectors:
-    """Read PeMS workbooks, Clearinghouse files, station lists, and CSV or Excel tables.
+    """Read PeMS workbooks, Clearinghouse files, station lists, tolls, and CSV, Excel or XML tables.
 
     Parameters
     ----------
@@ -107,7 +119,7 @@ def read_detectors(
     vehicle_length
         The effective vehicle length, in feet or metres, for files with occupancy but no speed.
     min_observed
-        A reading with a smaller share observed is taken as imputed, and dropped.
+        A reading with a smaller share observed is taken as imputed, and dropped. By default 0.5.
     hov_lane
         The number of the HOV lane, or lanes, within each mainline station.
     layout
@@ -122,39 +134,63 @@ def read_detectors(
         Called after each file, to show progress.
     **table_options
         `columns` (such as ``{"speed": "Vel"}``), `zones`, `date_order`, `decimal`, `sheet`,
-        `encoding` and `timezone`.
+        `encoding`, `timezone`, `clock`, `speed_unit`, `length_unit` and `toll_unit`.
     """
     require_choice("--units", units, tuple(UNITS))
     require_choice("--flow-unit", flow_unit, FLOW_UNITS)
     require_positive(
         hot_lanes=hot_lanes, gp_lanes=gp_lanes, vehicle_length=vehicle_length, length=length
     )
+    require_road_length(length=length)
     require_share(min_observed=min_observed)
     require_choice("--layout", layout, tuple(LAYOUTS))
     hov_lanes = [] if hov_lane is None else np.atleast_1d(hov_lane).tolist()
     options = TableOptions(**table_options)
-    batch = Batch(table_paths(files), options, layout, bool(hov_lanes), on_file)
+    batch = Batch(table_paths(files, options), options, layout, bool(hov_lanes), on_file)
     selection = Selection(freeway, direction, hot_types, gp_types, hov_lanes, require_hot)
     where = batch.name
     try:
-        parts = _read_parts(batch, selection)
-        conversion = Conversion.of(parts, units, where)
+        parts, tolls, lists = gather(batch, selection)
+        conversion, dated = Conversion.of(parts, units, options, where), parts[0].dated
         rows, repeated = merge([conversion.lengths(part) for part in parts], where)
         if postmiles:
             rows = station_table.within(rows, postmiles, where)
+        per_mile = UNITS[conversion.system].per_mile
+        notes = station_table.require_one_stretch(rows, per_mile, bool(postmiles), where)
         rows, stations, placing = _placed(rows, {"hot": hot_lanes, "gp": gp_lanes}, length, where)
-        rows, inferred = conversion.traffic(rows, flow_unit, vehicle_length)
-        per_length = any(km_in(part.units["toll"]) for part in parts if "toll" in part.rows)
-        if "toll" in rows and parts[0].is_zone and not per_length:
-            rows["toll"], summed = whole_tolls(rows)
-            inferred += summed
+        rows, flow, inferred = conversion.traffic(rows, flow_unit, vehicle_length)
+        notes += [*lists.notes(rows["station"].unique()), *placing, *inferred]
+        rows, per_length, priced = with_tolls(rows, parts, tolls, conversion)
+        least = MIN_OBSERVED if min_observed is None else min_observed
         readings, counts, dropped = clean(
-            rows, conversion.system, conversion.interval, min_observed, screen, where
+            rows, conversion.system, conversion.interval, least, screen, where
         )
+        if dated:
+            require_quiet_night(readings, options, where)
     except InputError as error:
         # A skipped file may be the real cause.
         raise InputError(" ".join([str(error), *batch.notes()])) from None
-    stated = dict.fromkeys(note for part in parts for note in part.notes)
+    if min_observed is not None and "observed" not in rows:
+        notes.append(not_used("--min-observed", "no column gives the share observed"))
+    if layout and "layout" not in options.ledger.options:
+        notes.append(not_used("--layout", "no file is a PeMS Clearinghouse station file"))
+    simulated = all(part.simulated for part in parts)
+    if simulated and not length and stations["length"].isna().all():
+        notes.append(
+            "Loop output does not give the road's length, so the corridor is taken to be one mean "
+            "trip long. Delay and demand scale with it: give --length."
+        )
+    stated = dict.fromkeys(note for part in parts + tolls for note in part.notes)
+    notes = [*batch.notes(), *stated, *selection.notes(), *notes, *priced]
+    used = dict.fromkeys([*(part.name for part in parts + tolls), *sorted(lists.used)])
+    said = {
+        "files": summary.files_read(used, len(batch.paths)),
+        "road": summary.road_read(selection.road, stations, conversion.system),
+        "stations": summary.stations_read(stations, readings),
+        "days": days_covered(readings["time"].to_numpy().astype(float), dated),
+        "clock": summary.clock_read(parts, conversion.interval),
+        "units": summary.units_read(conversion, flow, rows, per_length),
+    }
     return Detectors(
         name=selection.name,
         units=conversion.system,
@@ -162,47 +198,21 @@ def read_detectors(
         stations=stations,
         counts=counts | {"repeated": repeated},
         interval=conversion.interval,
-        dated=parts[0].dated,
-        notes=(*batch.notes(), *stated, *selection.notes(), *placing, *inferred, *dropped),
+        dated=dated,
+        notes=(*notes, *unused_notes(options, FIELDS), *dropped),
         toll_per_length=per_length,
+        summary=said | column_summary(options.ledger),
+        simulated=simulated,
     )
-
-
-def _read_parts(batch: Batch, selection: Selection) -> list[Part]:
-    """Read the files one at a time, keeping only the chosen corridor of each."""
-    lists, waiting, parts, where = [], [], [], batch.name
-    for part in batch.parts():
-        if "time" not in part.rows:
-            lists.append(part)
-        elif batch.options.zones or any(
-            (part.rows[name] == "").all() for name in ("freeway", "lane_type")
-        ):
-            waiting.append(part)
-        else:
-            parts.append(replace(part, rows=selection.apply(part.rows, where)))
-    if not parts + waiting:
-        raise InputError(
-            f"{where}: there is a station list but no readings. Add the files of flow and speed, "
-            'or name their columns with --column time="HEADING" and so on.'
-        )
-    if batch.options.zones:
-        names = dict.fromkeys(name for part in waiting for name in part.rows["station"].unique())
-        kept = choose_zones(names, batch.options.zones, where)
-        waiting = [replace(p, rows=p.rows[p.rows["station"].isin(kept)]) for p in waiting]
-    parts = station_table.completed(parts, lists) + [
-        replace(part, rows=selection.apply(part.rows, where))
-        for part in station_table.completed(waiting, lists)
-    ]
-    parts = [part for part in parts if len(part.rows)]
-    selection.require_groups({g for part in parts for g in part.rows["group"].unique()}, where)
-    return parts
 
 
 def _placed(
     rows: pd.DataFrame, lanes: dict[str, float | None], length: float | None, where: str
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Return the rows with their detectors' length and lanes, the detectors, and notes."""
+    rows, padding = station_table.without_padding(rows)
     stations, notes = station_table.describe(rows, lanes, where)
+    notes += padding
     if "travel_time" in rows and "speed" not in rows:
         stations, shared = with_lengths(stations, rows, length, where)
         notes += shared

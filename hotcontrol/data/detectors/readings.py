@@ -8,13 +8,14 @@ import pandas as pd
 
 from hotcontrol.data.detectors import routes
 from hotcontrol.data.detectors.charges import charges_in
+from hotcontrol.data.detectors.clock import wall_clock
 from hotcontrol.data.detectors.files import DetectorFile
 from hotcontrol.data.detectors.layouts import GROUPS, LANE_NUMBERS, MEASURES
-from hotcontrol.errors import InputError
 from hotcontrol.tables.table import Table, label
-from hotcontrol.tables.times import read_times
 
-LABELS = ("station", "lane_type", "lane", "freeway", "direction")
+LABELS = ("station", "detector", "description", "lane_type", "lane", "freeway", "direction")
+NO_VALUE = -1e9
+"""Takes the place of a code such as 255. It stays impossible when repeats are averaged."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Part:
     """Rows from one file, still in its units; `units` holds the words of each heading.
 
     `is_zone` marks stretches of road that each have their own toll, as against stations.
+    `names` are those of the sheet, file and folders, and `simulated` marks a simulator's loops.
     """
 
     name: str
@@ -30,6 +32,13 @@ class Part:
     dated: bool = False
     is_zone: bool = False
     notes: tuple[str, ...] = ()
+    clock: str = ""
+    names: tuple[str, ...] = ()
+    simulated: bool = False
+
+    @property
+    def has_traffic(self) -> bool:
+        return any(name in self.rows for name in MEASURES)
 
 
 def parts_of(file: DetectorFile, *, by_lane: bool) -> Iterator[Part]:
@@ -43,15 +52,16 @@ def parts_of(file: DetectorFile, *, by_lane: bool) -> Iterator[Part]:
     if file.is_station_list:
         yield Part(str(table.path), pd.DataFrame(shared), units)
         return
-    shared["time"], dated, notes = _times(file)
+    shared["time"], dated, clock = wall_clock(table, file.stated.get("date"))
+    notes: tuple[str, ...] = ()
     if "observed" in table:
         shared["observed"] = table.fractions("observed")
     if file.zone:
         notes += ("Headings that differ only in a name were read as zones along the road.",)
     is_zone = bool(file.zone or {"zone", "segment"} & set(units.get("station", [])))
-    for prefix in _prefixes(table, by_lane):
-        names = [name for name in MEASURES if prefix + name in table]
-        columns = shared | {name: _measure(table, prefix + name, names) for name in names}
+    for prefix in [""] if file.is_toll_record else _prefixes(table, by_lane):
+        names = _needed([name for name in MEASURES if prefix + name in table])
+        columns = shared | {name: _measure(table, prefix + name) for name in names}
         own = {name: units[prefix + name] for name in names}
         if "".join(own.get("flow", [])) == "aggflow" and "lane_points" in table:
             own["flow"] = ["count"]  # A PeMS contour report counts vehicles in each interval.
@@ -62,12 +72,14 @@ def parts_of(file: DetectorFile, *, by_lane: bool) -> Iterator[Part]:
                     f"'{table.columns['paying_flow'].heading}' is not used, because no one column "
                     "beside it has the HOT lanes' flow. Add that, or a column of paying_share.",
                 )
-        if prefix.startswith("lane"):
-            rows = _lane_rows(table, prefix, columns, names)
+        if prefix:
+            own_columns = _lane_columns if prefix.startswith("lane") else _group_columns
+            rows = _where_reported(pd.DataFrame(own_columns(table, prefix, columns)), names)
         else:
-            rows = pd.DataFrame(_group_columns(table, prefix, columns) if prefix else columns)
+            rows = pd.DataFrame(columns)
         if len(rows):
-            yield Part(str(table.path), rows, units | own, dated, is_zone, notes)
+            found = rows, units | own, dated, is_zone, notes, clock, file.names, file.simulated
+            yield Part(str(table.path), *found)
 
 
 def relabel(labels: pd.Series | pd.Categorical, rename: Callable[[str], str]) -> pd.Categorical:
@@ -83,11 +95,6 @@ def _prefixes(table: Table, by_lane: bool) -> list[str]:
         [prefix for prefix in prefixes if any(prefix + name in table for name in MEASURES)]
         for prefixes in ([f"lane_{n}_" for n in LANE_NUMBERS], [f"{g}_" for g in GROUPS], [""])
     )
-    if by_lane and not lanes and "lane" not in table:
-        raise InputError(
-            f"{table.path} has no readings of single lanes, which --hov-lane needs. Export each "
-            'lane, as in "Lane 1 Flow" and "Lane 1 Speed", or add a column of lane numbers.'
-        )
     return (lanes if by_lane else []) or groups or whole or lanes
 
 
@@ -95,43 +102,32 @@ def _group_columns(table: Table, prefix: str, columns: dict) -> dict:
     own = {name: values for name, values in columns.items() if name != "lanes"}
     if prefix + "lanes" in table:
         own["lanes"] = _not_negative(table, prefix + "lanes")
-    return own | {"lane_type": _constant(prefix[:-1], len(table.rows))}
+    return own | {"lane_type": constant(prefix[:-1], len(table.rows))}
 
 
-def _lane_rows(table: Table, prefix: str, columns: dict, names: list[str]) -> pd.DataFrame:
-    """Return one numbered lane's rows, at the stations that have it."""
-    rows = pd.DataFrame(columns | {"lane": _constant(prefix.split("_")[1], len(table.rows))})
+def _lane_columns(table: Table, prefix: str, columns: dict) -> dict:
+    own = {"lane": constant(prefix.split("_")[1], len(table.rows))}
     if prefix + "observed" in table:
-        rows["observed"] = table.fractions(prefix + "observed")
-    reported = rows[names].notna().any(axis=1)
+        own["observed"] = table.fractions(prefix + "observed")
+    return columns | own
+
+
+def _where_reported(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Keep the rows of one lane or lane group at the stations that have it."""
+    reported = (rows[names] >= 0).any(axis=1)
     return rows[rows["station"].isin(rows.loc[reported, "station"].unique())]
-
-
-def _times(file: DetectorFile) -> tuple[np.ndarray, bool, tuple[str, ...]]:
-    """Return the times in seconds, whether they are dated, and a note on where from."""
-    times = read_times(file.table)
-    seconds = np.round(times.seconds)
-    if times.dated or "date" not in file.stated:
-        return seconds, times.dated, ()
-    note = "The tables have no dates, so each file's is taken from its description or its name."
-    return seconds + pd.Timestamp(file.stated["date"]).timestamp(), True, (note,)
 
 
 def _description(file: DetectorFile, units: dict[str, list[str]]) -> dict:
     """Return the columns that describe the station rather than the traffic."""
     table, count = file.table, len(file.table.rows)
-    stated = dict(file.stated)
-    if file.zone:
-        stated["station"] = label(file.zone)
-        stated.setdefault("direction", routes.direction_of_zone(file.zone))
+    stated = file.stated
     columns: dict = {
-        name: table.labels(name) if name in table else _constant(stated.get(name, ""), count)
+        name: table.labels(name) if name in table else constant(stated.get(name, ""), count)
         for name in LABELS
     }
     if file.zone:
-        columns["station"] = _constant(stated["station"], count)
-    if "lane" in table and "lane_type" not in table and "lane_type" not in stated:
-        columns["lane_type"] = columns["lane"]
+        columns["station"] = constant(label(file.zone), count)
     if "direction" not in table and not stated.get("direction"):
         columns["direction"] = relabel(columns["freeway"], routes.direction_within)
     columns["freeway"] = relabel(columns["freeway"], routes.freeway_name)
@@ -144,23 +140,36 @@ def _description(file: DetectorFile, units: dict[str, list[str]]) -> dict:
         columns["length"], units["length"] = _not_negative(table, "distance"), units["distance"]
     lane_flows = [f"lane_{n}_flow" for n in LANE_NUMBERS if f"lane_{n}_flow" in table]
     if "lanes" not in table and lane_flows:
-        columns["lanes"] = sum(1.0 - np.isnan(table.numbers(name)) for name in lane_flows)
+        columns["lanes"] = _lanes_counted(table, lane_flows, columns["station"])
     return columns
 
 
 def _not_negative(table: Table, name: str) -> np.ndarray:
-    values = table.numbers(name)
+    values = table.measured(name)
     if (values < 0).any():
         raise table.error(name, values < 0, "is negative. Correct the cell.")
     return values
 
 
-def _measure(table: Table, name: str, beside: list[str]) -> np.ndarray:
-    if not name.endswith("occupancy"):
-        return table.numbers(name)
-    # Occupancy only stands in for speed, so a fault in it need not stop a file that has speed.
-    return np.full(len(table.rows), np.nan) if "speed" in beside else table.fractions(name)
+def _lanes_counted(table: Table, flows: list[str], stations: pd.Categorical) -> np.ndarray:
+    """Count each row's lanes. Columns past the last to see a vehicle only pad the table."""
+    values = np.array([table.measured(name, NO_VALUE) for name in flows])
+    used = np.array([np.bincount(stations.codes, lane > 0) > 0 for lane in values])
+    exists = np.logical_or.accumulate(used[::-1])[::-1] | ~used.any(axis=0)
+    return (~np.isnan(values) & exists[:, stations.codes]).sum(axis=0, dtype=float)
 
 
-def _constant(name: str, count: int) -> pd.Categorical:
+def _needed(names: list[str]) -> list[str]:
+    """Leave out what only stands in for a quantity that is there, so its faults do no harm."""
+    spare = {"occupancy", "travel_time"} if "speed" in names else set()
+    spare |= {"density"} if {"flow", "speed"} <= set(names) else set()
+    return [name for name in names if name not in spare]
+
+
+def _measure(table: Table, name: str) -> np.ndarray:
+    return table.fractions(name) if name.endswith("occupancy") else table.measured(name, NO_VALUE)
+
+
+def constant(name: str, count: int) -> pd.Categorical:
+    """Return a column of one label."""
     return pd.Categorical.from_codes(np.zeros(count, np.int8), pd.Index([name], dtype=object))

@@ -4,7 +4,13 @@ import re
 
 _DIRECTION = re.compile(r"(n|s|e|w)(?:orth|outh|ast|est)?[ -]?(?:b|bound)?")
 _ROUTE = re.compile(rf"(?:i|sr|us|ca|route|hwy)?[ -]?(\d+)[ -]?(?:{_DIRECTION.pattern})?")
-_BOUND = re.compile(r"(?<![a-z])(n|s|e|w)(?:b|(?:orth|outh|ast|est)[ -]?bound)(?![a-z])")
+_BOUND = re.compile(
+    r"(?<![a-z])(?:(n|s|e|w)(?:/?b|(?:orth|outh|ast|est)[ _-]?bound)"
+    r"|((?:anti-?)?clockwise))(?![a-z])"
+)
+_NAMED_ROUTE = re.compile(r"(?<![a-z\d])(?:i|sr|us)-?(\d{1,3})(?:-?([nsew])b?)?(?![a-z\d])")
+# In England a site such as M25/4432A has its road, and A or B for the carriageway.
+_BRITISH_SITE = re.compile(r"\b([ma]\d+m?)/\d{4}([ab])\b|\bon ([ma]\d+m?)\b")
 
 
 def freeway_name(label: str) -> str:
@@ -25,7 +31,23 @@ def direction_within(freeway: str) -> str:
     return (route and route[2]) or ""
 
 
-def direction_of_zone(zone: str) -> str:
-    """Return the ``n`` of ``Mowry NB``, or nothing."""
-    bound = _BOUND.search(zone.casefold()) or _DIRECTION.fullmatch(zone.casefold())
-    return bound[1] if bound and len(zone) > 1 else ""
+def direction_in(name: str) -> str:
+    """Return the ``n`` of ``Mowry NB`` or ``i5n_orange``; nothing if it names none, or several."""
+    name = name.casefold()
+    if len(name) > 1 and (whole := _DIRECTION.fullmatch(name)):
+        return whole[1]
+    found = {"".join(parts).replace("-", "") for parts in _BOUND.findall(name)}
+    found = found or {direction for _, direction in _NAMED_ROUTE.findall(name)}
+    found = found or {side for _, side, _ in _BRITISH_SITE.findall(name)}
+    return found.pop() if len(found) == 1 else ""
+
+
+def freeway_in(name: str, *, leading: bool) -> str:
+    """Return the ``5`` of ``I-5 NB at Main``. A later route in a place's name may be a crossing."""
+    name = name.casefold()
+    if site := _BRITISH_SITE.search(name):
+        return site[1] or site[3]
+    if leading:
+        return route[1] if (route := _NAMED_ROUTE.match(name)) else ""
+    found = {number for number, _ in _NAMED_ROUTE.findall(name)}
+    return found.pop() if len(found) == 1 else ""

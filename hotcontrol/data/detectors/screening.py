@@ -12,6 +12,7 @@ from hotcontrol.data.detectors.stations import DETECTOR, detector_name
 DEAD_HOURS = 0.5
 DEAD_VEHICLES = 100
 STUCK_HOURS = 2
+STUCK_FLOW_RANGE = 200
 STUCK_SPEED_HOURS = 12
 LONE_HOURS = 24
 LEAST_READINGS = 6
@@ -20,6 +21,7 @@ LEAST_SHARE = 0.1
 LIGHT_DENSITY = 10
 SLOW_MPH = 45
 FREE_MPH = 55
+WORKS_FREE_HOURS = 6
 
 
 def screen(rows: pd.DataFrame, interval: float, per_mile: float) -> tuple[pd.Series, list[str]]:
@@ -83,6 +85,11 @@ def _stuck_flow(table: pd.DataFrame, interval: float) -> pd.Series:
     changes = _peers(table, "flow").diff().abs() > 1e-6
     alone = changes.groupby(run).transform("mean") > 0.5
     long = (size >= LEAST_READINGS) & (size * interval >= STUCK_HOURS)
+    if (long & alone).any():
+        # A small steady count can repeat by chance, but its speeds then go on changing.
+        speeds, others = table["mph"].groupby(run), _peers(table, "flow").groupby(run)
+        frozen = ~(speeds.transform("max") > speeds.transform("min"))
+        alone &= frozen | (others.transform("max") - others.transform("min") > STUCK_FLOW_RANGE)
     return (table["flow"] > 0) & ((long & alone) | (size * interval >= LONE_HOURS))
 
 
@@ -92,7 +99,22 @@ def _stuck_speed(table: pd.DataFrame, interval: float) -> pd.Series:
     others = _peers(moving, "mph").groupby(run)
     long = run.groupby(run).transform("size") * interval >= STUCK_SPEED_HOURS
     stuck = long & (others.transform("max") - others.transform("min") > 15)
+    if stuck.any():
+        stuck &= ~_holds_by_design(moving, run)
     return stuck.reindex(table.index, fill_value=False)
+
+
+def _holds_by_design(moving: pd.DataFrame, run: pd.Series) -> pd.Series:
+    """Tell the readings that an agency's cap or coarse rounding keeps at one speed.
+
+    A capped detector never reads higher and at times reads lower. One that never leaves its value
+    is believed if that is a free speed, and most of the others repeat theirs too.
+    """
+    own = moving.groupby("detector")["mph"]
+    capped = (moving["mph"] >= own.transform("max")) & (moving["mph"] > own.transform("min"))
+    repeats = (run.diff() == 0).groupby(moving["detector"]).mean() > 0.5
+    usual = repeats.sum() - 1 >= max((len(repeats) - 1) / 2, 1)
+    return (capped | usual) & (moving["mph"] >= SLOW_MPH)
 
 
 def _slow_when_empty(table: pd.DataFrame, interval: float) -> pd.Series:
@@ -104,7 +126,10 @@ def _slow_when_empty(table: pd.DataFrame, interval: float) -> pd.Series:
     bad = judged & (slow_times > times / 4)
     # A detector that fails on most days is not believed on the others.
     by_detector = bad.astype(float).where(judged).groupby(table["detector"])
-    return bad | (by_detector.transform("mean") > 0.5)
+    mostly = by_detector.transform("mean") > 0.5
+    # One that passes on most days, and runs free for hours on this one, saw night works.
+    free_hours = (table["mph"] > FREE_MPH).groupby(table["day"]).transform("sum") * interval
+    return mostly | (bad & (free_hours < WORKS_FREE_HOURS))
 
 
 def _never_free(table: pd.DataFrame, interval: float) -> pd.Series:

@@ -1,41 +1,19 @@
-"""Each station's place, length and lanes, from the readings and any station lists."""
+"""Each station's place, length and lanes."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.detectors.readings import LABELS, Part
 from hotcontrol.errors import InputError
+from hotcontrol.tables.options import some
+from hotcontrol.tables.unused import not_used
 
 DETECTOR = ["group", "station", "lane"]
 
-
-def completed(parts: list[Part], lists: list[Part]) -> list[Part]:
-    """Fill what the readings leave blank from the station lists."""
-    if not lists:
-        return parts
-    listed = pd.concat([part.rows.astype(dict.fromkeys(LABELS, object)) for part in lists])
-    listed = listed.drop_duplicates("station", keep="last").set_index("station")
-    units = {name: unit for part in lists for name, unit in part.units.items()}
-    return [
-        replace(part, rows=_filled(part.rows, listed), units=units | part.units) for part in parts
-    ]
-
-
-def _filled(rows: pd.DataFrame, listed: pd.DataFrame) -> pd.DataFrame:
-    stations = rows["station"].cat
-    known = listed.reindex(stations.categories)
-    filled = {}
-    for name in ("lane_type", "freeway", "direction"):
-        if (rows[name] == "").all():
-            filled[name] = pd.Categorical(known[name].fillna(""))[stations.codes]
-    for name in {"postmile", "length", "lanes"} & set(known):
-        values = pd.Series(known[name].to_numpy()[stations.codes], rows.index)
-        filled[name] = rows[name].where(rows[name] > 0, values) if name in rows else values
-    return rows.assign(**filled)
+# Stations further apart than this many miles, and this many usual spacings, are not one corridor.
+_BREAK, _NOTABLE_GAP, _SPACINGS = 5, 2, 5
 
 
 def detector_name(group: str, station: str, lane: str) -> str:
@@ -66,15 +44,23 @@ def describe(
     stations = rows.reindex(columns=DETECTOR + columns).groupby(DETECTOR, observed=True).max()
     stations[["length", "lanes"]] = stations[["length", "lanes"]].where(lambda known: known > 0)
     if is_single_lane(rows["lane"]):
+        stated = stations["lanes"].groupby("station", observed=True).agg(["max", "size"])
+        if len(short := stated[stated["max"] > stated["size"]]) and not lanes["gp"]:
+            notes.append(
+                f"The files state more lanes than have detectors at: {some(short.index)}. Only "
+                "lanes with a detector are counted; --gp-lanes gives the road's number."
+            )
         stations["lanes"] = 1.0
+    if lanes["hot"] and "hot" not in stations.index.unique("group"):
+        notes.append(not_used("--hot-lanes", "the readings have no HOV lane"))
     for group in stations.index.unique("group"):
         own = stations.index.get_level_values("group") == group
         if count := lanes[group]:
             sites = stations.loc[own, "lanes"].groupby("station", observed=True)
-            if stated := sorted(set(sites.sum()) - {0, count}):
+            if counted := sorted(set(sites.sum()) - {0, count}):
                 notes.append(
                     f"--{group}-lanes {count:g} overrides the files, which give "
-                    f"{' or '.join(f'{number:g}' for number in stated)}."
+                    f"{' or '.join(f'{number:g}' for number in counted)}."
                 )
             stations.loc[own, "lanes"] = count / sites.transform("size")
         if stations.loc[own, "lanes"].isna().all():
@@ -88,6 +74,48 @@ def describe(
                 stations.loc[own, "length"] = _spans(stations.loc[own, "postmile"])
             stations.loc[own, "length"] = _or_typical(stations.loc[own, "length"])
     return stations.dropna(subset="lanes"), notes
+
+
+def without_padding(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Drop the numbered lanes past a station's last one to see a vehicle, unless they are stated.
+
+    Exports pad every station to the same width. A silent lane between others is a dead detector.
+    """
+    traffic = next((name for name in ("flow", "density", "occupancy") if name in rows), None)
+    if traffic is None or not is_single_lane(rows["lane"]):
+        return rows, []
+    lanes = (
+        rows.reindex(columns=[*DETECTOR, traffic, "lanes"]).groupby(DETECTOR, observed=True).max()
+    )
+    number = pd.Series([int(lane_number(key[2]) or 0) for key in lanes.index], lanes.index)
+    used = number.where(lanes[traffic] > 0).groupby("station", observed=True).transform("max")
+    absent = lanes.index[(number > used) & ~(lanes["lanes"] >= number)]
+    if absent.empty:
+        return rows, []
+    note = (
+        "These lanes never count a vehicle, and are taken not to exist: "
+        f"{some(detector_name(*key) for key in absent)}. --gp-lanes gives the road's number."
+    )
+    return rows[~pd.MultiIndex.from_frame(rows[DETECTOR]).isin(absent)], [note]
+
+
+def require_one_stretch(rows: pd.DataFrame, per_mile: float, chosen: bool, files: str) -> list[str]:
+    """Refuse clusters of stations far apart, unless they were `chosen`; note a lesser gap."""
+    sites = rows.reindex(columns=["postmile", "length"]).groupby("postmile")["length"].max()
+    if len(sites) < 3:
+        return []
+    places, gaps = sites.index.to_numpy(), np.diff(sites.index)
+    usual = np.fmax(sites.rolling(2, min_periods=1).max().to_numpy()[1:], np.quantile(gaps, 0.4))
+    breaks = np.flatnonzero((gaps > _SPACINGS * usual) & (gaps > _NOTABLE_GAP * per_mile))
+    if not breaks.size:
+        return []
+    stretches = ", ".join(f"{own[0]:g}:{own[-1]:g}" for own in np.split(places, breaks + 1))
+    if gaps[breaks].max() > _BREAK * per_mile and not chosen:
+        raise InputError(
+            f"{files}: the stations lie in stretches far apart, which may be different roads: "
+            f"{stretches}. Choose one with --postmiles, or give a range that takes in several."
+        )
+    return [f"The stations lie in separate stretches, which are averaged: {stretches}."]
 
 
 def within(rows: pd.DataFrame, postmiles: tuple[float, float], files: str) -> pd.DataFrame:

@@ -39,11 +39,12 @@ def speeds(
 ) -> tuple[pd.Series, str]:
     """Return length over travel time, and a note. `hours` is the unit, if the headings give it."""
     pace = rows["length"] / rows["travel_time"].where(rows["travel_time"] != 0)
+    usual = pace[pace > 0].median()
     units = UNITS[system]
     low, high = (mph * units.per_mile for mph in _USUAL_MPH)
     choices = {"": hours} if hours else _HOURS
     for name, unit in choices.items():
-        if low <= pace.median() / unit <= high:
+        if low <= usual / unit <= high:
             judged = f", which from its size is in {name}" if name else ""
             return pace / unit, f"Speed is length divided by travel time{judged}."
     raise InputError(

@@ -1,7 +1,7 @@
 """Estimate the drivers' value of time from toll records."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,16 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 from scipy.special import logit
 
-from hotcontrol.data.checks import require_positive, require_share
+from hotcontrol.data.checks import require_positive, require_road_length, require_share
 from hotcontrol.data.value_of_time import identification
 from hotcontrol.data.value_of_time.choice_fit import MODELS, ChoiceFit, fit_choice
+from hotcontrol.data.value_of_time.record_files import FIELDS
 from hotcontrol.data.value_of_time.tolls import TIME_UNITS, TollRecords, read_tolls
 from hotcontrol.tables.options import TableOptions, require_choice
+from hotcontrol.tables.unused import column_summary, not_used, unused_notes
+
+USUAL_VOT = (2, 250)
+"""A mean outside these $/h says more about the units than about the drivers."""
 
 _ASSUMPTIONS = (
     "One population of drivers chooses at all hours, by the toll and the time saved alone.",
@@ -47,6 +52,8 @@ class Estimate:
         `logit_vot`, π̂* = (u − ln(1/p − 1)/α)/ω with α = `logit_scale`.
     basis
         ``"distance"`` or ``"trip"``: what the toll, the saving and the logit scale refer to.
+    summary, notes
+        What was read, in words; and what was inferred, or given and not used.
     """
 
     source: str
@@ -61,6 +68,8 @@ class Estimate:
     logit_scale: float
     basis: str
     counts: Mapping[str, int]
+    summary: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def model(self) -> str | None:
@@ -94,6 +103,7 @@ class Estimate:
 def estimate(
     file: str | PathLike[str],
     *,
+    tolls: str | PathLike[str] | None = None,
     model: str | None = None,
     scale: float | None = None,
     length: float | None = None,
@@ -110,6 +120,8 @@ def estimate(
     ----------
     file
         A CSV or Excel file.
+    tolls
+        A second file with the tolls, which are matched to the first by time and zone.
     model
         ``"logit"`` or a value-of-time distribution to assume. By default all are tried.
     scale
@@ -127,12 +139,40 @@ def estimate(
     require_choice("--model", model, MODELS)
     require_choice("--time-unit", time_unit, tuple(TIME_UNITS))
     require_positive(scale=scale, length=length)
+    require_road_length(length=length)
     require_share(free_share=free_share)
     options = TableOptions(**table_options)
     records = read_tolls(
-        Path(file), options, length=length, time_unit=time_unit, free_share=free_share
+        Path(file),
+        options,
+        length=length,
+        time_unit=time_unit,
+        free_share=free_share,
+        tolls=Path(tolls) if tolls else None,
     )
-    return replace(estimate_from(records, model, scale), source=str(file))
+    result, notes = estimate_from(records, model, scale), unused_notes(options, FIELDS)
+    flags = {"--model": model and len(records.rows) < identification.FEWEST_ROWS}
+    flags["--scale"] = bool(scale) and not result.fits
+    notes += [not_used(flag, "no model could be fitted") for flag, idle in flags.items() if idle]
+    if result.mean_vot and not USUAL_VOT[0] <= result.mean_vot <= USUAL_VOT[1]:
+        doubt = _doubt(result.mean_vot, records.summary["units"])
+        if options.toll_unit:
+            notes.append(f"Warning: {doubt[0].lower()}{doubt[1:]}")
+        else:
+            doubt += " If the units are right, --toll-unit confirms them."
+            result = replace(
+                result, identified=False, mean_vot=None, interval=None, reasons=(doubt,)
+            )
+    summary = records.summary | column_summary(options.ledger)
+    return replace(result, source=str(file), summary=summary, notes=tuple(notes))
+
+
+def _doubt(mean: float, units: str) -> str:
+    return (
+        f"The best fit has a mean of ${mean:,.4g}/h, which is no usual value of time. The records "
+        f"were read with {units}. Check those: --toll-unit, --time-unit and --speed-unit give "
+        "others, and --length says that a toll beside speeds is for the whole trip."
+    )
 
 
 def estimate_from(records: TollRecords, model: str | None, scale: float | None) -> Estimate:

@@ -1,0 +1,89 @@
+"""Put every reading at the start of its interval, on the road's own wall clock."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hotcontrol.errors import InputError
+from hotcontrol.tables.headings import words
+from hotcontrol.tables.options import TableOptions
+from hotcontrol.tables.reader import Header
+from hotcontrol.tables.table import Table
+from hotcontrol.tables.times import read_times, stamp_offset
+
+_ZONE = "--timezone, as in America/Los_Angeles or Europe/London"
+_ENDS = {"end", "ending", "ended"}
+
+
+def with_local_time(header: Header, options: TableOptions) -> Header:
+    """Of a column in UTC and one in local time, take the local one, unless the user chose."""
+    rows = header.grid.head[header.first_row : header.first_row + 1]
+    if not rows or "time" not in header.found or "time" in options.columns:
+        return header
+    said = [set(words(heading)) for heading in header.headings]
+    offsets = dict(enumerate(map(stamp_offset, rows[0][: len(said)])))
+    times = header.found["time"]
+    utc = [i for i in times if offsets.get(i) == 0 or said[i] & {"utc", "gmt"}]
+    local = [
+        i
+        for i, offset in offsets.items()
+        if offset is not None and i not in utc and not said[i] & _ENDS
+        if abs(offset) > 0 or "local" in said[i] or i in times
+    ]
+    if not (utc and local):
+        return header
+    chosen = utc[0] if options.timezone else local[0]
+    others = {name: at for name, at in header.found.items() if chosen not in at}
+    return replace(header, found=others | {"time": [chosen]})
+
+
+def wall_clock(table: Table, day: str | None) -> tuple[np.ndarray, bool, str]:
+    """Return the seconds at which the intervals start, whether they are dated, and the clock."""
+    times, name = read_times(table, series=True, day=day), "time" if "time" in table else "date"
+    if times.in_utc and not table.options.timezone:
+        raise InputError(
+            f"{table.path}, column '{table.columns[name].heading}': the times are in UTC, and the "
+            f"days and peaks need the road's own clock. Give {_ZONE}. If they are local after "
+            "all, give --clock local."
+        )
+    seconds = np.round(times.seconds)
+    starts = _starts(seconds, ending=bool(_ENDS & set(table.unit(name))))
+    moved = ", moved from the end of each interval to its start" * (starts is not seconds)
+    return starts, times.dated, times.clock(table.options.timezone) + moved
+
+
+def commonest_step(gaps: np.ndarray) -> float | None:
+    sizes, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    return float(sizes[counts.argmax()]) if sizes.size else None
+
+
+def require_quiet_night(readings: pd.DataFrame, options: TableOptions, where: str) -> None:
+    """Ask about the clock of whole days whose quietest hours are not at night."""
+    moving = readings.loc[readings["flow"] > 0, ["time", "density"]]  # A closure is no night.
+    by_hour = moving["density"].groupby(moving["time"].dt.hour).mean().to_numpy()
+    if len(by_hour) < 24 or options.clock == "local":
+        return
+    around = (np.roll(by_hour, 1) + by_hour + np.roll(by_hour, -1)) / 3
+    quietest = int(around.argmin())
+    if 7 <= quietest <= 21 and around[2:5].min() > 2 * around[quietest]:
+        remedy = f"If they are in UTC, give --clock utc and {_ZONE}."
+        if "timezone" in options.ledger.options:
+            remedy = f"Check --timezone {options.timezone}."
+        elif options.timezone:
+            remedy = "If they are in UTC, give --clock utc."
+        raise InputError(
+            f"{where}: the road is emptiest at about {quietest:02}:30 and busy at 03:00, so the "
+            f"times do not look local. {remedy} If they are local as written, give --clock local."
+        )
+
+
+def _starts(seconds: np.ndarray, ending: bool) -> np.ndarray:
+    """Move back stamps headed as ends, and those in the last minute of each interval."""
+    distinct = np.unique(seconds[~np.isnan(seconds)])
+    step = commonest_step(np.diff(distinct))
+    if step is None or step > 3600:
+        return seconds
+    if step >= 300 and np.mean(distinct % step >= step - 60) > 0.5:
+        return seconds // step * step
+    return seconds - step if ending else seconds

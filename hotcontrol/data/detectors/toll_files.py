@@ -1,0 +1,88 @@
+"""Give the HOT lanes' readings the corridor's toll, which may come in files of its own."""
+
+import numpy as np
+import pandas as pd
+
+from hotcontrol.data.detectors.charges import whole_tolls
+from hotcontrol.data.detectors.conversion import Conversion
+from hotcontrol.data.detectors.readings import Part
+from hotcontrol.data.posted_tolls import posted
+from hotcontrol.data.units import km_in
+from hotcontrol.errors import InputError
+from hotcontrol.tables.options import some
+from hotcontrol.tables.unused import not_used
+
+
+def with_tolls(
+    rows: pd.DataFrame, parts: list[Part], records: list[Part], conversion: Conversion
+) -> tuple[pd.DataFrame, bool, list[str]]:
+    """Return the rows with the corridor's toll, whether that is per length, and notes."""
+    tolled = [part for part in parts + records if "toll" in part.rows]
+    bases = {bool(km_in(part.units["toll"])) for part in tolled}
+    if len(bases) > 1:
+        raise InputError(
+            f"{some(part.name for part in tolled)}: some tolls are by distance and some are not. "
+            "Export all in one unit."
+        )
+    per_length, notes = True in bases, list[str]()
+    summed = not per_length and any(part.is_zone for part in [parts[0], *records])
+    if "toll" in rows and summed:
+        rows["toll"], notes = whole_tolls(rows)
+    if records:
+        rows, joined = _joined(rows, records, conversion, dated=parts[0].dated, summed=summed)
+        notes += joined
+    elif tolled and not (rows["group"] == "hot").any():
+        notes.append(not_used("The toll", "the readings have no HOT lane"))
+    return rows, per_length, notes
+
+
+def _joined(
+    rows: pd.DataFrame, records: list[Part], conversion: Conversion, *, dated: bool, summed: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the rows with the records' `toll` and `paying_share`, and notes.
+
+    Zones are matched to stations by name. A record of one zone that is no station is the whole
+    corridor's. The tolls of several zones are added up if they are to be `summed`.
+    """
+    files, hot = some(part.name for part in records), (rows["group"] == "hot").to_numpy()
+    record = pd.concat([conversion.lengths(part).astype({"station": object}) for part in records])
+    names = [name for name in ("toll", "paying_share") if name in record]
+    if not (hot.any() and names):
+        lack = "it has no tolls or shares" if hot.any() else "the readings have no HOT lane"
+        return rows, [not_used(files, lack)]
+    if twice := [name for name in names if name in rows and rows[name].notna().any()]:
+        raise InputError(f"{files} gives the {twice[0]}, and so do the readings. Keep only one.")
+    if {part.dated for part in records} - {dated, False} or len({p.dated for p in records}) > 1:
+        raise InputError(f"{files}: some files have dates and some do not. Add the dates.")
+    zones, stations = set(record["station"]), set(rows.loc[hot, "station"])
+    shared = zones & stations
+    if not shared and len(zones) > 1:
+        raise InputError(
+            f"{files} has tolls for {some(sorted(zones))}, and the HOT lanes' readings are of "
+            f"{some(sorted(stations))}. Give them the same names, or keep one zone's tolls."
+        )
+    daily = dated and not records[0].dated
+    joined = {name: np.full(len(rows), np.nan) for name in names}
+    for zone, own in record[record["station"].isin(shared or zones)].groupby("station"):
+        at = hot & (rows["station"] == zone).to_numpy() if shared else hot
+        for name, values in joined.items():
+            starts, seconds = rows["time"].to_numpy()[at], round(3600 * conversion.interval)
+            values[at] = posted(own.set_index("time")[name], starts, seconds, daily=daily)
+    found = int(np.isfinite(list(joined.values())).any(axis=0).sum())
+    if not found:
+        raise InputError(
+            f"{files} has no value at the time of any reading. Export both for the same days, "
+            "and on the same clock."
+        )
+    rows = rows.assign(**joined)
+    key = ("time of day" if daily else "time") + " and zone" * bool(shared)
+    notes = [
+        f"{files} gives the {' and '.join(names)} of {found:,} of the {hot.sum():,} readings of "
+        f"the HOT lanes, matched by {key}."
+    ]
+    if shared and zones - shared:
+        notes.append(f"These zones' tolls are not used: {some(sorted(zones - shared))}.")
+    if shared and summed and "toll" in joined:
+        rows["toll"], added = whole_tolls(rows)
+        notes += added
+    return rows, notes
