@@ -53,8 +53,9 @@ def _postmiles(_context: click.Context, _option: click.Parameter, text: str | No
     "--carpool-share",
     type=float,
     metavar="SHARE",
-    help="For a road with no HOV lane: the share of vehicles that would ride free.",
+    help="With no HOV lane, or --open-to-all: the share of vehicles that would ride free.",
 )
+@click.option("--open-to-all", is_flag=True, help="Anyone may use the lane today, with no toll.")
 @click.option("--add-lane", is_flag=True, help="Add the HOT lane. [default: convert a GP lane]")
 @click.option(
     "--paying-share",

@@ -49,6 +49,7 @@ def calibration_data(calibration: Calibration) -> dict[str, Any]:
         "units": scenario.units.name,
         **{group: _fit_data(getattr(calibration, group)) for group in calibration.road.names},
         "corridor": scenario.corridor,
+        "read": calibration.detectors.summary,
         "readings": calibration.detectors.counts,
         "day": str(calibration.day) if calibration.detectors.dated else None,
         "lane_today": calibration.road.use.today,

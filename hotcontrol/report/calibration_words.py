@@ -8,6 +8,7 @@ from hotcontrol.report.formats import number
 _VERDICTS = {
     "hov": "Under today's carpool rule, this corridor is a {} candidate for tolling.",
     "tolled": "The lane is already tolled. The corridor is a {} candidate for a new pricing rule.",
+    "open": "The lane is open to all today. The corridor is a {} candidate for tolling it.",
     "none": "With this share of carpools, the corridor is a {} candidate for a HOT lane.",
 }
 

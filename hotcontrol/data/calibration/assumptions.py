@@ -21,7 +21,8 @@ def scenario_assumptions(
         f"No detector measures trip length. Assumed: {corridor.mean_trip:g} {units.length}, as "
         "given. The recovered demand is roughly in inverse proportion to it."
     )
-    yield f"{_classes(road, day)} Demand that congestion turned away is not seen."
+    classes = _classes(road, day, "paying_share" in detectors.readings)
+    yield f"{classes} Demand that congestion turned away is not seen."
     yield (
         f"{_drivers(scenario.document['choice'], fits_drivers)} Tolls are assumed to be "
         f"{controller.min_toll:g} to {controller.max_toll:g} {units.toll}, set every 5 minutes."
@@ -61,21 +62,22 @@ def _shape(road: Road) -> Iterator[str]:
         )
 
 
-def _classes(road: Road, day: pd.DataFrame) -> str:
+def _classes(road: Road, day: pd.DataFrame, files_share: bool) -> str:
     use = road.use
     if use.today == "hov":
         return (
             "Every vehicle in the HOV lanes is taken for a carpool, and every one in the GP lanes "
-            "for a lone driver."
+            "for a lone driver. If anyone may use those lanes, give --open-to-all."
         )
-    if use.today == "none":
+    if use.today in ("none", "open"):
         return (
             f"As given, {use.carpool_share:.0%} of the vehicles are carpools at every hour. All of "
-            "them take the new lane, and it draws no new trips."
+            "them take the HOT lane, and it draws no new trips."
         )
     share = "The files give the share of the HOT lanes' vehicles that pay"
     if use.paying_share is not None:
         share = f"As given, {use.paying_share:.0%} of the HOT lanes' vehicles pay at every hour"
+        share += ", so the files' own share is not used" * files_share
     tolls = "With no tolls recorded, the replay keeps every vehicle where it was counted."
     if "toll" in day:
         tolls = "The replay posts each hour's mean toll, and none where the record is blank."

@@ -84,6 +84,7 @@ def calibrate(
     carpool_share: float | None = None,
     add_lane: bool = False,
     paying_share: float | None = None,
+    open_to_all: bool = False,
     **reading: Any,
 ) -> Calibration:
     """Fit a scenario to the detectors of a corridor with an HOV lane, a tolled lane or neither.
@@ -109,6 +110,8 @@ def calibrate(
         HOT lane is added. By default it is converted from a GP lane.
     paying_share
         For a tolled lane: the share of its vehicles that pay. By default the files give it.
+    open_to_all
+        The lane has no toll and no carpool rule today. It needs `carpool_share`.
     **reading
         Options of `read_detectors`.
     """
@@ -116,13 +119,13 @@ def calibrate(
     require_share(hovs_paying=hovs_paying)
     require_choice("--diagram", diagram, tuple(DIAGRAMS))
     if not isinstance(data, Detectors):
-        reading = {"require_hot": carpool_share is None, **reading}
+        reading = {"require_hot": carpool_share is None or open_to_all, **reading}
         data = read_detectors(data, length=length, **reading)
     elif reading:
         raise InputError(
             f"These are options of read_detectors: {', '.join(reading)}. Pass them there."
         )
-    use = LaneUse.of(data, carpool_share, add_lane, paying_share)
+    use = LaneUse.of(data, carpool_share, add_lane, paying_share, open_to_all)
     corridor = measured.geometry(data, mean_trip, length)
     step = measured.step_of(data)
     series = use.filled(measured.corridor_series(data), step)

@@ -1,4 +1,4 @@
-"""Who uses the lane today: carpools, carpools and payers, or nobody, since it is not there yet."""
+"""Who uses the lane today: carpools, carpools and payers, everybody, or nobody as yet."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -22,9 +22,11 @@ class LaneUse:
     Attributes
     ----------
     today
-        ``"hov"``, ``"tolled"``, or ``"none"`` for a road with no such lane.
+        ``"hov"``, ``"tolled"``, ``"open"`` to all with no toll, or ``"none"`` for a road with
+        no such lane.
     carpool_share, add_lane
         With no lane: the carpools' share of all traffic, and whether one is added or converted.
+        An open lane has the share too.
     paying_share
         In a tolled lane: the share of its vehicles that pay, if it was given and not read.
     """
@@ -41,10 +43,22 @@ class LaneUse:
         carpool_share: float | None,
         add_lane: bool,
         paying_share: float | None,
+        open_to_all: bool = False,
     ) -> "LaneUse":
         """Check that the options suit the road."""
         require_share(carpool_share=carpool_share, paying_share=paying_share)
         readings = detectors.readings
+        charged = "toll" in readings and (readings["toll"] > 0).any()
+        if open_to_all:
+            if "hot" not in detectors.groups or charged:
+                lane = "is tolled" if charged else "is not set apart in the files"
+                raise InputError(f"--open-to-all is for an untolled lane, and this one {lane}.")
+            if carpool_share is None or paying_share is not None or add_lane:
+                raise InputError(
+                    "--open-to-all needs --carpool-share, the share of all vehicles that would "
+                    "ride free, as in 0.12, and takes no --paying-share or --add-lane."
+                )
+            return cls("open", carpool_share)
         if "hot" not in detectors.groups:
             if carpool_share is None or paying_share is not None:
                 raise InputError(
@@ -55,10 +69,10 @@ class LaneUse:
         if carpool_share is not None or add_lane:
             raise InputError(
                 f"{'--add-lane' if add_lane else '--carpool-share'} is for a road with no HOV "
-                "lane, and the files have one. Leave it out, or give the GP stations' files alone."
+                "lane, and the files have one. Leave it out, or give the GP stations' files alone. "
+                "If anyone may use that lane today, give --open-to-all and --carpool-share."
             )
         payers = "paying_share" in readings and readings["paying_share"].notna().any()
-        charged = "toll" in readings and (readings["toll"] > 0).any()
         if paying_share is not None or (payers and (charged or readings["paying_share"].any())):
             return cls("tolled", paying_share=paying_share)
         if charged:
@@ -100,7 +114,8 @@ class LaneUse:
 
     def classes(self, traffic: Mapping[str, Value], day: pd.DataFrame) -> tuple[Value, Value]:
         """Divide each lane group's traffic on `day` into that of carpools and of solo drivers."""
-        if self.today == "none":
-            return self.carpool_share * traffic["gp"], (1 - self.carpool_share) * traffic["gp"]
+        if self.today in ("none", "open"):
+            total = traffic["gp"] + (traffic["hot"] if self.today == "open" else 0)
+            return self.carpool_share * total, (1 - self.carpool_share) * total
         payers = np.asarray(day.get("paying_share", 0.0)) * traffic["hot"]
         return traffic["hot"] - payers, traffic["gp"] + payers

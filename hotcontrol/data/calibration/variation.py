@@ -103,7 +103,7 @@ def _demand(
     table: dict[str, Any] = {
         "demand_level": _uniform(loads.mean() / own, spread / own, (0.1, np.inf))
     }
-    classes = {"gp": total} if road.use.today == "tolled" else trips
+    classes = {"gp": total} if road.use.today in ("tolled", "open") else trips
     variances = [
         _scatter(each[levels.index], levels, _poisson_kept(typical, group, road, busy) / span)
         - _passed_on(typical, group, road, busy, noise)
