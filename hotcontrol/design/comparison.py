@@ -9,7 +9,7 @@ import pandas as pd
 from hotcontrol.design.adaptive_tuning import tune_adaptive
 from hotcontrol.design.brief import Brief, Progress, Step
 from hotcontrol.design.day_scores import DAYS, DayScores, unseen_days
-from hotcontrol.design.days import days_of
+from hotcontrol.design.draws import days_of
 from hotcontrol.design.rivals import Rivals
 from hotcontrol.design.scoring import Summary, ideal_metrics, run_metrics
 from hotcontrol.design.stand_in import extensible, tuning_timing

@@ -15,7 +15,8 @@ from hotcontrol.simulation.plants.plant import Columns
 from hotcontrol.studies.standard import FEDERAL_COMPLIANCE, below_standard
 
 DAYS, MAX_DAYS = 540, 100_000
-_RESAMPLES = 400
+_RESAMPLES, _DAYS_AT_ONCE = 400, 50_000
+_COMPLIANCES = "speed_compliance", "trip_compliance"
 _SPREAD_DAYS, _BANDS = 96, {"low": 0.05, "median": 0.5, "high": 0.95}
 
 
@@ -32,11 +33,16 @@ def pooled(runs: Columns, ideal_delay: Any = np.nan) -> Columns:
     the peak's figures. One that gridlocks is a bad day, and leaves the totals undefined.
     """
     peak, stopped = np.nan_to_num(runs["peak_duration"]), runs["status"] != "ok"
-    kept = np.where(stopped, 0.0, np.nan_to_num(runs["speed_compliance"], nan=1.0))
+    by_speed, by_trips = (
+        np.where(stopped, 0.0, np.nan_to_num(runs[name], nan=1.0)) for name in _COMPLIANCES
+    )
+    kept = np.minimum(by_speed, by_trips)
     judged, whole = (peak > 0) | stopped, np.where(stopped.any(axis=-1), np.nan, 1)
     with np.errstate(all="ignore"):
+        both = [(peak * x).sum(axis=-1) / peak.sum(axis=-1) for x in (by_speed, by_trips)]
         return {
-            "compliance": (peak * kept).sum(axis=-1) / peak.sum(axis=-1),
+            "compliance": np.minimum(*both),
+            **dict(zip(_COMPLIANCES, both, strict=True)),
             "good_days": (judged & (kept >= FEDERAL_COMPLIANCE - 1e-9)).sum(-1) / judged.sum(-1),
             "worst_day": np.where(judged.any(axis=-1), kept.min(axis=-1), np.nan),
             "total_delay": whole * runs["total_delay"].mean(axis=-1),
@@ -59,10 +65,11 @@ class DayScores:
     days
         A row for each day: what was drawn for it, and its metrics.
     figures
-        An `Interval` for each of `compliance` (pooled over the days' peaks), `good_days` (the share
-        with a compliance of 0.90 or more), `worst_day`, `total_delay` (a day's mean), `delay_ratio`
-        (over full information on the same days and plants), `closed_share` (of the peak), `revenue`
-        (a day's mean) and `toll_movement` (per unit length and hour).
+        An `Interval` for each of `speed_compliance` and `trip_compliance` (pooled over the days'
+        peaks), `compliance` (the lower of the two), `good_days` (the share on which both are 0.90
+        or more), `worst_day` (which has no `low` and `high`), `total_delay` (a day's mean),
+        `delay_ratio` (over full information on the same days and plants), `closed_share` (of the
+        peak), `revenue` (a day's mean) and `toll_movement` (per unit length and hour).
     """
 
     scenario: Scenario
@@ -85,7 +92,7 @@ class DayScores:
     @cached_property
     def days(self) -> pd.DataFrame:
         metrics = {name: self._runs[name] for name in Metrics.__annotations__}
-        return pd.DataFrame(self._sample.drawn() | metrics)
+        return pd.DataFrame(self._sample.draws.table() | metrics)
 
     @cached_property
     def compliance(self) -> float | None:
@@ -100,12 +107,16 @@ class DayScores:
     def figures(self) -> dict[str, Interval]:
         count, informed = self._sample.count, self._sample.informed
         ideal = np.where(informed["status"] == "ok", informed["total_delay"], np.nan)
-        picks = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
-        again = pooled({name: x[picks] for name, x in self._runs.items()}, ideal[picks])
+        random, parts = np.random.default_rng(0), []
+        for rows in np.array_split(range(_RESAMPLES), min(_RESAMPLES * count // _DAYS_AT_ONCE + 1, _RESAMPLES)):
+            picks = random.integers(count, size=(len(rows), count))
+            parts.append(pooled({name: x[picks] for name, x in self._runs.items()}, ideal[picks]))
         found = {}
         for name, value in pooled(self._runs, ideal).items():
-            tried = again[name][np.isfinite(again[name])]
-            ends = np.quantile(tried, [0.025, 0.975]) if np.isfinite(value) else [np.nan] * 2
+            tried = np.concatenate([part[name] for part in parts])
+            # Resampling never finds a day worse than the worst, so it says nothing about that.
+            valid = np.isfinite(value) and name != "worst_day"
+            ends = np.quantile(tried[np.isfinite(tried)], [0.025, 0.975]) if valid else [np.nan] * 2
             found[name] = Interval(*map(_known, (value, *ends)))
         return found
 
@@ -136,9 +147,8 @@ class DayScores:
 
         The columns are `hot_speed`, `gp_speed` and `toll`, each with `_low`, `_median` and `_high`.
         """
-        sample = Sample(
-            self._sample.scenario, min(self._sample.count, _SPREAD_DAYS), UNSEEN, self._sample.seed
-        )
+        own = self._sample
+        sample = Sample(own.scenario, min(own.count, _SPREAD_DAYS), UNSEEN, own.seed, own.assumed)
         times, series = sample.series(self.scenario.controller)
         table = {"time": times}
         for name, values in series.items():
@@ -151,18 +161,23 @@ def _known(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def unseen_days(scenario: Scenario, days: int = DAYS, seed: int = 0) -> Sample:
+def unseen_days(
+    scenario: Scenario, days: int = DAYS, seed: int = 0, assumed: Scenario | None = None
+) -> Sample:
     if not isinstance(days, int | np.integer) or not 1 <= days <= MAX_DAYS:
         raise InputError(f"days is {days!r}. Give a whole number from 1 to {MAX_DAYS:,}.")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed is {seed!r}. Give a whole number, 0 or more.")
-    return Sample(scenario, days, UNSEEN, seed)
+    return Sample(scenario, days, UNSEEN, seed, assumed)
 
 
-def score_days(scenario: Scenario, days: int = DAYS, seed: int = 0) -> DayScores:
+def score_days(
+    scenario: Scenario, days: int = DAYS, seed: int = 0, *, road: Scenario | None = None
+) -> DayScores:
     """Run the scenario's controller on ordinary days, drawn as its `[days]` table says.
 
-    No seed gives a day that `design_controller` or `compare_rules` tunes on.
+    No seed gives a day that `design_controller` or `compare_rules` tunes on. With `road`, the days
+    are drawn from that scenario, while the controller still takes its own for the truth.
 
     Examples
     --------
@@ -170,4 +185,7 @@ def score_days(scenario: Scenario, days: int = DAYS, seed: int = 0) -> DayScores
     >>> scores.keeps_standard, scores.figures["good_days"].value < 0.5
     (False, True)
     """
-    return DayScores.of(scenario, unseen_days(scenario, days, seed))
+    if road is not None and road.units != scenario.units:
+        raise InputError(f"{road.source}: road is in other units than the scenario. Use the same.")
+    timed = road.replace({"controller": scenario.document["controller"]}) if road else scenario
+    return DayScores.of(scenario, unseen_days(timed, days, seed, scenario))

@@ -1,20 +1,18 @@
-"""Draw ordinary days from a scenario's `[days]`, and run pricing rules on them."""
+"""Run pricing rules on a sample of ordinary days."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from hotcontrol.compiler.cache import cores
-from hotcontrol.model.days import Days
+from hotcontrol.design.draws import Draws
 from hotcontrol.pricing.rule import Rule
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.batch import plant_for, results_of, series_of, varied_scenario
-from hotcontrol.simulation.disturbance import Disturbance
 from hotcontrol.simulation.metrics import outcome_columns
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.packing import compile_together, subset
@@ -25,31 +23,6 @@ TUNING, CHOOSING, UNSEEN = range(3)
 """Streams that have no day in common. Only the last gives figures that are reported."""
 TOLERANCE = 1e-5
 _TIMES = 240
-_BUSY = 0.8
-"""Incidents come when total demand is at least this share of its highest."""
-
-
-def days_of(scenario: Scenario) -> Days:
-    """Return the scenario's `[days]` with every default filled in.
-
-    A range that is not given spans the uncertainty list of that name. Failing that, demand varies
-    by 3 % and the value of time by 25 %. With no `[days]` at all, the logit cases count too.
-    """
-    days, lists, own = scenario.days or Days(), scenario.uncertainty, scenario.document["choice"]
-
-    def spanning(values: tuple[float, ...], middle: float, spread: float) -> tuple[float, float]:
-        low, high = min(values, default=middle), max(values, default=middle)
-        return (low, high) if low < high else (low * (1 - spread), high * (1 + spread))
-
-    logits = [{"model": "logit", "scale": x} for x in lists.logit_scale if scenario.days is None]
-    vot = getattr(scenario.choice, "mean_vot", None)
-    return replace(
-        days,
-        demand_level=days.demand_level or spanning(lists.demand_scale, 1, 0.03),
-        mean_vot=days.mean_vot or (spanning(lists.mean_vot, vot, 0.25) if vot else (30, 30)),
-        choices=days.choices or (own, *logits),
-        plants=days.plants or (scenario.document.get("plant", {}),),
-    )
 
 
 @dataclass(frozen=True)
@@ -58,61 +31,37 @@ class _Kind:
 
     numbers: np.ndarray
     runs: Scenario
-    disturbance: Disturbance
+    options: Options
 
 
 class Sample:
-    """Some days of one stream. A day is the same however many are drawn."""
+    """Some days of one stream. A day is the same however many are drawn.
 
-    def __init__(self, scenario: Scenario, count: int, stream: int, seed: int = 0) -> None:
-        days = days_of(scenario)
+    The rules know the road as `assumed` gives it, by default as the scenario does.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        count: int,
+        stream: int,
+        seed: int = 0,
+        assumed: Scenario | None = None,
+    ) -> None:
         self.scenario, self.count, self.seed = scenario, count, seed
-        level, vot, chance, when, noise = np.random.default_rng([seed, stream]).random((count, 5)).T
-        self.demand_level = np.interp(level, [0, 1], np.array(days.demand_level))
-        self.mean_vot = np.interp(vot, [0, 1], np.array(days.mean_vot))
-        start = (
-            np.quantile(_busy_times(scenario), when, method="nearest") - days.incident_duration / 2
-        )
-        self.incident = chance < days.incident_chance
-        self.disturbance = Disturbance(
-            incident_start=start * self.incident,
-            incident_end=(start + days.incident_duration) * self.incident,
-            gp_factor=1 - days.incident_cut,
-            detector_noise=days.detector_noise,
-            demand_noise=days.demand_noise,
-            seed=(noise * 2**48).astype(int) * 3 + stream,
-        )
-        pairs = list(product(days.plants, days.choices))
-        self.pairs = [pairs[day % len(pairs)] for day in range(count)]
-        distinct = [pair for place, pair in enumerate(pairs[:count]) if pair not in pairs[:place]]
+        self.assumed = assumed or scenario
+        self.draws = Draws(scenario, count, stream, seed)
+        pairs = self.draws.pairs
+        distinct = list({repr(pair): pair for pair in pairs}.values())
         self._compiled: set[type] = set()
         self._kinds = [self._kind(*pair) for pair in distinct]
 
-    def _changes(self, plant: Any, choice: Any, which: Any) -> dict[str, Any]:
-        changes = {"days": None, "uncertainty": None, "plant": plant, "choice": choice}
-        changes["demand.scale"] = self.scenario.demand.scale * self.demand_level[which]
-        drawn = isinstance(choice, Mapping)  # A generalized choice has no value of time to draw.
-        return changes | ({"choice.mean_vot": self.mean_vot[which]} if drawn else {})
-
     def _kind(self, plant: Any, choice: Any) -> _Kind:
-        numbers = np.flatnonzero([pair == (plant, choice) for pair in self.pairs])
-        runs = varied_scenario(self.scenario, self._changes(plant, choice, numbers))[0]
-        return _Kind(numbers, runs, subset(self.disturbance, numbers))
-
-    def drawn(self) -> dict[str, Any]:
-        """Return what tells each day from the others."""
-        plants, choices = zip(*self.pairs, strict=True)
-        start = np.where(self.incident, self.disturbance.incident_start, np.nan)
-        return {
-            "plant": [plant.get("kind", "bathtub") for plant in plants],
-            "choice": [
-                x.get("distribution", x["model"]) if isinstance(x, Mapping) else "generalized"
-                for x in choices
-            ],
-            "demand_level": self.demand_level,
-            "mean_vot": self.mean_vot,
-            "incident_start": start,
-        }
+        numbers = np.flatnonzero([pair == (plant, choice) for pair in self.draws.pairs])
+        disturbance = subset(self.draws.disturbance, numbers)
+        options = Options(TOLERANCE, disturbance=disturbance, assumed=self.assumed)
+        changes = self.draws.changes(plant, choice, numbers)
+        return _Kind(numbers, varied_scenario(self.scenario, changes)[0], options)
 
     def run(self, rule: Rule, settings: Mapping[str, Any] | None = None, count: int = 1) -> Columns:
         """Return the metrics, with a row for each of `count` settings and a column for each day.
@@ -127,10 +76,7 @@ class Sample:
         if type(rule) not in self._compiled:
             self._compiled.add(type(rule))
             compile_together(
-                plant_for(
-                    replace(x.runs, controller=rule), Options(TOLERANCE, disturbance=x.disturbance)
-                )
-                for x in self._kinds
+                plant_for(replace(x.runs, controller=rule), x.options) for x in self._kinds
             )
         return self._run(under, count)
 
@@ -152,8 +98,8 @@ class Sample:
         times = np.append(np.arange(0, duration * (1 - 1e-9), step), duration)
 
         def run(kind: _Kind) -> Columns:
-            options = Options(TOLERANCE, disturbance=kind.disturbance)
-            return series_of(replace(kind.runs, controller=rule), options, len(kind.numbers), times)
+            runs = replace(kind.runs, controller=rule)
+            return series_of(runs, kind.options, len(kind.numbers), times)
 
         with ThreadPoolExecutor(cores()) as pool:
             found = list(pool.map(run, self._kinds))
@@ -163,7 +109,7 @@ class Sample:
         def run(kind: _Kind) -> Columns:
             day, setting = np.divmod(np.arange(len(kind.numbers) * count), count)
             runs = under(subset(kind.runs, day), setting)
-            options = Options(TOLERANCE, disturbance=subset(kind.disturbance, day))
+            options = replace(kind.options, disturbance=subset(kind.options.disturbance, day))
             results = results_of(runs, options, len(day), [])
             return outcome_columns(runs, results) | {
                 "ended": results["now"],
@@ -177,10 +123,3 @@ class Sample:
             name: np.concatenate([x[name] for x in found]).reshape(-1, count)[order].T
             for name in found[0]
         }
-
-
-def _busy_times(scenario: Scenario) -> np.ndarray:
-    times = np.linspace(0, scenario.duration, 4001)
-    total = sum(scenario.demand.at(times))
-    named = np.searchsorted(np.ravel(scenario.standard.peak), times) % 2 > 0
-    return times[named if named.any() else total >= _BUSY * np.max(total)]

@@ -31,6 +31,11 @@ class PlantSettings(Variant):
     is_bathtub: ClassVar[bool] = False
     """Whether it is the plant that the linear analysis describes."""
 
+    @property
+    def has_loops(self) -> bool:
+        """Whether its readings are always those of loop detectors: means over the last period."""
+        return False
+
     def steps_an_hour(self) -> float:
         """Return about how many steps it takes, whatever the controller does."""
         return 0.0
@@ -96,6 +101,10 @@ class PointQueue(Stepped):
     """
 
     bottleneck_ratio: Ratio | None = None
+
+    @property
+    def has_loops(self) -> bool:
+        return self.bottleneck_ratio is not None
 
 
 def queue_density(bottleneck_ratio: Value) -> Value:

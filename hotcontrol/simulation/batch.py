@@ -81,7 +81,8 @@ def series_of(runs: Scenario, options: Options, count: int, times: np.ndarray) -
     found = {name: column.reshape(-1, count)[nearest] for name, column in rows.items()}
     closed = found["drivers.admitted"] == 0 if runs.controller.max_toll is not None else False
     return {
-        **{f"{x}_speed": found[f"{x}.speed"] * found[f"{x}.factor"] for x in ("hot", "gp")},
+        "hot_speed": found["hot.speed"] * found["hot.factor"] * found["hot.friction"],
+        "gp_speed": found["gp.speed"] * found["gp.factor"],
         "toll": np.where(closed, runs.controller.max_toll or 0, found["toll"]),
     }
 

@@ -1,4 +1,4 @@
-"""What befalls a run without the controller being told: an incident, and noise."""
+"""What befalls a run without the controller being told: an incident, noise, and friction."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -24,12 +24,16 @@ class Days(NamedTuple):
 
 @dataclass(frozen=True)
 class Disturbance:
-    """All but the two sizes of noise may be arrays, with an entry for each run of a batch.
+    """All but the sizes of noise and the switches may be arrays, with an entry for each run of a batch.
 
     During the incident a lane group's speed at every density, and so its capacity, is multiplied
     by its factor. Detector noise multiplies each sampled reading by a lognormal factor, and
     makes the count of payers Poisson. Demand
     noise does so to each class of demand every 15 minutes, with a mean of 1.
+
+    The last three act on the stepped plants alone. `mean_readings` are means over the last period,
+    and miss those who wait to enter. `random_arrivals` vary each step's trips as a Poisson count
+    does. `friction` is the share of HOT speed lost beside GP lanes at half their free speed or less.
     """
 
     incident_start: Value = 0.0
@@ -39,6 +43,10 @@ class Disturbance:
     detector_noise: float = 0.0
     seed: Value = 0
     demand_noise: float = 0.0
+    density_bias: Value = 1.0
+    mean_readings: bool = False
+    random_arrivals: bool = False
+    friction: Value = 0.0
 
     def speed_factors(self, time: Value) -> tuple[Value, Value]:
         """Return the factors on HOT and GP speed."""

@@ -39,6 +39,9 @@ class Metrics:
         Share of the peak with the HOT lanes closed to solo drivers.
     estimated_vot
         The adaptive rule's last estimate of the mean value of time, in dollars an hour.
+    trip_compliance
+        Share of the peak in which the HOT trips that start average 45 mph or more, with any wait
+        to enter. Trips still under way at the end count as the last one to finish did.
     """
 
     status: str
@@ -54,6 +57,13 @@ class Metrics:
     gridlock_time: float | None
     closed_share: float | None = None
     estimated_vot: float | None = None
+    trip_compliance: float | None = None
+
+    @property
+    def compliance(self) -> float | None:
+        """The lower of `speed_compliance` and `trip_compliance`, which headlines go by."""
+        both = self.speed_compliance, self.trip_compliance
+        return min((x for x in both if x is not None), default=None)
 
     @classmethod
     def from_columns(cls, columns: dict[str, np.ndarray]) -> "Metrics":
@@ -71,6 +81,7 @@ def outcome_columns(scenario: Scenario, results: dict[str, np.ndarray]) -> dict[
     tolled = 1.0 if scenario.controller.admits_solo_drivers else np.nan
     most_trips = peak * scenario.corridor.hot.outflow(scenario.hot.max_flow)
     lately = (1 - got["drivers.admitted"]) * (got["peak_time"] - got["counted_peak"])
+    late = got["late_time"] + (got["trip_margin"] < 0) * (got["peak_time"] - got["judged_peak"])
     critical = scenario.hot.critical_density
     return {
         "status": np.array(STATUSES, dtype=object)[status],
@@ -92,5 +103,6 @@ def outcome_columns(scenario: Scenario, results: dict[str, np.ndarray]) -> dict[
         "min_excess_density": got["min_density"] - critical,
         "max_omega": got["max_omega"],
         "closed_share": np.minimum((got["closed_time"] + lately) / peak, 1),
-        "estimated_vot": got["controller.estimate"],
+        "estimated_vot": got["estimate"],
+        "trip_compliance": np.clip(1 - late / peak, 0, 1),
     }

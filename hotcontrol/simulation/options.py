@@ -32,6 +32,8 @@ class Options:
     streamlined
         Compile a form of the lock step with no incident and no closure, if the runs have none. It
         is a tenth quicker, which repays the compiling only for very many runs.
+    assumed
+        The scenario from which a sampled rule knows the road, if that is not the one that is run.
     """
 
     tolerance: float = SWEEP_TOLERANCE
@@ -40,6 +42,7 @@ class Options:
     disturbance: Disturbance = field(default_factory=Disturbance)
     lock_step: bool = True
     streamlined: bool = False
+    assumed: Scenario | None = None
 
     def check(self, scenario: Scenario) -> None:
         """Refuse settings that cannot work, or that would take too long on `scenario`."""

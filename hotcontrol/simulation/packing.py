@@ -21,7 +21,7 @@ from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.plants.plant import HELD, Columns, Fields, Plant, Table
 
 RESULTS = (
-    *("status", "now", "a", "b", "drivers.admitted", "controller.estimate"),
+    *("status", "now", "a", "b", "drivers.admitted", "estimate"),
     *(f"{group}.{name}" for group in GROUPS for name in ("density", "trips")),
     *(f"totals.{name}" for name in layout(Totals)[0]),
 )
@@ -42,7 +42,7 @@ def close_loop(
     numbers = dict(_numbers(plant.record, fields))
     varied = {row: x for row, x in numbers.items() if getattr(x, "ndim", 0)}
     shared = {row: x for row, x in numbers.items() if row not in varied}
-    own = "density", "speed", "factor", "trips", *plant.recorded
+    own = "density", "speed", "factor", "friction", "trips", *plant.recorded
     recorded = ["now", "share", *HELD, *(f"{g}.{x}" for g in GROUPS for x in own)]
     recorded, stops = recorded * (times is not None), [*([] if times is None else times), math.inf]
     results, rows = np.empty((count, len(RESULTS))), np.empty((len(stops) * count, len(recorded)))
@@ -106,7 +106,8 @@ def _fields(runs: Scenario, options: Options) -> Fields:
     *densities, a, b = initial_state(runs)
     (hov, _), (sov, _) = runs.demand.factored()
     period = math.inf if rule.update_period is None else rule.update_period
-    frozen, limits = options.frozen_omega, detector_limits(runs)
+    assumed = options.assumed or runs
+    frozen, limits = options.frozen_omega, detector_limits(assumed)
     if frozen is not None:  # The GP speed then only stands for ω, and may be absurd.
         limits = limits._replace(gp_slowest=0.0)
     plain = all(np.all(getattr(rule, key) == off) for key, off in rule.refinements.items())
@@ -124,7 +125,7 @@ def _fields(runs: Scenario, options: Options) -> Fields:
         "timetable.incident_start": disturbance.incident_start,
         "timetable.incident_end": disturbance.incident_end,
         "controller.rule.prepare": formula(rule, "prepare"),
-        "controller.rule.settings": (*hot_site(runs), *limits, *flattened(rule)),
+        "controller.rule.settings": (*hot_site(assumed), *limits, *flattened(rule)),
         "controller.respond": formula(rule, "respond"),
         "controller.respond_plainly": formula(rule, "respond_plainly" if plain else "respond"),
         "controller.period": period,
@@ -132,11 +133,12 @@ def _fields(runs: Scenario, options: Options) -> Fields:
         "controller.delay": rule.delay_updates,
         "controller.continuous": rule.is_continuous,
         "controller.noise": 0 if days.noise is None else Table(days.noise, days.of_run),
+        "controller.density_bias": disturbance.density_bias,
         "drivers.choice.prepare": choice_formula(choice, "prepare"),
         "drivers.choice.settings": choice_settings(choice, runs.corridor.mean_trip),
         "drivers.memory": choice.memory,
         "controller.admits": rule.admits_solo_drivers,
-        "controller.estimate": math.nan,
+        **dict.fromkeys(("estimate", "controller.estimate"), math.nan),
         "drivers.admitted": rule.admits_solo_drivers,
         **dict.fromkeys(("totals.max_toll", "totals.max_omega", "totals.max_density"), -math.inf),
         "totals.min_density": math.inf,
@@ -153,6 +155,7 @@ def _fields(runs: Scenario, options: Options) -> Fields:
             "flow_limit": diagram.flow_limit,
             "gridlock_density": diagram.gridlock_density,
             "incident_factor": factor,
+            "friction": 1.0,
             "diagram.prepare": formula(diagram, "prepare"),
             "diagram.settings": tuple(flattened(diagram)),
             "find_flow": formula(diagram, "find_flow"),

@@ -25,8 +25,8 @@ def run_table(scenario: Scenario, options: Options, series: Columns) -> pd.DataF
         of_rule["hov_only"] = 1 - series["drivers.admitted"]
         if rule.max_toll is not None:
             series["toll"] = np.where(of_rule["hov_only"], rule.max_toll, series["toll"])
-    if not np.isnan(series["controller.estimate"]).all():
-        of_rule["estimated_vot"] = series["controller.estimate"]
+    if not np.isnan(series["estimate"]).all():
+        of_rule["estimated_vot"] = series["estimate"]
     return pd.DataFrame(
         {
             "time": series["now"],

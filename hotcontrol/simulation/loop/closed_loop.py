@@ -175,7 +175,8 @@ def _post(block: Run, update: int, longest_delay: int) -> None:
     for index in range(WIDTH):
         run = member(block, index)
         controller, totals = run.controller, run.totals
-        due = run.now + SAME_TIME >= controller.next_update  # A run that has ended stays as it is.
+        # A run that has ended stays as it is.
+        due = run.now + SAME_TIME >= controller.next_update
         admitted = where(
             due, controller.admits * (1 - controller.waiting.closed), run.drivers.admitted
         )
@@ -188,3 +189,4 @@ def _post(block: Run, update: int, longest_delay: int) -> None:
         run.stale = where((toll != run.toll) | (admitted != run.drivers.admitted), 1.0, run.stale)
         run.toll, run.drivers.admitted = toll, admitted
         run.a, run.b = where(due, controller.a, run.a), where(due, controller.b, run.b)
+        run.estimate = where(due, controller.estimate, run.estimate)

@@ -17,6 +17,31 @@ def _count_flows(group: Group, per_period: float) -> tuple[float, float]:
     return outflow + stored, outflow
 
 
+@inlined
+def _average(group: Group, per_period: float) -> tuple[float, float, float]:
+    """Return the mean density and speed that loops saw, and the inflow that has not reached them."""
+    density, speed = group.density - group.unseen, group.factor * group.friction * group.speed
+    if group.density_hours > 0:
+        density = group.density_hours * per_period
+        speed = min(group.flow_hours / group.density_hours, group.free_speed)
+    missed = group.lane_length * (group.unseen - group.unseen_at_update) * per_period
+    group.density_hours, group.flow_hours, group.unseen_at_update = 0.0, 0.0, group.unseen
+    return density, speed, missed
+
+
+@inlined
+def _read_loops(run: Run) -> None:
+    """Turn the true state into what loop detectors report. The gantry stands at the first."""
+    hot, reading = run.hot, run.controller.reading
+    density, reading.hot_speed, missed = _average(hot, run.controller.per_period)
+    reading.hot_density += density - hot.density
+    reading.highest_density = max(reading.highest_density + density - hot.density, density)
+    reading.hot_inflow = max(reading.hot_inflow - missed, 0.0)
+    reading.paying_inflow = min(reading.paying_inflow, reading.hot_inflow)
+    _, reading.gp_speed, missed = _average(run.gp, run.controller.per_period)
+    reading.gp_inflow = max(reading.gp_inflow - missed, 0.0)
+
+
 @kernel
 def _poisson(mean: float, noise: Noise) -> float:
     """Return a quantile: exactly for a small mean, and else by Cornish and Fisher's expansion."""
@@ -39,7 +64,8 @@ def read_detectors(block: Run, update: int) -> None:
         hot, gp, table, reading = run.hot, run.gp, run.timetable, run.controller.reading
         per_period, reading.time = run.controller.per_period, run.controller.next_update
         reading.hot_density, reading.highest_density = hot.detector_density, hot.highest_density
-        reading.hot_speed, reading.gp_speed = hot.factor * hot.speed, gp.factor * gp.speed
+        reading.hot_speed = hot.factor * hot.friction * hot.speed
+        reading.gp_speed = gp.factor * gp.speed
         reading.hot_inflow, reading.hot_outflow = _count_flows(hot, per_period)
         reading.gp_inflow = _count_flows(gp, per_period)[0]
         lately = (table.hov + demand_at(table, run.now).hov) / 2 * (run.now - table.since)
@@ -48,6 +74,12 @@ def read_detectors(block: Run, update: int) -> None:
         )
         reading.paying_inflow = where(paying > 0, paying, 0.0)
         table.carpools_at_update = table.carpools + lately
+    for index in range(WIDTH if block.controller.mean_readings else 0):
+        _read_loops(member(block, index))
+    for index in range(WIDTH):
+        controller = member(block, index).controller
+        controller.reading.hot_density *= controller.density_bias
+        controller.reading.highest_density *= controller.density_bias
     for index in range(0 if math.isnan(block.frozen_omega) else WIDTH):
         run = member(block, index)
         reading = run.controller.reading
@@ -64,5 +96,6 @@ def read_detectors(block: Run, update: int) -> None:
         reading.hot_inflow *= noise.hot_inflow
         reading.hot_outflow *= noise.hot_outflow
         reading.gp_inflow *= noise.gp_inflow
-        payers = _poisson(reading.paying_inflow * controller.period, noise)
-        reading.paying_inflow = payers * controller.per_period
+        if not controller.random_arrivals:  # With them, the count is a Poisson one already.
+            payers = _poisson(reading.paying_inflow * controller.period, noise)
+            reading.paying_inflow = payers * controller.per_period

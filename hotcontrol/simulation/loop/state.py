@@ -10,6 +10,8 @@ STATUSES = ("ok", "gridlock", "failed")
 OK, GRIDLOCK, FAILED = range(3)
 SAME_TIME = 1e-11
 STANDSTILL_PACE = 1e12
+MARKS = 16
+"""The length of a `TripLog`, which is a power of two."""
 
 
 class Formula(Record):
@@ -29,9 +31,9 @@ class Point(Record):
 
 
 class Group(Record):
-    """A lane group. `speed` leaves out the `factor` by which an incident cuts it."""
+    """A lane group. `speed` leaves out the factors of an incident and of `friction`."""
 
-    room = 272
+    room = 280
 
     lane_length: float
     per_lane_length: float
@@ -51,6 +53,7 @@ class Group(Record):
 
     factor: float
     per_factor: float
+    friction: float
     point: Point
 
     # The plant keeps these up to date. `trips` counts those completed.
@@ -60,7 +63,14 @@ class Group(Record):
     detector_density: float
     highest_density: float
 
+    # Only the stepped plants keep these: the density that waits to enter, out of the loops' sight,
+    # and the integrals since the last update of the density that they do see and of the flow.
+    unseen: float
+    density_hours: float
+    flow_hours: float
+
     density_at_update: float
+    unseen_at_update: float
     trips_at_update: float
 
 
@@ -142,6 +152,9 @@ class Controller(Record):
     admits: float
     continuous: float
     noise: Address
+    density_bias: float
+    mean_readings: float
+    random_arrivals: float
 
     next_update: float
     reading: Detectors
@@ -180,6 +193,10 @@ class Totals(Record):
     closed_time: float
     """Within the peak, up to the last update. `counted_peak` is the peak's time up to then."""
     counted_peak: float
+    late_time: float
+    """Of the peak up to `judged_peak`. The last trip that was judged had `trip_margin` to spare."""
+    judged_peak: float
+    trip_margin: float
     peak_trips: float
     toll_variation: float
     max_toll: float
@@ -188,6 +205,23 @@ class Totals(Record):
     min_density: float
     work: float
     """In steps of the implicit method."""
+
+
+class Mark(Record):
+    time: float
+    goal: float
+    peak: float
+
+
+class TripLog(Record):
+    """A ring of marks, which reaches back over the time that a HOT trip is `allowed`."""
+
+    allowed: float
+    odometer: float
+    oldest: float
+    newest: float
+    next_mark: float
+    marks: Annotated[Mark, MARKS]
 
 
 class Run(Record):
@@ -202,6 +236,7 @@ class Run(Record):
     controller: Controller
     drivers: Drivers
     totals: Totals
+    trip_log: TripLog
     start: Address
     advance: Address
     duration: float
@@ -216,6 +251,7 @@ class Run(Record):
     share: float
     a: float
     b: float
+    estimate: float
 
 
 knot_at, noise_at = table_of(Knot), table_of(Noise)

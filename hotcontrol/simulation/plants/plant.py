@@ -13,7 +13,7 @@ Fields = dict[str, Any]
 """By the dotted name of a record's field: a number, an array with one for each run, a `Function`
 or a `Table`. A tuple fills an array of numbers."""
 Columns = dict[str, np.ndarray]
-HELD = "toll", "a", "b", "drivers.admitted", "controller.estimate"
+HELD = "toll", "a", "b", "drivers.admitted", "estimate"
 """The recorded fields that hold from one update to the next."""
 
 

@@ -13,6 +13,7 @@ from hotcontrol.simulation.plants.bathtub.variables import (
     BathtubRun,
     Variable,
     add_to_peak,
+    follow_trips,
     publish,
 )
 
@@ -72,6 +73,7 @@ def _advance_run(run: BathtubRun) -> None:
             _note_summits(run)
         if run.gp.branch.index > peak_level(run.timetable, 0.0):
             add_to_peak(run, length, 0.0, 1.0)
+        follow_trips(run, length)
         for path in _paths(run):
             path.start.value, path.start.rate = path.end.value, path.end.rate
         run.now = stop if stop - run.now - length < SAME_TIME else run.now + length

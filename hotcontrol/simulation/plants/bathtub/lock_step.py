@@ -25,6 +25,7 @@ from hotcontrol.simulation.plants.bathtub.variables import (
     add_to_peak,
     compliant_level,
     crossing,
+    follow_trips,
 )
 
 _STEPS_IN_A_TRIP, _SPARE_STEPS = 200.0, 30.0
@@ -55,6 +56,9 @@ def advance(block: BathtubRun) -> None:
         call(block.attempt, block, block)
         if _judge_steps(block):
             _tally_peak(block)
+        for index in range(WIDTH):
+            if member(block, index).length > 0:
+                follow_trips(member(block, index), member(block, index).length)
         _take_steps(block)
         changed = turn_corners(block)
     unfinished = 0

@@ -8,9 +8,11 @@ from hotcontrol.compiler.records import WIDTH, Address, Number, Record
 from hotcontrol.model import ops
 from hotcontrol.simulation.loop.formulas import Branch, Trial
 from hotcontrol.simulation.loop.state import Formula, Group, Run
+from hotcontrol.simulation.loop.trip_compliance import judge_trips, start_trip_log
 
 STAGES = 6
 MAX_BRANCHES = 8
+_PIECES_IN_A_TRIP = 4
 
 
 class Stage(Record):
@@ -108,6 +110,7 @@ class BathtubRun(Run):
     jacobian: Annotated[Number, 40]
     credit: float
     crossing: float
+    earlier_peak: float
 
 
 @kernel
@@ -122,6 +125,9 @@ def start_tubs(block: BathtubRun) -> None:
     for during in range(2):
         _find_compliant_density(block, during)
     publish(block)
+    for index in range(WIDTH):
+        run = member(block, index)
+        start_trip_log(run, run.hot.mean_trip)
 
 
 @inlined
@@ -223,3 +229,27 @@ def add_to_peak(run: BathtubRun, length: float, begin: float, end: float) -> Non
     elif path.start.value > level:
         end = -math.inf
     run.totals.compliant_time += length * max(end - begin, 0.0)
+
+
+@inlined
+def _speed(tub: Tub, density: Stage, trips: Stage) -> float:
+    if density.value < 1e-9:
+        return tub.factor * tub.free_speed
+    return trips.rate * tub.mean_trip * tub.per_lane_length / density.value
+
+
+@kernel
+def follow_trips(run: BathtubRun, length: float) -> None:
+    """Judge the HOT trips over a step, in pieces if the speed or their verdict changes in it."""
+    hot, log, peak = run.hot, run.trip_log, run.totals.peak_time
+    first = _speed(hot, hot.density_path.start, hot.trips_path.start)
+    last = _speed(hot, hot.density_path.end, hot.trips_path.end)
+    steady = abs(last - first) < 0.01 * first
+    settled = steady and (last >= run.compliant_speed) == (run.totals.trip_margin >= 0)
+    pieces = 1 if settled else min(int(_PIECES_IN_A_TRIP * length / log.allowed) + 1, 64)
+    for piece in range(1, pieces + 1):
+        part = piece / pieces
+        odometer = log.odometer + part * length * (first + part * (last - first) / 2)
+        so_far = run.earlier_peak + part * (peak - run.earlier_peak)
+        judge_trips(run, run.now + part * length, odometer, odometer + hot.mean_trip, so_far)
+    log.odometer, run.earlier_peak = log.odometer + length * (first + last) / 2, peak

@@ -68,6 +68,9 @@ class CellTransmissionPlant(FixedStepPlant):
     def can_gridlock(self) -> bool:
         return self._road.is_loop
 
+    def keeps_order(self) -> bool:
+        return len(self._road.edges) == 2 and not self._road.is_loop
+
     def group_fields(self, runs: Scenario, group: str) -> Fields:
         settings, road, lengths = self._settings, self._road, np.diff(self.edges)
         count, sections = len(lengths), self._nearest(road.edges[:-1])

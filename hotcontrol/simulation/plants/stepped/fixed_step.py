@@ -24,6 +24,8 @@ STANDSTILL = 2e-6
 MAX_STEPS = 300_000
 MAX_SIZE, MAX_WORK = 100_000, 5e8
 """Limits on a plant's `size`, and on that times its steps. At the last a run takes a minute."""
+MODULUS = 2**31 - 1
+"""Of Lehmer's random numbers, whose products a float holds exactly."""
 _LEAST_STEPS_IN_A_TRIP = 5
 _SAME = 1e-9
 
@@ -65,7 +67,11 @@ class Search(Record):
 
 
 class SteppedRun(Run):
-    """`hov`, `sov` and `peak` are means over the step. Drivers go by the time saving `seen`."""
+    """`hov`, `sov` and `peak` are means over the step, and `seen` is its time saving as foreseen.
+
+    Drivers go by a trial `saving` but for the share `kept`, which is that of the one `remembered`.
+    `chance` is the state of the random numbers, and `luck` the last one for the choice of lanes.
+    """
 
     hot: SteppedGroup
     gp: SteppedGroup
@@ -78,7 +84,14 @@ class SteppedRun(Run):
     earlier_omega: float
     new_omega: float
     seen: float
+    saving: float
+    remembered: float
+    kept: float
     foreseen: float
+    chance: float
+    luck: float
+    most_friction: float
+    in_order: float
     search: Search
     outflow: float
     paid: float
@@ -128,6 +141,10 @@ class FixedStepPlant(Plant):
         """Say whether traffic that has stopped at the jam density can never move again."""
         return False
 
+    def keeps_order(self) -> bool:
+        """Say whether trips end in the order that they started."""
+        return False
+
     @property
     def _wanted_step(self) -> float:
         return cast(Stepped, self.scenario.plant).wanted_step
@@ -161,6 +178,14 @@ class FixedStepPlant(Plant):
     def fields(self, runs: Scenario, options: Options) -> Fields:
         found: Fields = {x: Function(f"{__package__}.stepping", x) for x in ("start", "advance")}
         found["drivers.choose"] = choice_formula(runs.choice, "choose")
+        disturbance = options.disturbance
+        found |= {
+            "controller.mean_readings": disturbance.mean_readings or self.scenario.plant.has_loops,
+            "controller.random_arrivals": disturbance.random_arrivals,
+            "chance": disturbance.seed % (MODULUS - 1) + 1,
+            "most_friction": disturbance.friction,
+            "in_order": self.keeps_order(),
+        }
         for group in GROUPS:
             own: Fields = {
                 name: Function(self.kernels, name)
@@ -185,7 +210,7 @@ class FixedStepPlant(Plant):
             own = {k.removeprefix(f"{group}."): x for k, x in rows.items()}
             for name in ("density", "speed", "trips"):
                 found[f"{group}.{name}"] = np.interp(times, steps, own[name])
-            found[f"{group}.speed"] *= now
+            found[f"{group}.speed"] *= now * np.interp(times, steps, own["friction"])
             outflow = np.diff(own["trips"]) / np.diff(steps)
             found[f"{group}.outflow"] = np.interp(times, (steps[:-1] + steps[1:]) / 2, outflow)
             for name, column in self.columns(own, then * own["speed"]).items():

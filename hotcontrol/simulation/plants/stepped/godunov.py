@@ -199,6 +199,9 @@ def _measure(block: Road) -> None:
 @inlined
 def accept(block: Road) -> None:
     block.cells, block.new_cells = block.new_cells, block.cells
+    for index in range(WIDTH):
+        road = member(block, index)
+        road.unseen = road.queue * road.per_lane_length
 
 
 @inlined

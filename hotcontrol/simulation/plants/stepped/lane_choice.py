@@ -16,9 +16,11 @@ from hotcontrol.compiler.language import (
 )
 from hotcontrol.compiler.records import WIDTH
 from hotcontrol.model import ops
-from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.model.bathtub import time_saving
+from hotcontrol.model.ops import Value
 from hotcontrol.simulation.loop import equations
 from hotcontrol.simulation.loop.state import OK
+from hotcontrol.simulation.plants.stepped.arrivals import trial_inflows
 from hotcontrol.simulation.plants.stepped.fixed_step import Search, SteppedRun
 
 _SUDDEN = 0.02
@@ -53,7 +55,7 @@ def choose_lanes(block: SteppedRun) -> None:
         _settle(block, True, 1e-3)
     for index in range(WIDTH):
         run = member(block, index)
-        run.drivers.omega = where(run.foreseen < 0, run.new_omega, run.seen)
+        run.saving = where(run.foreseen < 0, run.new_omega, run.seen)
         run.share = run.search.share
     if block.controller.continuous:
         _price(block)
@@ -63,28 +65,35 @@ def choose_lanes(block: SteppedRun) -> None:
 def _foresee(run: SteppedRun) -> None:
     trend = run.omega - run.earlier_omega
     run.seen = ops.if_positive(abs(run.omega) - abs(trend), run.omega + trend / 2, run.omega)
-    run.drivers.omega, run.drivers.toll = run.seen, run.toll
+    run.drivers.toll = run.toll
+    _offer(run, run.seen)
+
+
+def _offer(run: SteppedRun, saving: Value) -> None:
+    run.saving = saving
+    run.drivers.omega = run.kept * run.remembered + (1 - run.kept) * saving
 
 
 @for_each_run
 def _start_trips(run: SteppedRun) -> None:
-    hot, gp = inflows(run.hov, run.sov, run.search.share)
+    hot, gp = trial_inflows(run)
     run.hot.started, run.gp.started = hot * run.hot.span, gp * run.gp.span
 
 
 @for_each_run
 def _see_outcome(run: SteppedRun) -> None:
     speeds = (group.mean_factor * group.new_speed for group in (run.hot, run.gp))
-    run.drivers.omega = run.new_omega = time_saving(*speeds)
+    run.new_omega = time_saving(*speeds)
+    _offer(run, run.new_omega)
 
 
 @for_each_run
 def _price(run: SteppedRun) -> None:
     """The continuous law's toll at the end of the step, if the trial share were to pay."""
     law, span = equations.continuous_law(run), run.hot.span
-    residual_rate = run.outflow - inflows(run.hov, run.sov, run.search.share)[0]
+    residual_rate = run.outflow - trial_inflows(run)[0]
     a_rate, b_rate = law.rates(equations.density_error(run, run.hot.density), residual_rate)
-    price = law.price(run.a + span * a_rate, run.b + span * b_rate, run.drivers.omega)
+    price = law.price(run.a + span * a_rate, run.b + span * b_rate, run.saving)
     run.drivers.toll = law.within_limits(price)
 
 

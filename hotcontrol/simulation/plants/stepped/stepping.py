@@ -11,6 +11,8 @@ from hotcontrol.model.bathtub import time_saving
 from hotcontrol.simulation.loop import equations
 from hotcontrol.simulation.loop.state import GRIDLOCK, OK, SAME_TIME
 from hotcontrol.simulation.loop.timetable import demand_at, enter_stretch, turn_corners
+from hotcontrol.simulation.loop.trip_compliance import judge_trips, start_trip_log
+from hotcontrol.simulation.plants.stepped.arrivals import scatter_demand
 from hotcontrol.simulation.plants.stepped.fixed_step import STANDSTILL, SteppedRun
 from hotcontrol.simulation.plants.stepped.lane_choice import choose_lanes
 
@@ -29,7 +31,10 @@ def start(block: SteppedRun) -> None:
     if block.controller.continuous:
         _open(block)
     for index in range(WIDTH):
-        member(block, index).earlier_omega = math.nan
+        run = member(block, index)
+        run.earlier_omega, run.remembered = math.nan, run.omega
+        run.kept = math.exp(-run.hot.step / 2 / run.drivers.memory)
+        start_trip_log(run, _trip_progress(run)[1])
     call(block.hot.survey, block.hot, block.hot)
     call(block.gp.survey, block.gp, block.gp)
 
@@ -42,6 +47,8 @@ def advance(block: SteppedRun) -> None:
         block.steps += 1
         end = block.stop if block.stop < (block.steps + 1e-6) * step else block.steps * step
         _average_demand(block, block.clock, end)
+        if block.controller.random_arrivals:
+            scatter_demand(block)
         choose_lanes(block)
         call(block.hot.accept, block.hot, block.hot)
         call(block.gp.accept, block.gp, block.gp)
@@ -50,12 +57,31 @@ def advance(block: SteppedRun) -> None:
         if block.controller.continuous:
             _integrate_law(block)
         _tally(block)
+        _judge_trips(block)
         turn_corners(block)
         _observe(block)
         if block.controller.continuous:
             _post_continuously(block)
     call(block.hot.survey, block.hot, block.hot)
     call(block.gp.survey, block.gp, block.gp)
+
+
+@inlined
+def _trip_progress(run: SteppedRun) -> tuple[float, float]:
+    """Return the HOT lanes' progress and goal, as `trip_compliance` defines them."""
+    hot, odometer = run.hot, run.trip_log.odometer
+    if run.in_order:
+        return hot.trips, hot.trips + hot.density * hot.lane_length
+    return odometer, odometer + hot.mean_trip
+
+
+@kernel
+def _judge_trips(block: SteppedRun) -> None:
+    for index in range(WIDTH):
+        run = member(block, index)
+        if run.status == OK:
+            progress, goal = _trip_progress(run)
+            judge_trips(run, run.now, progress, goal, run.totals.peak_time)
 
 
 @kernel
@@ -73,7 +99,7 @@ def _average_demand(block: SteppedRun, start: float, end: float) -> None:
     for index in range(WIDTH):
         run = member(block, index)
         run.hov, run.sov = demand_at(run.timetable, (start + end) / 2)
-        run.hot.mean_factor, run.gp.mean_factor = run.hot.factor, run.gp.factor
+        run.hot.mean_factor, run.gp.mean_factor = run.hot.factor * run.hot.friction, run.gp.factor
         run.peak = run.timetable.peak
         run.hot.span = run.gp.span = end - start
         corners += run.timetable.corner < end - SAME_TIME
@@ -91,7 +117,7 @@ def _average_demand(block: SteppedRun, start: float, end: float) -> None:
                 run.hov += part * demand.hov
                 run.sov += part * demand.sov
                 run.peak += part * run.timetable.peak
-                run.hot.mean_factor += part * run.hot.factor
+                run.hot.mean_factor += part * run.hot.factor * run.hot.friction
                 run.gp.mean_factor += part * run.gp.factor
                 time = until
 
@@ -116,12 +142,15 @@ def _tally(run: SteppedRun) -> None:
     margins = (hot.mean_factor * speed - slowest for speed in (hot.speed, hot.new_speed))
     totals.peak_time += span * peak
     totals.compliant_time += span * peak * _part_positive(*margins)
+    run.trip_log.odometer += span * hot.mean_factor * (hot.speed + hot.new_speed) / 2
     stopped, trips_before = 0, hot.trips
     for group in (hot, gp):
         density = group.new_vehicles / group.lane_length
         ended = group.started - group.lane_length * (density - group.density)
         flow = group.mean_factor * (group.density * group.speed + density * group.new_speed) / 2
         lost = span * equations.delay_rate(group, (group.density + density) / 2, flow)
+        group.density_hours += span * ops.maximum((group.density + density) / 2 - group.unseen, 0)
+        group.flow_hours += span * flow
         totals.delay += _if_going(run, lost, 0)
         group.trips += _if_going(run, ops.maximum(ended, 0), 0)
         group.density = _if_going(run, density, group.density)
@@ -144,7 +173,11 @@ def _tally(run: SteppedRun) -> None:
 def _observe(run: SteppedRun) -> None:
     hot, gp, totals = run.hot, run.gp, run.totals
     run.earlier_omega = run.omega
-    run.omega = time_saving(hot.factor * hot.speed, gp.factor * gp.speed)
+    queued = ops.clip(2 * (1 - gp.factor * gp.speed / gp.free_speed), 0, 1)
+    hot.friction = 1 - run.most_friction * queued
+    run.omega = time_saving(hot.factor * hot.friction * hot.speed, gp.factor * gp.speed)
+    kept = run.kept**2
+    run.remembered = kept * run.remembered + (1 - kept) * (run.earlier_omega + run.omega) / 2
     totals.max_omega = ops.maximum(totals.max_omega, run.omega)
     totals.max_density = ops.maximum(totals.max_density, hot.density)
     totals.min_density = ops.minimum(totals.min_density, hot.density)
