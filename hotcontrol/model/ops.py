@@ -63,6 +63,10 @@ def minimum(x: Value, y: Value) -> Value:
     return if_positive(x - y, y, x)
 
 
+def absolute(x: Value) -> Value:
+    return if_positive(x, x, -x)
+
+
 def clip(x: Value, low: Value | None, high: Value | None) -> Value:
     """Keep `x` between two limits, either of which may be None."""
     if low is not None:

@@ -1,0 +1,60 @@
+"""A Kalman filter on plain numbers, so that it runs on floats and on symbols alike."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+from hotcontrol.model import ops
+from hotcontrol.model.ops import Value
+
+Vector = Sequence[Value]
+_OUTLIER = 3.0
+"""A surprise of more standard deviations than this counts for less."""
+
+
+def _dot(weights: Vector, values: Vector) -> Value:
+    return sum(weight * value for weight, value in zip(weights, values, strict=True))
+
+
+def _pairs(size: int) -> list[tuple[int, int]]:
+    return list(combinations_with_replacement(range(size), 2))
+
+
+class Estimate(NamedTuple):
+    """The mean x, and the upper triangle of its covariance P, row by row."""
+
+    mean: tuple[Value, ...]
+    covariance: tuple[Value, ...]
+
+    @classmethod
+    def guessed(cls, mean: Vector, doubts: Vector) -> "Estimate":
+        """`doubts` are the standard deviations."""
+        pairs = _pairs(len(mean))
+        return cls(tuple(mean), tuple(doubts[i] ** 2 if i == j else 0.0 for i, j in pairs))
+
+    def _rows(self) -> list[list[Value]]:
+        size = len(self.mean)
+        entries = dict(zip(_pairs(size), self.covariance, strict=True))
+        return [[entries[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
+
+    def advanced(self, mean: Vector, slopes: Sequence[Vector], variances: Vector) -> "Estimate":
+        """x ← `mean` and P ← F·P·Fᵀ + Q, where F is `slopes` and Q is diagonal."""
+        rows = self._rows()
+        half = [[_dot(row, column) for column in rows] for row in slopes]
+        pairs = _pairs(len(mean))
+        moved = (_dot(half[i], slopes[j]) + (variances[i] if i == j else 0) for i, j in pairs)
+        return Estimate(tuple(mean), tuple(moved))
+
+    def corrected(
+        self, slopes: Vector, miss: Value, variance: Value, weight: Value = 1.0
+    ) -> "Estimate":
+        """x ← x + K·miss and P ← P − K·H·P, with K = P·Hᵀ/(H·P·Hᵀ + R).
+
+        H is `slopes` and R is `variance`. K is scaled by `weight`, from 0 to 1.
+        """
+        links = [_dot(row, slopes) for row in self._rows()]
+        total = _dot(links, slopes) + variance
+        gain = weight / ops.maximum(total, (miss / _OUTLIER) ** 2)
+        mean = (x + gain * miss * link for x, link in zip(self.mean, links, strict=True))
+        pairs = zip(self.covariance, _pairs(len(links)), strict=True)
+        return Estimate(tuple(mean), tuple(x - gain * links[i] * links[j] for x, (i, j) in pairs))
