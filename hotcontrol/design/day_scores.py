@@ -108,7 +108,9 @@ class DayScores:
         count, informed = self._sample.count, self._sample.informed
         ideal = np.where(informed["status"] == "ok", informed["total_delay"], np.nan)
         random, parts = np.random.default_rng(0), []
-        for rows in np.array_split(range(_RESAMPLES), min(_RESAMPLES * count // _DAYS_AT_ONCE + 1, _RESAMPLES)):
+        for rows in np.array_split(
+            range(_RESAMPLES), min(_RESAMPLES * count // _DAYS_AT_ONCE + 1, _RESAMPLES)
+        ):
             picks = random.integers(count, size=(len(rows), count))
             parts.append(pooled({name: x[picks] for name, x in self._runs.items()}, ideal[picks]))
         found = {}

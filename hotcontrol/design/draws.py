@@ -111,7 +111,9 @@ class Draws:
             plant = STEPPED_BATHTUB
         own = {key: values[which] for key, values in self.values.items()}
         changes = {"days": None, "uncertainty": None, "plant": plant, "choice": choice}
-        changes["demand.scale"] = scenario.demand.scale * own["demand_level"] * own["capacity_level"]
+        changes["demand.scale"] = (
+            scenario.demand.scale * own["demand_level"] * own["capacity_level"]
+        )
         for lanes in ("hot_lanes", "gp_lanes"):
             changes[f"corridor.{lanes}"] = getattr(scenario.corridor, lanes) * own["capacity_level"]
         if isinstance(choice, Mapping):  # A generalized choice has nothing to draw.

@@ -24,7 +24,7 @@ class Days(NamedTuple):
 
 @dataclass(frozen=True)
 class Disturbance:
-    """All but the sizes of noise and the switches may be arrays, with an entry for each run of a batch.
+    """All but the sizes of noise and the switches may be arrays, with an entry for each run.
 
     During the incident a lane group's speed at every density, and so its capacity, is multiplied
     by its factor. Detector noise multiplies each sampled reading by a lognormal factor, and
@@ -33,7 +33,7 @@ class Disturbance:
 
     The last three act on the stepped plants alone. `mean_readings` are means over the last period,
     and miss those who wait to enter. `random_arrivals` vary each step's trips as a Poisson count
-    does. `friction` is the share of HOT speed lost beside GP lanes at half their free speed or less.
+    does. `friction` is the share of HOT speed lost beside GP lanes at half their free speed.
     """
 
     incident_start: Value = 0.0

@@ -19,7 +19,7 @@ def _count_flows(group: Group, per_period: float) -> tuple[float, float]:
 
 @inlined
 def _average(group: Group, per_period: float) -> tuple[float, float, float]:
-    """Return the mean density and speed that loops saw, and the inflow that has not reached them."""
+    """Return the mean density and speed that loops saw, and the inflow that they missed."""
     density, speed = group.density - group.unseen, group.factor * group.friction * group.speed
     if group.density_hours > 0:
         density = group.density_hours * per_period

@@ -2,8 +2,8 @@
 
 A plant reports its `progress`, and the `goal` that this will have reached when a trip that starts
 now has ended. Where all move at one speed, these are an odometer and that plus a mean trip. Where
-traffic leaves in the order that it came, they are the trips ended and the trips started. A trip that
-starts at t is on time if progress(t + allowed) ≥ goal(t). So each goal is kept for that long.
+traffic leaves in the order that it came, they are the trips ended and the trips started. A trip
+that starts at t is on time if progress(t + allowed) ≥ goal(t). So each goal is kept for that long.
 """
 
 from hotcontrol.compiler.language import inlined, item, kernel
