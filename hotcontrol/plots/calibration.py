@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hotcontrol.data.calibration.replay import DELAY_FACTOR
 from hotcontrol.plots.style import GP, GREEN, GREY, HOT, axes, styled
 
 if TYPE_CHECKING:
@@ -79,7 +80,8 @@ def replay_plot(calibration: "Calibration", ax: Any = None) -> Figure:
         name, colour = road.names[group], _COLOURS[group]
         panel.plot(replay.speeds[f"{group}_measured"], "k.", markersize=3, label="Measured")
         for key, (label, own_colour, line) in _PREDICTORS.items():
-            if (error := replay.errors[group][key]) is not None:
+            error, uncorrected = replay.errors[group][key], road.shape.point_queue
+            if error is not None and not (key == "counts" and uncorrected):
                 panel.plot(
                     *(replay.speeds[f"{group}_{key}"], line),
                     color=own_colour or colour,
@@ -90,6 +92,27 @@ def replay_plot(calibration: "Calibration", ax: Any = None) -> Figure:
         panel.set_ylim(0, 1.08 * np.nanmax(replay.speeds))
         panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     panels[-1].set_xlabel("Time of day (h)")
+    return figure
+
+
+@styled
+def checks_plot(calibration: "Calibration") -> Figure:
+    """Draw one day's GP flow beside the replay's, and each day's delay against the replay's."""
+    figure, (left, right) = axes(None, 9, 3.6, columns=2)
+    flows, days = calibration.replay.flows, calibration.fitness.days
+    left.plot(flows["gp_measured"], "k.", markersize=3, label="Measured")
+    left.plot(flows["gp_replay"], color=GP, label="Replay")
+    left.set(title="GP flow", xlabel="Time of day (h)", ylabel="Flow (veh/h/lane)", ylim=(0, None))
+    left.legend(loc="lower center")
+    top = 1.1 * max(days[["measured_delay", "model_delay"]].max().max(), 1)
+    ends = np.array([0, top])
+    right.fill_between(ends, ends / DELAY_FACTOR, ends * DELAY_FACTOR, color=GREY, alpha=0.2, lw=0)
+    for passes, mark, colour, label in ((True, "o", GREEN, "Passes"), (False, "x", HOT, "Fails")):
+        own = days[days["passes"] == passes]
+        right.plot(own["measured_delay"], own["model_delay"], mark, color=colour, label=label)
+    right.set(title="Delay on each day", xlim=(0, top), ylim=(0, top))
+    right.set(xlabel="Measured (veh-h)", ylabel="Replay (veh-h)")
+    right.legend(loc="lower right")
     return figure
 
 

@@ -4,9 +4,13 @@ import math
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from hotcontrol.data.calibration.calibrate import Calibration
 from hotcontrol.data.calibration.diagram_fit import DiagramFit
-from hotcontrol.plots.calibration import demand_plot, diagram_fit_plot, replay_plot
+from hotcontrol.data.calibration.fitness import MOST_ERROR_MPH, MOST_FLOW_ERROR, TESTS
+from hotcontrol.data.calibration.replay import DELAY_FACTOR
+from hotcontrol.plots.calibration import checks_plot, demand_plot, diagram_fit_plot, replay_plot
 from hotcontrol.report import calibration_words as words
 from hotcontrol.report.formats import number
 from hotcontrol.report.page import page_files
@@ -17,6 +21,7 @@ def calibration_page(calibration: Calibration, path: Path, scenario_file: Path) 
     figures = {
         "diagrams": diagram_fit_plot(calibration),
         "replay": replay_plot(calibration),
+        "checks": checks_plot(calibration),
         "demand": demand_plot(calibration),
     }
     return page_files(
@@ -33,7 +38,9 @@ def calibration_page(calibration: Calibration, path: Path, scenario_file: Path) 
         replay=words.replay_sentence(calibration),
         delay=words.delay_sentence(calibration),
         days=words.days_sentence(calibration),
-        shape=words.shape_sentence(calibration),
+        grade=words.fitness_grade(calibration),
+        checks=check_rows(calibration),
+        limits=limits_sentence(calibration),
         plan=words.plan_sentence(calibration),
         candidates=candidate_rows(calibration),
         rule=words.rule_sentence(calibration),
@@ -44,7 +51,7 @@ def calibration_page(calibration: Calibration, path: Path, scenario_file: Path) 
 def calibration_data(calibration: Calibration) -> dict[str, Any]:
     """Return what ``--json`` prints."""
     scenario, replay = calibration.scenario, calibration.replay
-    own = replay.scenario_delay
+    own, fitness = replay.scenario_delay, calibration.fitness
     return {
         "units": scenario.units.name,
         **{group: _fit_data(getattr(calibration, group)) for group in calibration.road.names},
@@ -65,6 +72,11 @@ def calibration_data(calibration: Calibration) -> dict[str, Any]:
             "scenario_delay": {"measured": own.measured, "model": own.model},
             "fit_to_design_on": not replay.faults,
             "faults": replay.faults,
+            "share_of_days_passed": fitness.share,
+            "flow_error": fitness.days["flow_error"].median(),
+            "correction": fitness.correction,
+            "hidden_queue": {"hours": fitness.hidden_hours, "vehicles": fitness.hidden_vehicles},
+            "days": fitness.days.set_axis(_day_names(calibration)).reset_index().to_dict("records"),
         },
         "suitability": calibration.suitability,
         "hovs_paying": calibration.hovs_paying,
@@ -109,6 +121,37 @@ def candidate_rows(calibration: Calibration) -> list[list[str]]:
                 cell += "; its falling branch is not seen"
             rows[one.kind].append(cell)
     return [["diagram tried", *(road.names[group] for group in road.groups)], *rows.values()]
+
+
+def check_rows(calibration: Calibration) -> list[list[str]]:
+    """Return the table of each day's replay; the first row is the header."""
+    header = [
+        *("day", "delay (veh-h)", "replayed"),
+        *(f"speed error ({calibration.road.units.speed})", "flow error", "result"),
+    ]
+    rows = []
+    for name, day in zip(
+        _day_names(calibration), calibration.fitness.days.itertuples(), strict=True
+    ):
+        failed = ", ".join(test for test in TESTS if getattr(day, f"fails_{test}"))
+        delays = map(words.delay_text, (day.measured_delay, day.model_delay))
+        result = f"fails on {failed}" if failed else "passes"
+        rows.append([name, *delays, f"{day.speed_error:.1f}", f"{day.flow_error:.0%}", result])
+    return [header, *rows]
+
+
+def limits_sentence(calibration: Calibration) -> str:
+    units = calibration.road.units
+    return (
+        f"A day passes if the replay is within a factor of {DELAY_FACTOR:g} of its delay, within "
+        f"{MOST_ERROR_MPH * units.per_mile:.0f} {units.speed} of its speeds and within "
+        f"{MOST_FLOW_ERROR:.0%} of its peak's flow, and no queue hides too much of its demand."
+    )
+
+
+def _day_names(calibration: Calibration) -> pd.Index:
+    days, dated = calibration.fitness.days.index, calibration.detectors.dated
+    return pd.Index([str(x if dated else place + 1) for place, x in enumerate(days)], name="day")
 
 
 def rule_rows(calibration: Calibration) -> list[list[str]]:

@@ -14,7 +14,6 @@ from hotcontrol.report.calibration_words import (
     fitness_sentence,
     plan_sentence,
     readings_sentence,
-    shape_sentence,
     verdict,
 )
 from hotcontrol.report.formats import number
@@ -62,7 +61,6 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
         "diagram.hot": _diagram_comments(calibration.hot, units),
         "diagram.gp": _diagram_comments(calibration.gp, units),
         "plant": {
-            "": shape_sentence(calibration),
             "bottleneck_ratio": "from the speed of the queue",
         },
         "choice": {

@@ -1,8 +1,10 @@
 """What a calibration found, in sentences for the terminal, the page and the scenario file."""
 
 import math
+from collections.abc import Iterator
 
 from hotcontrol.data.calibration.calibrate import Calibration
+from hotcontrol.data.calibration.fitness import LEAST_SHARE
 from hotcontrol.report.formats import number
 
 _VERDICTS = {
@@ -14,7 +16,10 @@ _VERDICTS = {
 
 
 def verdict(calibration: Calibration) -> str:
-    return _VERDICTS[calibration.road.use.today].format(calibration.suitability.verdict)
+    found, today = calibration.suitability, calibration.road.use.today
+    if today == "hov" and calibration.hovs_paying and found.raises_delay:
+        return "Under the stricter carpool rule, this corridor is a poor candidate for tolling."
+    return _VERDICTS[today].format(found.verdict)
 
 
 def readings_sentence(calibration: Calibration) -> str:
@@ -52,8 +57,7 @@ def days_sentence(calibration: Calibration) -> str:
     )
 
 
-def shape_sentence(calibration: Calibration) -> str:
-    """Say what the stations show of the road's layout, if anything."""
+def _shape_sentence(calibration: Calibration) -> str:
     shape = calibration.road.shape
     if shape.point_queue:
         return (
@@ -67,7 +71,11 @@ def shape_sentence(calibration: Calibration) -> str:
 
 
 def plan_sentence(calibration: Calibration) -> str:
-    """Say how the scenario's road differs from today's, if it does."""
+    """Say what the road's layout is, and how the scenario's differs from it, where known."""
+    return " ".join(filter(None, [_shape_sentence(calibration), _change_sentence(calibration)]))
+
+
+def _change_sentence(calibration: Calibration) -> str:
     road = calibration.road
     if road.use.today != "none":
         return ""
@@ -84,21 +92,52 @@ def plan_sentence(calibration: Calibration) -> str:
 
 
 def fitness_sentence(calibration: Calibration) -> str:
-    """Say whether the model reproduces the road, and if not, what to try."""
-    replay, road = calibration.replay, calibration.road
-    if not replay.faults:
-        checked = "a day left out" if replay.held_out else "the one day that it was fitted to"
-        return f"The model reproduces the road on {checked}, and is fit to design on."
-    remedies = ["another --day", "more working days", "a stretch with one bottleneck (--postmiles)"]
-    if "toll" in calibration.series:
-        remedies.insert(0, "a check of the paying share and the value of time")
-    fits = [getattr(calibration, group) for group in road.groups]
-    if any(fit.kind != "smooth" and fit.values["capacity"] for fit in fits):
-        remedies.insert(0, "--diagram smooth, since errors add up on a flat or falling branch")
-    return (
-        "Warning: the model does not reproduce this road, and is not fit to design on. "
-        f"Try {'; '.join(remedies)}."
+    """Say whether the model reproduces the road, on how many days, and if not, what to try."""
+    replay, fitness = calibration.replay, calibration.fitness
+    passed = (
+        f"It passes on {fitness.days['passes'].sum():,} of {len(fitness.days):,} days left out of "
+        f"the fit ({fitness.share:.0%}; {LEAST_SHARE:.0%} must)."
     )
+    if replay.faults:
+        failed = "Warning: the model does not reproduce this road, and is not fit to design on."
+        return " ".join([failed, *[passed] * replay.held_out, *_remedies(calibration)])
+    said = f"The model reproduces the road, and is fit to design on. {passed}"
+    if not replay.held_out:
+        said = (
+            "The model reproduces the one day that it was fitted to, which is no test. Add more "
+            "days to learn whether it can be designed on."
+        )
+    hidden = " But queues pass the first station, so the peak's demand may be understated."
+    return said + hidden * fitness.hides_demand
+
+
+def fitness_grade(calibration: Calibration) -> str:
+    """Return ``good``, ``warn`` or ``bad``, the colour of that sentence on the page."""
+    if calibration.replay.faults:
+        return "bad"
+    tested = calibration.replay.held_out and not calibration.fitness.hides_demand
+    return "good" if tested else "warn"
+
+
+def _remedies(calibration: Calibration) -> Iterator[str]:
+    fitness, road = calibration.fitness, calibration.road
+    if not fitness.faults:
+        yield "The fault is in the scenario's day alone, so give another --day."
+    elif fitness.overstates_flow:
+        yield (
+            "The road loses more flow in its queue than a diagram can replay, as when the queue "
+            "comes from beyond the last station. Add stations as far as the bottleneck."
+        )
+    elif fitness.days["fails_demand"].any():
+        yield "Add stations upstream, as far as the queue reaches."
+    else:
+        tries = ["more working days", "a stretch with one bottleneck (--postmiles)"]
+        if "toll" in calibration.series:
+            tries.insert(0, "a check of the paying share and the value of time")
+        fits = [getattr(calibration, group) for group in road.groups]
+        if any(x.kind != "smooth" and x.values["capacity"] and x.candidates for x in fits):
+            tries.insert(0, "--diagram smooth, since errors add up on a flat or falling branch")
+        yield f"Try {'; '.join(tries)}."
 
 
 def replay_sentence(calibration: Calibration) -> str:
@@ -124,10 +163,8 @@ def replay_sentence(calibration: Calibration) -> str:
         for group, error in replay.errors.items()
         if (error["replay"] or 0) > (error["average"] or 0)
     ]
-    ending = (
-        f" The average does better in the {' and the '.join(worse)}, so use the model to compare "
-        "pricing rules, not to predict speeds."
-    )
+    use = ", so use the model to compare pricing rules, not to predict speeds" * (not replay.faults)
+    ending = f" The average does better in the {' and the '.join(worse)}{use}."
     return (
         f"On a day left out of the fit, the replay{tolls} misses measured speeds by "
         f"{errors('replay')}.{stuck} A time-of-day average misses by {errors('average')}."
@@ -136,13 +173,25 @@ def replay_sentence(calibration: Calibration) -> str:
 
 
 def delay_sentence(calibration: Calibration) -> str:
+    """Say how the model's delay and flow compare with the road's."""
     delay, own = calibration.replay.delay, calibration.replay.scenario_delay
     ratio = "" if math.isnan(delay.ratio) else f", or {delay.ratio:.2f} times as much"
+    made = "smoothed" if calibration.road.shape.point_queue else "fitted to that day"
     return (
         f"Delay that day was {delay.measured:,.0f} vehicle-hours; the replay gives "
-        f"{delay_text(delay.model)}{ratio}. The scenario's demand, which is fitted to that day, "
-        f"gives {delay_text(own.model)}."
+        f"{delay_text(delay.model)}{ratio}. The scenario's demand, which is {made}, "
+        f"gives {delay_text(own.model)}. {_flow_sentence(calibration)}"
     )
+
+
+def _flow_sentence(calibration: Calibration) -> str:
+    fitness, road = calibration.fitness, calibration.road
+    error = fitness.days["flow_error"].median()
+    said = f"On the median day the replay misses the peak's flow by {error:.0%}."
+    if road.shape.point_queue:
+        return said
+    sizes = (f"{x:+.0%} ({road.names[g].split()[0]})" for g, x in fitness.correction.items())
+    return f"{said} The peak's counted trips are corrected by {' and '.join(sizes)}."
 
 
 def rule_sentence(calibration: Calibration) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from hotcontrol.data.calibration.drivers import VOT_RANGE
+from hotcontrol.data.calibration.fitness import Fitness
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.detectors.corridor import covered_lengths
 from hotcontrol.data.detectors.reader import Detectors
@@ -45,6 +46,23 @@ def scenario_assumptions(
         )
     if (gap := day.index.diff().max()) > 1.01:
         yield f"The day's readings have a gap of {gap:.1f} h. Demand is interpolated there."
+
+
+def hidden_queue_assumptions(fitness: Fitness) -> Iterator[str]:
+    if not fitness.hides_demand:
+        return
+    said = (
+        f"For {fitness.hidden_hours:.1f} h a day a queue reaches past the first station, which "
+        "then counts what gets through and not what arrives."
+    )
+    if fitness.hidden_vehicles:
+        yield (
+            f"{said} Those who waited are counted once it clears. Assumed: they arrived at a rate "
+            "that passes smoothly from the one before to the one after, which puts up to "
+            f"{fitness.hidden_vehicles:,.0f} vehicles in that queue. A sharper peak would put more."
+        )
+    else:
+        yield f"{said} The peak's demand and delay are therefore understated."
 
 
 def _shape(road: Road) -> Iterator[str]:

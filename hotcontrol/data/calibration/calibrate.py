@@ -3,33 +3,36 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from hotcontrol.data.calibration import document
-from hotcontrol.data.calibration.assumptions import scenario_assumptions
+from hotcontrol.data.calibration.assumptions import hidden_queue_assumptions, scenario_assumptions
 from hotcontrol.data.calibration.bottleneck import bottleneck_ratio
 from hotcontrol.data.calibration.congestion import usual_peak
-from hotcontrol.data.calibration.demand import started
+from hotcontrol.data.calibration.demand import expected, started
 from hotcontrol.data.calibration.diagram_fit import DiagramFit
 from hotcontrol.data.calibration.drivers import fitted_drivers
+from hotcontrol.data.calibration.fitness import Fitness, judge_fitness
+from hotcontrol.data.calibration.folds import left_out_days
 from hotcontrol.data.calibration.friction import daily_friction
-from hotcontrol.data.calibration.lane_groups import can_fit, fit_lane_groups, require_traffic
+from hotcontrol.data.calibration.lane_groups import fit_lane_groups, require_traffic
 from hotcontrol.data.calibration.lane_use import LaneUse
 from hotcontrol.data.calibration.profiles import Profile
 from hotcontrol.data.calibration.replay import Replay, replay
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.calibration.shape import road_shape
-from hotcontrol.data.calibration.suitability import Suitability, carpool_rules, judge
-from hotcontrol.data.calibration.survey import surveyed_days
+from hotcontrol.data.calibration.suitability import Suitability, carpool_rules, judge, with_delay
+from hotcontrol.data.calibration.survey import surveyed_days, upstream_end
 from hotcontrol.data.calibration.variation import day_to_day
 from hotcontrol.data.calibration.working_days import working_days
 from hotcontrol.data.checks import require_positive, require_share
 from hotcontrol.data.detectors import corridor as measured
 from hotcontrol.data.detectors.reader import Detectors, Paths, read_detectors
 from hotcontrol.errors import InputError
-from hotcontrol.model.diagrams import DIAGRAMS, Diagram
+from hotcontrol.model.diagrams import DIAGRAMS
 from hotcontrol.model.units import UNITS
 from hotcontrol.scenario import Scenario
 from hotcontrol.tables.options import require_choice
@@ -47,14 +50,16 @@ class Calibration:
         The corridor's measured flow, density and speed.
     day
         The day that gives the scenario its demand, and that `replay` predicts.
-    carpool_rules
-        Simulated outcomes when a share of today's carpools must pay.
     assumptions
         Everything in the scenario that the data do not determine.
     days
         The days like `day`: the working days, or else the weekends and holidays.
     road
         The corridor as it is today, and who uses its lanes.
+    fitness
+        How the model does on each of `days`.
+    today
+        The scenario under today's carpool rule.
     """
 
     scenario: Scenario
@@ -66,10 +71,16 @@ class Calibration:
     replay: Replay
     suitability: Suitability
     hovs_paying: float
-    carpool_rules: pd.DataFrame
     assumptions: tuple[str, ...]
     days: tuple[date, ...]
     road: Road
+    fitness: Fitness
+    today: Scenario
+
+    @cached_property
+    def carpool_rules(self) -> pd.DataFrame:
+        """Simulated outcomes when a share of today's carpools must pay."""
+        return carpool_rules(self.today, self.hovs_paying)
 
 
 def calibrate(
@@ -134,20 +145,16 @@ def calibrate(
     profiles = {group: Profile.of(data, group, series) for group in data.groups}
     shape, ordered = road_shape(profiles, corridor, step, diagram)
     road = Road(corridor, data.groups, use, UNITS[data.units], step, shape)
-    days = surveyed_days(series, road, profiles | ordered)
+    days = surveyed_days(series, road, profiles | ordered, upstream_end(data))
     chosen, alike = _chosen_days(days, day, data)
     own, similar = days[chosen], [days[other] for other in alike]
-    others = [days[other] for other in alike if other != chosen]
-    others = others or [table for other, table in days.items() if other != chosen]
+    fitted = similar if similar[1:] else list(days.values())
 
-    require_traffic(road, [own, *others])
-    fits = unseen = fit_lane_groups(road, [own, *others], diagram)
-    if can_fit(road, others):
-        unseen = fit_lane_groups(road, others, diagram)
-    else:
-        others = []
-    final, held_out = _diagrams(fits, road), _diagrams(unseen, road)
-    rates = use.classes(started(own, [own], corridor, final, road.step), own)
+    require_traffic(road, fitted)
+    fits = fit_lane_groups(road, fitted, diagram)
+    final = {group: fits[group].diagram for group in road.groups}
+    left_out = left_out_days(road, days, alike, diagram, final)
+    rates = use.classes(started(expected(own, step), [own], corridor, final, road.step), own)
     tables = document.day_tables(own, rates, {g: x.diagram for g, x in fits.items()}, road.step)
     friction = daily_friction(profiles, final) if "hot" in profiles else pd.Series(dtype=float)
     tables["days"] = day_to_day(similar, own, road, final, friction[friction.index.isin(alike)])
@@ -162,30 +169,35 @@ def calibrate(
     drivers = document.usual_drivers(mean_vot or document.USUAL_VOT)
     today = document.new_scenario(data.name, road, tables, drivers)
     if fits_drivers := mean_vot is None and "toll" in series:
-        drivers = fitted_drivers(road, today, held_out, others or [own])
+        drivers = fitted_drivers(
+            road, today, left_out[chosen].diagrams, left_out[chosen].others or [own]
+        )
         today = document.new_scenario(data.name, road, tables, drivers)
+    fitness = judge_fitness(road, today, left_out, final)
+    replayed = replay(road, today, left_out[chosen], final, fitness.faults_for(chosen))
+    scenario = document.with_stricter_rule(today, hovs_paying)
     return Calibration(
-        scenario=document.with_stricter_rule(today, hovs_paying),
+        scenario=scenario,
         hot=fits["hot"],
         gp=fits["gp"],
         detectors=data,
         series=series,
         day=chosen,
-        replay=replay(road, today, own, others, held_out, final),
-        suitability=judge(road, today, similar),
+        replay=replayed,
+        suitability=with_delay(
+            judge(road, today, similar), road, scenario, replayed.scenario_delay
+        ),
         hovs_paying=hovs_paying,
-        carpool_rules=carpool_rules(today, hovs_paying),
         assumptions=(
             *(sentence for fit in fits.values() for sentence in fit.assumptions),
             *scenario_assumptions(road, today, data, own, fits_drivers),
+            *hidden_queue_assumptions(fitness),
         ),
         days=tuple(alike),
         road=road,
+        fitness=fitness,
+        today=today,
     )
-
-
-def _diagrams(fits: Mapping[str, DiagramFit], road: Road) -> dict[str, Diagram]:
-    return {group: fits[group].diagram for group in road.groups}
 
 
 def _chosen_days(

@@ -20,7 +20,7 @@ from hotcontrol.model.diagrams import Diagram
 def counted(tub: Bathtub, day: pd.DataFrame, group: str, step: float) -> np.ndarray:
     """Return the trips per hour that conserve the vehicles counted."""
     if f"{group}_entering" in day:
-        return _smoothed(tub.outflow(day[f"{group}_entering"].fillna(0).to_numpy()), step)
+        return tub.outflow(day[f"{group}_entering"].fillna(0).to_numpy())
     return inflow(tub, day[f"{group}_density"], day[f"{group}_flow"], step)
 
 
@@ -30,6 +30,12 @@ def correction(tub: Bathtub, excess_flow: np.ndarray, step: float) -> np.ndarray
     Time runs along the last axis, and is smoothed over as the counts are.
     """
     return tub.outflow(_smoothed(excess_flow, step))
+
+
+def expected(day: pd.DataFrame, step: float) -> pd.DataFrame:
+    """Return the day with any counts at its entry smoothed, as days add random arrivals to them."""
+    entering = [name for name in day if name.endswith("_entering")]
+    return day.assign(**{x: _smoothed(day[x].fillna(0).to_numpy(), step) for x in entering})
 
 
 def _smoothed(rates: np.ndarray, step: float) -> np.ndarray:
@@ -47,15 +53,14 @@ def started(
 
     They are the counts of `day`, with the mean correction of `sources` at each time of day.
     """
-    trips = {}
+    states, ends, trips = pd.concat(sources or [day]), np.cumsum([len(x) for x in sources]), {}
     for group, diagram in diagrams.items():
-        tub, corrections = getattr(corridor, group), []
-        for source in [] if f"{group}_entering" in day else sources:
-            excess = diagram.flow(source[f"{group}_density"].to_numpy()) - source[f"{group}_flow"]
-            corrections.append(pd.Series(correction(tub, excess.to_numpy(), step), source.index))
+        tub = getattr(corridor, group)
         rates = counted(tub, day, group, step)
-        if corrections:
-            usual = pd.concat(corrections).groupby(level=0).mean()
+        if sources and f"{group}_entering" not in day:
+            excess = diagram.flow(states[f"{group}_density"].to_numpy()) - states[f"{group}_flow"]
+            each = [correction(tub, x, step) for x in np.split(excess.to_numpy(), ends[:-1])]
+            usual = pd.Series(np.concatenate(each)).groupby(states.index).mean()
             rates = rates + np.interp(day.index, usual.index, usual, left=0, right=0)
         trips[group] = np.maximum(rates, 0)
     return trips

@@ -67,8 +67,10 @@ def fit_diagram(points: Points, days: MeasuredDays, kind: str | None = None) -> 
     trials = {one.kind: days.left_out_error(one.kind, one.diagram) for one, _ in fits}
     closest, fit = min(fits, key=lambda pair: trials[pair[0].kind][0])
     errors = {name: error for name, (error, _) in trials.items()}
+    turns = trials[fit.kind][1]
+    best = days.fitted(fit.kind, fit.diagram) if days.folds > 1 else turns[0]
     return replace(
-        _moved(fit, days.fitted(fit.kind, fit.diagram), trials[fit.kind][1], points),
+        _moved(fit, best, turns, points),
         candidates=tuple(replace(one, left_out_error=errors.get(one.kind)) for one in tried),
     )
 

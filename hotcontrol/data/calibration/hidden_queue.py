@@ -7,33 +7,35 @@ arrival rate is taken as the parabola from the rate before to the rate after tha
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import find_objects, label
+from scipy.ndimage import binary_dilation, find_objects, label
 
 _BESIDE = 0.25
 """The hours before and after a spell over which the arrival rate is measured."""
 
 
-def spells(covered: pd.Series) -> list[slice]:
-    """Return the runs of readings in which the queue covers the first station."""
-    return [found[0] for found in find_objects(label(covered.fillna(0).to_numpy(bool))[0])]
-
-
 def hidden_arrivals(entering: pd.Series, covered: pd.Series, step: float) -> np.ndarray:
     """Return the rate at which the hidden queue grows in each interval, in the unit of `entering`.
 
-    A spell that the day's readings do not see begin and end is left as it was counted.
+    It is NaN in a spell that the day's readings do not see begin and end.
     """
     rates, growth = entering.to_numpy(), np.zeros(len(entering))
-    seen, beside = entering.mask(covered > 0), max(round(_BESIDE / step), 1)
-    for spell in spells(covered):
+    # The queue comes and goes partway through the readings on either side.
+    spells = binary_dilation(covered.to_numpy() > 0)
+    seen, beside = entering.mask(spells), max(round(_BESIDE / step), 1)
+    for (spell,) in find_objects(label(spells)[0]):
         before = seen.iloc[max(spell.start - beside, 0) : spell.start].mean()
         after = seen.iloc[spell.stop : spell.stop + beside].mean()
-        if np.isnan(before + after):
+        if np.isnan(before + after + rates[spell].sum()):
+            growth[spell] = np.nan
             continue
-        passed, count = np.nanmean(rates[spell]), spell.stop - spell.start
+        # Those rates hold for the middle of their readings, so the parabola starts and ends there.
+        span = slice(max(spell.start - beside // 2, 0), spell.stop + beside // 2)
+        counted = np.nan_to_num(rates[span])
+        passed, count = counted.mean(), len(counted)
         part = np.linspace(0, 1, count + 1)
         ends = max(before - passed, 0) * (1 - part) + max(passed - after, 0) * part
-        growth[spell] = np.diff(count * part * (1 - part) * ends)
+        arrived = count * part * (passed + (1 - part) * ends)
+        growth[span] += np.diff(np.maximum(arrived[1:] - np.cumsum(counted), 0), prepend=0)
     return growth
 
 
@@ -44,6 +46,7 @@ def with_hidden_queue(
     day = day.copy()
     for group in groups:
         growth = hidden_arrivals(day[f"{group}_entering"], day[f"{group}_covered"], step)
+        day[f"{group}_unseen"], growth = 1.0 * np.isnan(growth), np.nan_to_num(growth)
         day[f"{group}_entering"] = (day[f"{group}_entering"] + growth).clip(lower=0)
         day[f"{group}_hidden"] = np.maximum(np.cumsum(growth) - growth / 2, 0) * step / length
         density = day[f"{group}_density"] + day[f"{group}_hidden"]

@@ -10,7 +10,7 @@ from hotcontrol.data.calibration.congestion import USUAL_FREE_MPH
 from hotcontrol.data.calibration.diagram_fit import DiagramFit, fit_diagram, fit_to_points
 from hotcontrol.data.calibration.points import Points
 from hotcontrol.data.calibration.regression import Regression, build
-from hotcontrol.data.calibration.replay_fit import MeasuredDays
+from hotcontrol.data.calibration.replay_fit import FOLDS, MeasuredDays
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.detectors.corridor import LEAST_READINGS
 from hotcontrol.errors import InputError
@@ -51,15 +51,18 @@ def require_traffic(road: Road, days: list[pd.DataFrame]) -> None:
 
 
 def fit_lane_groups(
-    road: Road, days: list[pd.DataFrame], kind: str | None
+    road: Road, days: list[pd.DataFrame], kind: str | None, folds: int = FOLDS
 ) -> dict[str, DiagramFit]:
-    """Return a usable diagram for each lane group, with the assumptions that it rests on."""
+    """Return a usable diagram for each lane group, with the assumptions that it rests on.
+
+    The kinds are compared on days left out in `folds` turns. One turn is quicker, and leaves none.
+    """
     points = {group: Points.of(days, group, road.units) for group in road.groups}
     fits = {
         group: fit_bottleneck(days, group, own)
         if road.shape.point_queue
         else fit_diagram(
-            own, MeasuredDays.of(days, group, getattr(road.corridor, group), road.step), kind
+            own, MeasuredDays.of(days, group, getattr(road.corridor, group), road.step, folds), kind
         )
         for group, own in points.items()
     }

@@ -1,15 +1,16 @@
 """Check a calibration by replaying a day that the diagrams were not fitted to."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.calibration.demand import started
+from hotcontrol.data.calibration.demand import expected, started
 from hotcontrol.data.calibration.document import day_tables, recorded_tolls, run_hours
+from hotcontrol.data.calibration.folds import LeftOut
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.detectors.layouts import GROUPS
 from hotcontrol.model.diagrams import Diagram
@@ -18,9 +19,9 @@ from hotcontrol.simulation.single import simulate
 
 PREDICTORS = ("replay", "counts", "forecast", "average", "diagram")
 DELAY_FACTOR = 1.5
-MOST_ERROR_MPH = 10.0
 
-_SLIGHT_DELAY = 0.02
+SLIGHT_DELAY = 0.02
+_TOLERANCE = 1e-7
 
 Diagrams = Mapping[str, Diagram]
 
@@ -47,7 +48,7 @@ class Delay:
         if self.model is None:
             return False
         low, high = sorted([self.measured, self.model])
-        return high <= max(DELAY_FACTOR * low, _SLIGHT_DELAY * self.travel)
+        return high <= max(DELAY_FACTOR * low, SLIGHT_DELAY * self.travel)
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,9 @@ class Replay:
     delay, scenario_delay
         That of the replay, and that of the scenario's own demand and diagrams, which saw this day.
     faults
-        Why the model is not fit to design on. It is fit if there are none.
+        Why the model is not fit to design on, over all the days. It is fit if there are none.
+    flows
+        As `speeds`, the `measured` flow per lane and that of the `replay`.
     """
 
     held_out: bool
@@ -80,17 +83,14 @@ class Replay:
     delay: Delay
     scenario_delay: Delay
     faults: tuple[str, ...]
+    flows: pd.DataFrame
 
 
 def replay(
-    road: Road,
-    scenario: Scenario,
-    day: pd.DataFrame,
-    others: list[pd.DataFrame],
-    unseen: Diagrams,
-    final: Diagrams,
+    road: Road, scenario: Scenario, left_out: LeftOut, final: Diagrams, faults: tuple[str, ...]
 ) -> Replay:
-    """Predict `day` with the diagrams that saw only `others`, and check the `final` ones too."""
+    """Predict the day left out, and add to `faults` any that the `final` diagrams have on it."""
+    day, others, unseen = left_out.day, left_out.others, left_out.diagrams
     run, gridlock = simulated(road, scenario, unseen, day, others)
     at_density = {f"{g}_speed": x.speed(day[f"{g}_density"].to_numpy()) for g, x in unseen.items()}
     predicted = {"measured": day, "replay": run, "diagram": pd.DataFrame(at_density)}
@@ -109,13 +109,25 @@ def replay(
         },
         index=pd.Index(day.index + road.step / 2, name="hour"),
     )
+    flows = pd.DataFrame(
+        {
+            f"{group}_{name}": table[f"{group}_flow"].to_numpy()
+            for group in road.groups
+            for name, table in (("measured", day), ("replay", run))
+        },
+        index=speeds.index,
+    )
     errors = {group: {name: _error(speeds, group, name) for name in PREDICTORS} for group in GROUPS}
+    smooth = expected(day, road.step)
     delays = (
-        _delay(road, unseen, day, run),
-        _delay(road, final, day, simulated(road, scenario, final, day, [day])[0]),
+        delay_of(road, unseen, day, run),
+        delay_of(road, final, day, simulated(road, scenario, final, smooth, [day])[0]),
     )
     gridlock = gridlock and gridlock + day.index[0]
-    return Replay(bool(others), speeds, errors, gridlock, *delays, _faults(road, errors, *delays))
+    # A point queue's demand is not fitted, and lacks only the random arrivals that days add.
+    if not road.shape.point_queue:
+        faults += tuple(_scenario_faults(delays[1]))
+    return Replay(bool(others), speeds, errors, gridlock, *delays, faults, flows)
 
 
 def simulated(
@@ -136,7 +148,8 @@ def simulated(
         rule, rates = recorded_tolls(day), road.use.classes(trips, day)
     tables = day_tables(day, rates, {"hot": diagrams["gp"], **diagrams}, road.step)
     changed = scenario.replace({**tables, "corridor": vars(road.corridor), "controller": rule})
-    run, hours = simulate(changed, output_step=road.step / 2), run_hours(day, road.step)
+    run = simulate(changed, output_step=road.step / 2, tolerance=_TOLERANCE)
+    hours = run_hours(day, road.step)
     states = {
         f"{group}_{name}": np.interp(
             hours, run.table["time"], run.table[f"{group}_{name}"], right=x
@@ -144,7 +157,8 @@ def simulated(
         for group in diagrams
         for name, x in (("speed", 0), ("density", np.nan))
     }
-    return pd.DataFrame(states), run.metrics.gridlock_time
+    flows = {f"{g}_flow": states[f"{g}_density"] * states[f"{g}_speed"] for g in diagrams}
+    return pd.DataFrame(states | flows), run.metrics.gridlock_time
 
 
 def _error(speeds: pd.DataFrame, group: str, name: str) -> float | None:
@@ -154,14 +168,15 @@ def _error(speeds: pd.DataFrame, group: str, name: str) -> float | None:
     return None if np.isnan(error) else float(error)
 
 
-def _delay(road: Road, diagrams: Diagrams, day: pd.DataFrame, run: pd.DataFrame) -> Delay:
+def delay_of(road: Road, diagrams: Diagrams, day: pd.DataFrame, run: pd.DataFrame) -> Delay:
+    """Return the delay measured on `day`, and that of the `run` that `simulated` gave for it."""
     totals = np.zeros(3)
     for group, diagram in diagrams.items():
         tub, free = getattr(road.corridor, group), diagram.free_speed
         seen, modelled = day[f"{group}_density"], run[f"{group}_density"].to_numpy()
         rates = (
             tub.delay_rate(seen, day[f"{group}_flow"], free),
-            tub.delay_rate(modelled, modelled * run[f"{group}_speed"].to_numpy(), free),
+            tub.delay_rate(modelled, run[f"{group}_flow"].to_numpy(), free),
             tub.lane_length * seen,
         )
         totals += road.step * np.sum(rates, axis=1)
@@ -169,19 +184,11 @@ def _delay(road: Road, diagrams: Diagrams, day: pd.DataFrame, run: pd.DataFrame)
     return Delay(measured, None if math.isnan(model) else model, travel)
 
 
-def _faults(
-    road: Road, errors: Mapping[str, Mapping[str, float | None]], *delays: Delay
-) -> tuple[str, ...]:
-    faults = []
-    for name, delay in zip(("The replay", "The scenario's own day"), delays, strict=True):
-        if delay.model is None:
-            faults.append(f"{name} gridlocks, and the road did not.")
-        elif not delay.agrees:
-            faults.append(
-                f"{name} has {delay.model:,.0f} vehicle-hours of delay and the road had "
-                f"{delay.measured:,.0f}. They should be within a factor of {DELAY_FACTOR:g}."
-            )
-    limit, unit = MOST_ERROR_MPH * road.units.per_mile, road.units.speed
-    if (worst := max(errors[group]["replay"] or 0 for group in GROUPS)) > limit:
-        faults.append(f"The replay misses speeds by {worst:.1f} {unit}; the limit is {limit:.0f}.")
-    return tuple(faults)
+def _scenario_faults(delay: Delay) -> Iterator[str]:
+    if delay.model is None:
+        yield "The scenario's own day gridlocks, and the road did not."
+    elif not delay.agrees:
+        yield (
+            f"The scenario's own day has {delay.model:,.0f} vehicle-hours of delay and the road "
+            f"had {delay.measured:,.0f}. They should be within a factor of {DELAY_FACTOR:g}."
+        )

@@ -32,9 +32,12 @@ class MeasuredDays:
     flow: np.ndarray
     trips: np.ndarray
     seen: np.ndarray
+    folds: int = FOLDS
 
     @classmethod
-    def of(cls, days: list[pd.DataFrame], group: str, tub: Bathtub, step: float) -> "MeasuredDays":
+    def of(
+        cls, days: list[pd.DataFrame], group: str, tub: Bathtub, step: float, folds: int
+    ) -> "MeasuredDays":
         """Take up to `MOST_DAYS` of `days`, from the lightest to the heaviest."""
         days = spread(days, group, MOST_DAYS)
         first, last = min(day.index[0] for day in days), max(day.index[-1] for day in days)
@@ -44,7 +47,8 @@ class MeasuredDays:
             own = day[f"{group}_density"], day[f"{group}_flow"], counted(tub, day, group, step)
             seen = np.isin(np.arange(len(hours)), np.rint((day.index - first) / step))
             rows.append([*(np.interp(hours, day.index, values) for values in own), seen])
-        return cls(tub, step, *np.swapaxes(rows, 0, 1))
+        density, flow, trips, known = np.swapaxes(rows, 0, 1)
+        return cls(tub, step, density, flow, trips, known, min(folds, len(days)))
 
     def misses(self, diagram: Diagram, days: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """Return the errors in speed on `days`: of the replay, then at the measured densities.
@@ -106,12 +110,12 @@ class MeasuredDays:
     def left_out_error(self, kind: str, start: Diagram) -> tuple[float, list[Diagram]]:
         """Return the root-mean-square miss on days left out in turn, and the diagram of each turn.
 
-        A lone day cannot be left out, and stands for itself.
+        With one fold nothing can be left out, and the days stand for themselves.
         """
         every, misses, diagrams = np.arange(len(self.seen)), [], []
-        for fold in range(min(FOLDS, len(every))):
-            left_out = every[fold::FOLDS]
-            kept = np.setdiff1d(every, left_out) if len(every) > 1 else every
+        for fold in range(self.folds):
+            left_out = every[fold :: self.folds]
+            kept = np.setdiff1d(every, left_out) if self.folds > 1 else every
             diagrams.append(self.fitted(kind, start, kept))
             misses.append(self.misses(diagrams[-1], left_out, kept).ravel())
         return float(np.sqrt(np.mean(np.concatenate(misses) ** 2))), diagrams

@@ -1,12 +1,13 @@
 """Judge whether a toll has anything to sell on a corridor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from hotcontrol.data.calibration.congestion import Congestion
 from hotcontrol.data.calibration.document import with_stricter_rule
+from hotcontrol.data.calibration.replay import SLIGHT_DELAY, Delay
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
@@ -15,6 +16,7 @@ from hotcontrol.studies.standard import FEDERAL_COMPLIANCE
 from hotcontrol.studies.yardstick import full_information
 
 LEAST_PEAK_HOURS = 0.25
+MOST_DELAY_RATIO = 1.25
 CARPOOL_SHARES = (0.0, 0.25, 0.5, 0.75)
 
 
@@ -32,6 +34,11 @@ class Suitability:
         Shares of the peak with the HOV lanes at 45 mph or more, and slower than the GP lanes.
     delay_while_full
         The share of the GP lanes' peak delay that arises while carpools fill the HOV lanes.
+    delay_ratio
+        The scenario's delay under a full-information toll, over that of the model of today's road.
+        It is None if either gridlocks, or there is no delay today.
+    raises_delay
+        Whether that toll leaves the road so much worse than today that it is a poor candidate.
     """
 
     verdict: str
@@ -40,6 +47,8 @@ class Suitability:
     compliance: float | None = None
     hot_slower: float | None = None
     delay_while_full: float | None = None
+    delay_ratio: float | None = None
+    raises_delay: bool = False
 
 
 def judge(road: Road, scenario: Scenario, days: list[pd.DataFrame]) -> Suitability:
@@ -82,6 +91,28 @@ def judge(road: Road, scenario: Scenario, days: list[pd.DataFrame]) -> Suitabili
     reasons = tuple(reason for reason, holds in faults.items() if holds)
     verdict = "poor" if reasons else "promising"
     return Suitability(verdict, reasons or (good,), hours, compliance, slower, full)
+
+
+def with_delay(found: Suitability, road: Road, scenario: Scenario, today: Delay) -> Suitability:
+    """Return the verdict once the scenario's delay under the best toll is set against today's."""
+    if today.model is None:
+        return found
+    priced = _delay(simulate(full_information(scenario)).metrics)
+    ratio = priced / today.model if priced is not None and today.model >= 1 else None
+    found = replace(found, delay_ratio=ratio)
+    if priced is None:
+        outcome = "gridlocks"
+    elif priced > max(MOST_DELAY_RATIO * today.model, SLIGHT_DELAY * today.travel):
+        outcome = f"has {priced:,.0f} vehicle-hours of delay, against {today.model:,.0f} today"
+        outcome += f", or {ratio:.1f} times as much" if ratio else ""
+    else:
+        return found
+    cause = "The GP lanes cannot take the traffic that it moves to them."
+    if road.use.today == "none" and not road.use.add_lane:
+        cause = "The GP lanes cannot spare a lane; --add-lane adds one instead."
+    said = f"Even under a full-information toll, the scenario {outcome}. {cause}"
+    reasons = found.reasons if found.verdict == "poor" else ()
+    return replace(found, verdict="poor", reasons=(*reasons, said), raises_delay=True)
 
 
 def _filled_by_carpools(
