@@ -3,17 +3,27 @@
 import numpy as np
 import pandas as pd
 
+from hotcontrol.errors import InputError
+
 _DAY = 86400
 _LONGEST_HOLD = 3 * 3600
 
 
-def posted(record: pd.Series, starts: np.ndarray, seconds: float, *, daily: bool) -> np.ndarray:
+def posted(
+    record: pd.Series, starts: np.ndarray, seconds: float, where: object, *, daily: bool
+) -> np.ndarray:
     """Return the mean of a `record` over the `seconds` from each start; NaN where it has none.
 
     The record is indexed by seconds. A value stands until the next, but no longer than the
     record's step, or three hours in a log of changes. A `daily` one is a schedule for every day.
     """
-    record = record.groupby(level=0).mean()
+    by_time = record.groupby(level=0)
+    if (by_time.nunique() > 1).sum() > 0.25 * (by_time.count() > 0).sum():
+        raise InputError(
+            f"{where} has several different values for one zone at the same time. Keep one "
+            "zone's and direction's, or add a column of zones."
+        )
+    record = by_time.mean()
     times, values = record.index.to_numpy(float), record.to_numpy(float)
     if not len(times):
         return np.full(len(starts), np.nan)

@@ -129,8 +129,12 @@ def length_unit(
     return small
 
 
-def dollars(table: Table, per_length: bool) -> np.ndarray:
-    """Return the `toll` column in dollars; its unit is the user's, the heading's, or by size."""
+def dollars(table: Table, per_length: bool, *, ask: bool = True) -> np.ndarray:
+    """Return the `toll` column in dollars; its unit is the user's, the heading's, or by size.
+
+    Large tolls that are not plainly cents are refused, unless the caller will check its result
+    and so need not `ask`.
+    """
     tolls, column = table.measured("toll", zeros=_NO_CHARGE), table.columns["toll"]
     if (negative := tolls < 0).any():
         raise table.error("toll", negative, "is negative. Correct the cell, or leave it blank.")
@@ -150,7 +154,7 @@ def dollars(table: Table, per_length: bool) -> np.ndarray:
                 f"From their size, the tolls in '{column.heading}' were read as cents. "
                 "--toll-unit changes that."
             )
-        else:
+        elif ask:
             raise InputError(
                 f"{table.path}, column '{column.heading}': the usual toll would be "
                 f"${typical / (100 if stated == 'cents' else 1):,.2f}"

@@ -88,6 +88,9 @@ def exact_quantity(fields: Fields) -> Callable[[str], str | None]:
 def locate(heading: str, headings: Sequence[str]) -> list[int]:
     """Return the positions of a column that the user gave by heading or by number."""
     same = [i for i, other in enumerate(headings) if _key(other) == _key(heading) != ""]
+    if not same and (bare := re.sub(r"(?<=\S)\s*\([^()]*\)$", "", heading)) != heading:
+        # Messages show a heading with its unit, which may stand in another row.
+        return [i for i, other in enumerate(headings) if _key(other) == _key(bare) != ""]
     if not same and heading.isdecimal() and 0 < int(heading) <= len(headings):
         return [int(heading) - 1]
     return same

@@ -23,7 +23,8 @@ from hotcontrol.tables.numbers import (
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.workbooks import plain
 
-_WHOLE = re.compile(r"\d{1,3}([,. ])\d{3}(?:\1\d{3})+|(\d+)[.,]0+")
+_WHOLE = re.compile(r"\d{1,3}([,. ])\d{3}(?:\1\d{3})+|[1-9]\d{0,2}[, ]\d{3}|(\d+)[.,]0+")
+_PLAIN = str.maketrans("–—‘’“”", "--''\"\"")
 
 
 @dataclass(frozen=True)
@@ -199,7 +200,7 @@ def _plain_floats(cells: np.ndarray) -> np.ndarray | None:
 
 def label(cell: object) -> str:
     """Return a name in one spelling; spreadsheets dress station 1202158 as 1,202,158."""
-    text = " ".join(tidy(plain(cell)).split()).rstrip(".")
+    text = " ".join(tidy(plain(cell)).translate(_PLAIN).split()).rstrip(".")
     if whole := _WHOLE.fullmatch(text):
         return whole[2] or re.sub(r"\D", "", text)
     return "" if text in BLANKS else text

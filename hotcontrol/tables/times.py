@@ -41,9 +41,9 @@ _SPREADSHEET_EPOCH = (date(1899, 12, 30) - EPOCH).days
 _CLOCK = re.compile(
     r"(?:^|(?<=[\st,_]))(?P<h>\d{1,3})"
     r"(?:[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>z|utc|gmt|[pmce][sd]t|ces?t|[+-]\d\d(?::?\d\d)?)?$"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>z|utc|gmt|[pmce][sd]t|ces?t|bst|[+-]\d\d(?::?\d\d)?)?$"
 )
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2}
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
 _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _COMPACT = re.compile(r"^(20\d\d[01]\d[0-3]\d)[t _]?([0-2]\d)([0-5]\d)([0-5]\d)?(?=z?$)")
 _NOT_A_TIME = "is not a time. Write it like 2024-01-31 07:30, or 07:30, or as hours."
@@ -90,7 +90,9 @@ def read_times(
     """
     name = "time" if "time" in table else "date"
     days, seconds, offset = _read_column(table, name, any_single_day, series)
-    stamps, options = set(table.unit(name)), table.options
+    options = table.options
+    stamps = {word for own in ("time", "date") if own in table for word in table.unit(own)}
+    stamps = set(table.unit(name)) if "local" in stamps or not np.isnan(days).all() else stamps
     if name == "time" and np.isnan(days).all():
         seconds = with_minutes(table, seconds)
         if _has_dates(table):

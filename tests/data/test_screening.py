@@ -100,3 +100,44 @@ def test_a_lone_dead_detector_is_the_named_cause(road, read):
     put(road["a"], ALL_DAY, count=0)
     with pytest.raises(InputError, match=r"288 screened.*dead.*GP a.*--no-screen"):
         read({"a": road["a"]})
+
+
+@pytest.mark.parametrize(
+    "report",
+    [lambda mph: np.minimum(mph, 60), lambda mph: np.minimum(mph, 55), lambda mph: mph // 20 * 20],
+    ids=["capped at 60", "capped at 55", "coarse"],
+)
+@pytest.mark.parametrize("own_queue", [between(7, 8), ~ALL_DAY], ids=["queues", "never queues"])
+def test_capped_or_coarse_speeds_are_not_stuck(road, read, report, own_queue):
+    for name, station in road.items():
+        station["mph"] = station["mph"] + 5
+        put(station, own_queue if name == "a" else between(16, 18), mph=25 + WOBBLE)
+        station["mph"] = report(station["mph"])
+    assert read(road, per_mile=1.609344).counts["screened"] == 0
+
+
+def test_among_capped_speeds_a_slow_stuck_one_is_found(road, read):
+    for station in road.values():
+        put(station, between(16, 18), mph=20 + np.arange(288) % 24)
+        station["mph"] = np.minimum(station["mph"], 55)
+    put(road["b"], ALL_DAY, mph=37)
+    notes = read(road).notes
+    assert "capped" in notes[0]
+    assert "stuck at one speed: GP b (288)" in notes[1]
+
+
+def test_a_steady_night_count_with_live_speeds_is_kept(road, read):
+    put(road["b"], between(0, 2.5), count=8)
+    assert read(road).counts["screened"] == 0
+    put(road["b"], between(0, 2.5), mph=64)
+    assert "stuck at one flow: GP b (30)" in read(road).notes[0]
+
+
+def test_one_night_of_works_does_not_cost_a_sound_detector_its_day(road, read_files):
+    def day(shift):
+        times = TIMES + pd.Timedelta(days=shift)
+        return [pd.DataFrame(own).assign(time=times, station=x, lanes=1) for x, own in road.items()]
+
+    tables = day(0)
+    put(road["b"], between(0, 5), mph=35 + WOBBLE)
+    assert read_files(pd.concat(tables + day(1)), require_hot=False).counts["screened"] == 0

@@ -48,14 +48,15 @@ def wall_clock(table: Table, day: str | None) -> tuple[np.ndarray, bool, str]:
             "all, give --clock local."
         )
     seconds = np.round(times.seconds)
-    starts = _starts(seconds, ending=bool(_ENDS & set(table.unit(name))))
-    moved = ", moved from the end of each interval to its start" * (starts is not seconds)
+    starts, from_ends = _starts(seconds, ending=bool(_ENDS & set(table.unit(name))))
+    moved = ", moved from the end of each interval to its start" * from_ends
     return starts, times.dated, times.clock(table.options.timezone) + moved
 
 
 def commonest_step(gaps: np.ndarray) -> float | None:
+    """Return the commonest gap; of equals, one that divides an hour."""
     sizes, counts = np.unique(gaps[gaps > 0], return_counts=True)
-    return float(sizes[counts.argmax()]) if sizes.size else None
+    return float(sizes[np.argmax(2 * counts + (3600 % sizes == 0))]) if sizes.size else None
 
 
 def require_quiet_night(readings: pd.DataFrame, options: TableOptions, where: str) -> None:
@@ -78,12 +79,20 @@ def require_quiet_night(readings: pd.DataFrame, options: TableOptions, where: st
         )
 
 
-def _starts(seconds: np.ndarray, ending: bool) -> np.ndarray:
-    """Move back stamps headed as ends, and those in the last minute of each interval."""
+def _starts(seconds: np.ndarray, ending: bool) -> tuple[np.ndarray, bool]:
+    """Return the intervals' starts, and whether the stamps were their ends.
+
+    Stamps are ends if they are headed so, or lie in the last minute of each interval. Others that
+    stray by some seconds are rounded to the minute, so that the stations line up.
+    """
     distinct = np.unique(seconds[~np.isnan(seconds)])
-    step = commonest_step(np.diff(distinct))
+    step = commonest_step(np.diff(np.unique(np.round(distinct / 60) * 60)))
     if step is None or step > 3600:
-        return seconds
-    if step >= 300 and np.mean(distinct % step >= step - 60) > 0.5:
-        return seconds // step * step
-    return seconds - step if ending else seconds
+        return seconds, False
+    if step >= 300 and np.mean(distinct % step >= step - 60) > 0.7:
+        return seconds // step * step, True
+    if step > 60 and 3600 % step == 0:
+        seconds = np.round(seconds / 60) * 60
+    else:
+        step = commonest_step(np.diff(distinct)) or step
+    return seconds - step * ending, ending

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 
-from hotcontrol.tables.headings import without_prefix, words
+from hotcontrol.data.units import km_in
+from hotcontrol.tables.headings import hours_in, without_prefix, words
 from hotcontrol.tables.numbers import to_number
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.reader import Header
@@ -36,17 +38,23 @@ def with_convention(header: Header, options: TableOptions) -> tuple[Header, Conv
     keys = ["".join(words(heading)) for heading in without_prefix(header.headings)]
     found = next((one for one in (SUMO, _WEBTRIS) if set(one.marks) & set(keys)), None)
     found = found or (SUMO if _is_trimmed_sumo(header, keys) else None)
-    if found is None or header.units:
+    if found is None or found.units.keys().isdisjoint(keys):
         return header, None
-    units = [f"({found.units[key]})" if key in found.units else "" for key in keys]
-    if not any(units):
-        return header, None
+    units = [
+        own if key not in found.units or _is_unit(words(own)) else f"({found.units[key]})"
+        for key, own in zip(keys, chain(header.units, repeat("")), strict=False)
+    ]
     columns, note = dict(header.found), f"The headings are those of {found.name}, so its units hold"
     if found is SUMO and "length" in keys and "length" not in options.columns:
         columns = {name: at for name, at in columns.items() if at != [keys.index("length")]}
         note += "; its 'length' is that of the vehicles, and is not used"
-    options.ledger.remark(note + ".")
+    lanes = " Each loop is one lane, and an id such as s1_0 is lane 0 of station s1."
+    options.ledger.remark(f"{note}.{lanes * (found is SUMO and 'lanes' not in columns)}")
     return replace(header, found=columns, units=units), found
+
+
+def _is_unit(text: list[str]) -> bool:
+    return bool(hours_in(text) or km_in(text))
 
 
 def _is_trimmed_sumo(header: Header, keys: list[str]) -> bool:

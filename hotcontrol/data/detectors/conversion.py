@@ -14,6 +14,7 @@ from hotcontrol.data.units import (
     BUSY_LANE,
     FLOW_UNITS,
     KMH,
+    fastest,
     km_in,
     length_factor,
     likely_flow_span,
@@ -27,6 +28,7 @@ from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.unused import not_used
 
 _PEMS_SAMPLE = 5 / 60
+_FASTEST_MPH = (35, 110)
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Conversion:
     ) -> tuple[pd.DataFrame, str, list[str]]:
         """Return rows with `flow` in veh/h per lane, `density` and `speed`; its unit; and notes."""
         notes: list[str] = []
-        unit = ""
+        unit, units = "", UNITS[self.system]
         rows = rows.copy(deep=False)
         if "flow" in rows:
             rows["flow"], unit = self._flow(rows, flow_unit, notes)
@@ -122,8 +124,13 @@ class Conversion:
         self._require_two(rows)
         if "flow" not in rows:
             rows["flow"] = rows["density"] * rows["speed"]
+            if (peak := rows["flow"].where(rows["speed"] > 0).quantile(0.9)) > BUSY_LANE[1]:
+                raise self._no_freeway(f"flows of {peak:,.0f} veh/h a lane", rows)
         elif "speed" not in rows:
             rows["speed"] = rows["flow"] / rows["density"].where(rows["flow"] != 0)
+            top = fastest(rows["speed"].where(rows["flow"] > 0).to_numpy())
+            if top < _FASTEST_MPH[0] * units.per_mile or top > _FASTEST_MPH[1] * units.per_mile:
+                raise self._no_freeway(f"speeds of up to {top:.3g} {units.speed}", rows)
         else:
             if "density" in rows:
                 notes.append(not_used("Density", "other files give the flow and the speed"))
@@ -159,6 +166,12 @@ class Conversion:
                 f"is busier, check the number of lanes, or give --flow-unit: {choices}."
             )
         return flow / hours, f"vehicles per {'hour' if hours == 1 else span(hours)} {lanes}"
+
+    def _no_freeway(self, result: str, rows: pd.DataFrame) -> InputError:
+        remedy = f"Give density for one lane, in {UNITS[self.system].density}."
+        if "occupancy" in rows:
+            remedy = f"Give --vehicle-length in {'feet' if self.system == 'us' else 'metres'}."
+        return InputError(f"{self.where}: the densities give {result}, as on no freeway. {remedy}")
 
     def _require_two(self, rows: pd.DataFrame) -> None:
         present = {"flow", "speed", "density"} & set(rows)

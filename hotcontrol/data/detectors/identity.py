@@ -1,7 +1,7 @@
 """Find each row's station, lane and road, from station lists and then from names."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -14,7 +14,7 @@ from hotcontrol.tables.headings import words
 from hotcontrol.tables.options import some
 
 _PLACE = ("postmile", "length", "lanes")
-_LANE_OF_LOOP = re.compile(r"(.+)[_.-](\d)")
+_LANE_OF_EDGE = re.compile(r".+[_.-]\d")
 _TYPES = {"hot", "hov", "hv", "express", "managed", "carpool", "gp", "ml", "mainline"}
 
 
@@ -29,10 +29,14 @@ class StationLists:
     def completed(self, part: Part) -> Part:
         """Fill what the readings leave blank from the lists, and then from names."""
         rows = self._filled(self._of_detectors(part.rows), "station")
-        if part.simulated and _blank(rows["lane"]) and "lanes" not in part.rows:
+        listed = self._by["station"].index if "station" in self._by else None
+        found = listed is None or rows["station"].isin(listed)
+        if part.simulated and "lanes" not in part.rows:
             rows = self._filled(_loops_as_lanes(rows), "station")
-        if "station" in self._by:
-            self.unlisted |= set(rows["station"].unique()) - {"", *self._by["station"].index}
+        if listed is not None:
+            self.unlisted |= set(
+                rows.loc[~(found | rows["station"].isin(listed)), "station"].unique()
+            )
         rows = _from_names(self._filled(rows, "freeway"), part.names)
         units = {name: unit for one in self.parts for name, unit in one.units.items()}
         return replace(part, rows=rows, units=units | part.units)
@@ -41,7 +45,7 @@ class StationLists:
         """Name the lists that matched nothing, and those of `stations` that no list has."""
         if idle := [part.name for part in self.parts if part.name not in self.used]:
             return [f"{some(idle)} is not used, because it lists none of the readings' stations."]
-        if missing := sorted(self.unlisted & set(stations)):
+        if missing := sorted(self.unlisted & set(stations) - {""}):
             return [f"These stations are in no station list: {some(missing)}."]
         return []
 
@@ -51,7 +55,7 @@ class StationLists:
         tables: dict[str, list[pd.DataFrame]] = {}
         for part in self.parts:
             rows = part.rows.astype(dict.fromkeys(LABELS, object)).replace("", None)
-            rows["list: " + part.name] = 1.0
+            rows = _loops_by_place(rows).assign(**{"list: " + part.name: 1.0})
             if rows["detector"].notna().any():
                 tables.setdefault("detector", []).append(rows)
                 rows = rows.drop(columns=["lane", "lane_type"])
@@ -68,7 +72,7 @@ class StationLists:
         listed = self._by["detector"]
         if _blank(rows["detector"]):
             names = rows["station"].cat.categories
-            if names.isin(listed.index).sum() <= names.isin(listed["station"]).sum():
+            if names.isin(listed.index).sum() < max(names.isin(listed["station"]).sum(), 1):
                 return rows
             stations = listed["station"].dropna().to_dict()
             named = relabel(rows["station"], lambda name: stations.get(name, name))
@@ -104,14 +108,24 @@ class StationLists:
         )
 
 
+def _loops_by_place(listed: pd.DataFrame) -> pd.DataFrame:
+    """Make stations of a list's single-lane detectors that share a place."""
+    single = listed["lane"].notna().all() and listed["detector"].isna().all()
+    if not single or "postmile" not in listed or listed["station"].duplicated().any():
+        return listed
+    place = listed.groupby(["freeway", "direction", "postmile"], dropna=False)["station"]
+    first = place.transform("first").where(listed["postmile"].notna(), listed["station"])
+    return listed.assign(detector=listed["station"], station=first)
+
+
 def _loops_as_lanes(rows: pd.DataFrame) -> pd.DataFrame:
-    """A simulated loop covers one lane, and ``s1_0`` is lane 0 of ``s1``, as SUMO names lanes."""
-
-    def piece(number: int, default: str) -> Callable[[str], str]:
-        return lambda name: at[number] if (at := _LANE_OF_LOOP.fullmatch(name)) else default or name
-
-    loops = rows["station"]
-    return rows.assign(station=relabel(loops, piece(1, "")), lane=relabel(loops, piece(2, "1")))
+    """A simulated loop covers one lane. SUMO calls lane 0 of the edge ``s1`` ``s1_0``."""
+    unnumbered = _blank(rows["lane"])
+    names = rows["station"] if unnumbered else rows["lane"]
+    if not all(map(_LANE_OF_EDGE.fullmatch, names.cat.categories)):
+        return rows.assign(lane=constant("1", len(rows))) if unnumbered else rows
+    edges, lanes = relabel(names, lambda name: name[:-2]), relabel(names, lambda name: name[-1])
+    return rows.assign(station=edges, lane=lanes)
 
 
 def _from_names(rows: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:

@@ -153,10 +153,9 @@ def read_detectors(
         parts, tolls, lists = gather(batch, selection)
         conversion, dated = Conversion.of(parts, units, options, where), parts[0].dated
         rows, repeated = merge([conversion.lengths(part) for part in parts], where)
-        if postmiles:
-            rows = station_table.within(rows, postmiles, where)
+        rows, notes = station_table.within(rows, postmiles, where) if postmiles else (rows, [])
         per_mile = UNITS[conversion.system].per_mile
-        notes = station_table.require_one_stretch(rows, per_mile, bool(postmiles), where)
+        notes += station_table.require_one_stretch(rows, per_mile, bool(postmiles), where)
         rows, stations, placing = _placed(rows, {"hot": hot_lanes, "gp": gp_lanes}, length, where)
         rows, flow, inferred = conversion.traffic(rows, flow_unit, vehicle_length)
         notes += [*lists.notes(rows["station"].unique()), *placing, *inferred]

@@ -118,8 +118,10 @@ def require_one_stretch(rows: pd.DataFrame, per_mile: float, chosen: bool, files
     return [f"The stations lie in separate stretches, which are averaged: {stretches}."]
 
 
-def within(rows: pd.DataFrame, postmiles: tuple[float, float], files: str) -> pd.DataFrame:
-    """Keep the stations between two postmiles."""
+def within(
+    rows: pd.DataFrame, postmiles: tuple[float, float], files: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Keep the stations between two postmiles, and name those that have none."""
     if "postmile" not in rows or rows["postmile"].isna().all():
         raise InputError(f"{files}: --postmiles needs the stations' places. Add the station list.")
     kept = rows[rows["postmile"].between(*sorted(postmiles))]
@@ -128,7 +130,9 @@ def within(rows: pd.DataFrame, postmiles: tuple[float, float], files: str) -> pd
             f"{files}: --postmiles must take in both lane groups. The stations run from "
             f"{rows['postmile'].min():g} to {rows['postmile'].max():g}."
         )
-    return kept
+    unplaced = set(rows.loc[rows["postmile"].isna(), "station"]) - set(kept["station"].unique())
+    note = f"--postmiles leaves out these stations, which have no place: {some(sorted(unplaced))}."
+    return kept, [note] * bool(unplaced)
 
 
 def _spans(postmiles: pd.Series) -> np.ndarray:

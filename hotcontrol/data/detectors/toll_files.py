@@ -67,7 +67,7 @@ def _joined(
         at = hot & (rows["station"] == zone).to_numpy() if shared else hot
         for name, values in joined.items():
             starts, seconds = rows["time"].to_numpy()[at], round(3600 * conversion.interval)
-            values[at] = posted(own.set_index("time")[name], starts, seconds, daily=daily)
+            values[at] = posted(own.set_index("time")[name], starts, seconds, files, daily=daily)
     found = int(np.isfinite(list(joined.values())).any(axis=0).sum())
     if not found:
         raise InputError(

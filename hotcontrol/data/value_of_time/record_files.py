@@ -95,7 +95,8 @@ def at_records(toll: np.ndarray, tolls: Table, traffic: Table) -> np.ndarray:
     for zone in set(zones):
         record = pd.Series(toll, posting.seconds)[zones == zone]
         starts = times.seconds[own == zone]
-        joined[own == zone] = posted(record, starts, step, daily=times.dated > posting.dated)
+        daily = times.dated > posting.dated
+        joined[own == zone] = posted(record, starts, step, tolls.path, daily=daily)
     if np.isnan(joined).all():
         raise InputError(
             f"{tolls.path} has no toll at any time of {traffic.path}. Export both for the same "

@@ -113,7 +113,7 @@ def _toll_and_saving(
         basis = "distance" if "omega" in table or saving_km else "trip"
     toll_km, for_trip = km_in(toll_unit), bool({"trip", "zone", "total"} & set(toll_unit))
     toll_basis = "distance" if toll_km else "trip" if for_trip or length else basis
-    toll = dollars(tolls, toll_basis == "distance")
+    toll = dollars(tolls, toll_basis == "distance", ask=False)
     if tolls is not table:
         toll = at_records(toll, tolls, table)
     per = {KM_PER_MILE: "per mile", 1.0: "per km"}.get(toll_km or saving_km or 0, "per km or mile")
