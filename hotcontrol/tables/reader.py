@@ -12,13 +12,15 @@ import pandas as pd
 from hotcontrol.errors import InputError
 from hotcontrol.tables.formats import NoTableError
 from hotcontrol.tables.grids import Grid, open_grids
-from hotcontrol.tables.headings import Fields, check_chosen, locate, match_columns
+from hotcontrol.tables.headings import Fields, check_chosen, locate, match_columns, words
 from hotcontrol.tables.numbers import tidy
 from hotcontrol.tables.options import TableOptions, some
 from hotcontrol.tables.table import Column, Table
 
 # "5 minutes" and "11 - 15 mph" are headings, though they start like values.
 _DATA = re.compile(r"[\s$+\-.,]*\d(?!\d*[ -]?min|[\d.]*\s*(-\s*[\d.]+|\+)\s*(c?m|ft|mph|km|kph))")
+_VAGUE_TIMES = {"begin", "start", "period", "epoch", "timeperiod", "timeinterval"}
+_CLOCK = re.compile(r"\d:\d\d")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean)\b")
 
 
@@ -35,6 +37,12 @@ class Header:
     found: Mapping[str, Sequence[int]]
     units: Sequence[str] = ()
     quantities: Sequence[str] = ()
+
+    @property
+    def has_vague_time(self) -> bool:
+        """Whether the heading taken for the time could well mean something else."""
+        headings = (self.headings[at] for at in self.found.get("time", ()))
+        return any("".join(words(heading)) in _VAGUE_TIMES for heading in headings)
 
     def require(self, names: Sequence[str], options: TableOptions) -> None:
         """Refuse a table that lacks one of these quantities, or a column the user named."""
@@ -99,7 +107,24 @@ def find_headers(grids: Sequence[Grid], fields: Fields, options: TableOptions) -
     best: dict[str, Header] = {}
     for header in candidates:
         best.setdefault(header.grid.name, header)
-    return [_with_units(header) for header in best.values()]
+    return [_without_false_time(_with_units(header), options) for header in best.values()]
+
+
+def _without_false_time(header: Header, options: TableOptions) -> Header:
+    """A "Period" is no time if it holds words, or if the dates beside it have the clock times."""
+    if not header.has_vague_time or "time" in options.columns:
+        return header
+
+    def cells(name: str) -> list[str]:
+        rows = header.grid.head[header.first_row :]
+        return [
+            cell for at in header.found.get(name, ()) for row in rows for cell in row[at : at + 1]
+        ]
+
+    clocks = {cell[at.start() :] for cell in cells("date") if (at := _CLOCK.search(cell))}
+    if len(clocks) < 2 and any(map(str.isdigit, "".join(cells("time")))):
+        return header
+    return replace(header, found={name: at for name, at in header.found.items() if name != "time"})
 
 
 def _with_units(header: Header) -> Header:

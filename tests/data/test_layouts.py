@@ -52,7 +52,9 @@ def xml(tag, table):
 RENAMED = loops().assign(
     id=lambda table: "loop" + table["id"].factorize()[0].astype(str).astype(object)
 )
-DEFINED = pd.DataFrame({"id": RENAMED["id"], "lane": loops()["id"], "pos": 250}).drop_duplicates()
+DEFINED = pd.DataFrame(
+    {"id": RENAMED["id"], "lane": loops()["id"], "pos": 250, "period": 300}
+).drop_duplicates()
 
 
 @pytest.mark.parametrize(
@@ -187,6 +189,15 @@ def test_every_corridor_is_listed_however_it_is_named(read_files):
         assert read_files(files, freeway="SR99-S", **GP).counts["kept"] == 4
 
 
+def test_a_crossing_in_one_name_is_no_road_and_a_named_period_is_no_time(read_files):
+    names = ["SR-91", "Elm", "SB 55 ramp", "Oak NB on"]
+    table = pd.concat(stations(place, name=name) for place, name in enumerate(names))
+    for period in ("AM peak", 3):
+        detectors = read_files(table.rename(columns={"time": "date"}).assign(period=period), **GP)
+        assert corridor_series(detectors).index.tolist() == list(TIMES)
+        assert detectors.summary["road"].startswith("not named")
+
+
 def test_stations_far_apart_are_not_taken_for_one_road(read_files):
     table = stations(1, 1.5, 2, 40, 40.5)
     with pytest.raises(InputError, match=r"different roads: 1:2, 40:40\.5.*--postmiles"):
@@ -261,6 +272,12 @@ def test_tolls_that_cannot_be_joined(read_files, tolls, message):
     files = {"a.csv": traffic("Elm", "Oak"), "tolls.csv": tolls.format(TIMES[0])}
     with pytest.raises(InputError, match=f"tolls.csv.*{message}"):
         read_files(files, hot_lanes=1, gp_lanes=3)
+
+
+def test_a_filter_chooses_among_the_tolls(read_files):
+    tolls = pd.concat(pd.DataFrame({"time": TIMES, "dir": x, "toll": len(x)}) for x in ("N", "SB"))
+    files = {"a.csv": traffic("Elm"), "tolls.csv": tolls}
+    check(read_files(files, hot_lanes=1, gp_lanes=3, direction="S"), toll=2)
 
 
 def test_estimate_takes_tolls_from_a_second_file(tmp_path):

@@ -107,6 +107,8 @@ def _has_readings(header: Header) -> bool:
 
 def _lists_stations(header: Header) -> bool:
     found = set(header.found)
+    if header.has_vague_time and found.isdisjoint(CHARGES):
+        found.remove("time")  # In a list, it is where a station begins or how often it reports.
     described = found - {"station", "date", "year", "month"}
     keyed = "station" in found or {"freeway", "direction"} <= found
     return keyed and bool(described) and found.isdisjoint({"time", *MEASURED})

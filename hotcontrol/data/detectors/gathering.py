@@ -37,12 +37,14 @@ def gather(batch: Batch, selection: Selection) -> tuple[list[Part], list[Part], 
         waiting = [replace(p, rows=p.rows[p.rows["station"].isin(kept)]) for p in waiting]
     parts = [lists.completed(part) for part in parts]
     parts += [replace(part, rows=selection.apply(part.rows)) for part in waiting]
+    tolls = [StationLists([]).completed(part) for part in tolls]
+    for part in tolls:
+        selection.see(part.rows)
     try:
         selection.require_one_corridor(where)
     except InputError as error:
         # A list that matched nothing may be the real cause.
         raise InputError(" ".join([str(error), *lists.notes([])])) from None
-    tolls = [StationLists([]).completed(part) for part in tolls]
     tolls = [replace(part, rows=selection.on_corridor(part.rows)) for part in tolls]
     used = {part.name for part in parts + tolls if len(part.rows)}
     if idle := [part.name for part in parts + tolls if part.name not in used]:

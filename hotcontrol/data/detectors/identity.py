@@ -141,7 +141,10 @@ def _from_names(rows: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
     ):
         for source in ("description", "station"):
             if _blank(rows[column]):
-                rows[column] = relabel(rows[source], of_place)
+                named = relabel(rows[source], of_place)
+                # A few names may mention a ramp or a crossing, and only a habit names the road.
+                if np.mean(named != "") >= 2 / 3:
+                    rows[column] = named
         if _blank(rows[column]):
             rows[column] = constant(next(filter(None, map(of_file, names)), ""), len(rows))
     if _blank(rows["lane_type"]):

@@ -71,7 +71,7 @@ FIELDS: Fields = {
     ),
     "direction": (
         *("dir", "direction of travel", "freeway direction", "freeway dir", "fwy dir"),
-        *("travel direction", "bound", "heading", "carriageway", "direction id", "dir id"),
+        *("travel direction", "bound", "carriageway", "direction id", "dir id"),
     ),
     "postmile": (
         *("abs pm", "postmile abs", "abs postmile", "absolute postmile", "milepost"),

@@ -2,6 +2,8 @@
 
 import re
 
+import pandas as pd
+
 _DIRECTION = re.compile(r"(n|s|e|w)(?:orth|outh|ast|est)?[ -]?(?:b|bound)?")
 _ROUTE = re.compile(rf"(?:i|sr|us|ca|route|hwy)?[ -]?(\d+)[ -]?(?:{_DIRECTION.pattern})?")
 _BOUND = re.compile(
@@ -43,11 +45,33 @@ def direction_in(name: str) -> str:
 
 
 def freeway_in(name: str, *, leading: bool) -> str:
-    """Return the ``5`` of ``I-5 NB at Main``. A later route in a place's name may be a crossing."""
+    """Return the ``5`` of ``I-5 NB at Main``. Any other route in a place's name is a crossing."""
     name = name.casefold()
     if site := _BRITISH_SITE.search(name):
         return site[1] or site[3]
     if leading:
-        return route[1] if (route := _NAMED_ROUTE.match(name)) else ""
+        route = _NAMED_ROUTE.match(name)
+        return route[1] if route and direction_in(name) else ""
     found = {number for number, _ in _NAMED_ROUTE.findall(name)}
     return found.pop() if len(found) == 1 else ""
+
+
+def corridors_in(rows: pd.DataFrame) -> set[tuple[str, str]]:
+    """Return the pairs of freeway and direction that rows name."""
+    freeways, directions = rows["freeway"].array, rows["direction"].array
+    count = len(directions.categories)
+    pairs = pd.unique(freeways.codes.astype(int) * count + directions.codes)
+    found = {(freeways.categories[n // count], directions.categories[n % count]) for n in pairs}
+    return found - {("", "")}
+
+
+def distinct(corridors: set[tuple[str, str]]) -> set[tuple[str, str]]:
+    """Drop what is only another corridor with its direction or its freeway unsaid."""
+    full = [pair for pair in corridors if all(pair)]
+    return corridors - {(road, "") for road, _ in full} - {("", way) for _, way in full}
+
+
+def listed(corridors: set[tuple[str, str]]) -> str:
+    """Return corridors as text, such as ``5 N, 57 S``."""
+    ordered = sorted(corridors, key=lambda pair: (len(pair[0]), pair))
+    return ", ".join(" ".join(pair).strip().upper() for pair in ordered[:200])

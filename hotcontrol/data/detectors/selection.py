@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from hotcontrol.data.detectors.readings import relabel
-from hotcontrol.data.detectors.routes import direction_name, direction_within, freeway_name
+from hotcontrol.data.detectors.routes import (
+    corridors_in,
+    direction_name,
+    direction_within,
+    distinct,
+    freeway_name,
+    listed,
+)
 from hotcontrol.data.detectors.stations import lane_number
 from hotcontrol.errors import InputError
 from hotcontrol.tables.headings import words
@@ -65,9 +72,13 @@ class Selection:
                 rows = rows[rows[name].isin([kept, ""])] if kept else rows
         return self._on_road(rows)
 
+    def see(self, rows: pd.DataFrame) -> None:
+        """Record the corridors that these rows offer."""
+        self.corridors_seen |= corridors_in(rows)
+
     def apply(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the chosen corridor's HOT and GP rows; none once two corridors are seen."""
-        self.corridors_seen |= _corridors(rows)
+        self.see(rows)
         rows = self._on_road(rows)
         self.types_seen |= set(rows["lane_type"].unique())
         rows = rows.assign(group=self._groups(rows))
@@ -79,12 +90,12 @@ class Selection:
         for name in self._wanted:
             blank = rows.loc[rows[name] == "", "station"].unique()
             self.unlabelled.setdefault(name, set()).update(blank)
-        self.corridors_kept = _distinct(self.corridors_kept | _corridors(rows))
+        self.corridors_kept = distinct(self.corridors_kept | corridors_in(rows))
         return rows.iloc[:0] if len(self.corridors_kept) > 1 else rows
 
     def require_one_corridor(self, files: str) -> None:
         """Refuse a filter with nothing to act on or to keep, and a mixture of corridors."""
-        seen = _distinct(self.corridors_seen)
+        seen = distinct(self.corridors_seen)
         known = pd.DataFrame(sorted(seen), columns=["freeway", "direction"])
         for name in self._wanted:
             if (known[name] == "").all():
@@ -97,11 +108,11 @@ class Selection:
         if any((named[name] == "").all() for name in self._wanted):
             raise InputError(
                 f"{files}: nothing matches --freeway and --direction. "
-                f"The corridors are: {_listed(seen)}."
+                f"The corridors are: {listed(seen)}."
             )
         if len(self.corridors_kept) > 1:
             raise InputError(
-                f"{files}: there are several corridors: {_listed(self.corridors_kept)}. "
+                f"{files}: there are several corridors: {listed(self.corridors_kept)}. "
                 "Choose one with --freeway and --direction."
             )
 
@@ -137,14 +148,14 @@ class Selection:
     @property
     def name(self) -> str:
         """The corridor's name, if the files give one."""
-        return _listed({pair for pair in self.corridors_kept if pair[0]})
+        return listed({pair for pair in self.corridors_kept if pair[0]})
 
     @property
     def road(self) -> str:
         """The corridor and those that were left out, in words."""
-        kept = _listed(self.corridors_kept)
+        kept = listed(self.corridors_kept)
         said = self.name or (f"direction {kept}" if kept else "not named in the files")
-        others = _listed(_distinct(self.corridors_seen) - self.corridors_kept)
+        others = listed(distinct(self.corridors_seen) - self.corridors_kept)
         return said + f" (left out: {others})" * bool(others)
 
     def notes(self) -> list[str]:
@@ -223,22 +234,3 @@ class Selection:
         if (label in GP_NAMES or label.removeprefix("lane ").isdecimal()) and not self.gp_types:
             return "gp"
         return "ramp" if label in _RAMPS else "unknown"
-
-
-def _corridors(rows: pd.DataFrame) -> set[tuple[str, str]]:
-    freeways, directions = rows["freeway"].array, rows["direction"].array
-    count = len(directions.categories)
-    pairs = pd.unique(freeways.codes.astype(int) * count + directions.codes)
-    found = {(freeways.categories[n // count], directions.categories[n % count]) for n in pairs}
-    return found - {("", "")}
-
-
-def _distinct(corridors: set[tuple[str, str]]) -> set[tuple[str, str]]:
-    """Drop what is only another corridor with its direction or its freeway unsaid."""
-    full = [pair for pair in corridors if all(pair)]
-    return corridors - {(road, "") for road, _ in full} - {("", way) for _, way in full}
-
-
-def _listed(corridors: set[tuple[str, str]]) -> str:
-    ordered = sorted(corridors, key=lambda pair: (len(pair[0]), pair))
-    return ", ".join(" ".join(pair).strip().upper() for pair in ordered[:200])
