@@ -335,7 +335,7 @@ def test_station_lists_under_their_usual_headings(tmp_path, headings):
     assert (detectors.name, covered_lengths(detectors)) == ("880 N", {"hot": 0.4, "gp": 0.6})
 
 
-def test_the_command_shows_progress_and_reports_what_it_left_out(tmp_path, cli):
+def test_the_command_shows_progress_and_reports_what_it_left_out(tmp_path, cli, lighter):
     random = np.random.default_rng(0)
     times = pd.date_range(TIMES[0], periods=36, freq="5min")
     (folder := tmp_path / "in").mkdir()

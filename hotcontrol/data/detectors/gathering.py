@@ -35,7 +35,7 @@ def gather(batch: Batch, selection: Selection) -> tuple[list[Part], list[Part], 
         names = dict.fromkeys(name for part in waiting for name in part.rows["station"].unique())
         kept = choose_zones(names, batch.options.zones, where)
         waiting = [replace(p, rows=p.rows[p.rows["station"].isin(kept)]) for p in waiting]
-    parts = [lists.completed(part) for part in parts]
+    parts = [lists.completed(part) if len(part.rows) else part for part in parts]
     parts += [replace(part, rows=selection.apply(part.rows)) for part in waiting]
     tolls = [StationLists([]).completed(part) for part in tolls]
     for part in tolls:

@@ -143,7 +143,7 @@ def _from_names(rows: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
             if _blank(rows[column]):
                 named = relabel(rows[source], of_place)
                 # A few names may mention a ramp or a crossing, and only a habit names the road.
-                if np.mean(named != "") >= 2 / 3:
+                if 3 * np.sum(named != "") >= 2 * len(named):
                     rows[column] = named
         if _blank(rows[column]):
             rows[column] = constant(next(filter(None, map(of_file, names)), ""), len(rows))

@@ -91,7 +91,7 @@ class Selection:
             blank = rows.loc[rows[name] == "", "station"].unique()
             self.unlabelled.setdefault(name, set()).update(blank)
         self.corridors_kept = distinct(self.corridors_kept | corridors_in(rows))
-        return rows.iloc[:0] if len(self.corridors_kept) > 1 else rows
+        return rows.iloc[:0] if sum(map(all, self.corridors_kept)) > 1 else rows
 
     def require_one_corridor(self, files: str) -> None:
         """Refuse a filter with nothing to act on or to keep, and a mixture of corridors."""
