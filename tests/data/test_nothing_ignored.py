@@ -60,18 +60,19 @@ def test_every_option_is_accounted_for(name):
     assert options == {*IDLE[name], *ELSEWHERE[name], *ALWAYS_USED[name]}
 
 
-@pytest.mark.parametrize(("name", "option"), [(x, option) for x in IDLE for option in IDLE[x]])
-def test_an_option_with_nothing_to_act_on_is_named(tmp_path, name, option):
-    flag = next(one.opts[0] for one in COMMANDS[name].params if one.name == option)
-    given, path = {option: IDLE[name][option]}, tmp_path / "a.csv"
+@pytest.mark.parametrize("name", COMMANDS)
+def test_an_option_with_nothing_to_act_on_is_named(tmp_path, name):
+    path, flags = tmp_path / "a.csv", {one.name: one.opts[0] for one in COMMANDS[name].params}
     if name == "calibrate":
-        PLAIN.assign(lanes=3).to_csv(path, index=False)
-        function, options = read_detectors, {"require_hot": False, "gp_lanes": 3}
+        PLAIN.to_csv(path, index=False)
+        function, options = read_detectors, {"require_hot": False, "screen": False}
     else:
         TOLLS.head(5).assign(other=1).to_csv(path, index=False)
         function, options = estimate, {}
-    assert flag not in said(function, path, **options)
-    assert flag in said(function, path, **options, **given)
+    plain = said(function, path, **options)
+    for option, value in IDLE[name].items():
+        assert flags[option] not in plain
+        assert flags[option] in said(function, path, **options, **{option: value})
 
 
 def test_options_for_another_kind_of_table_are_named(tmp_path):

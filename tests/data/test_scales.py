@@ -22,7 +22,7 @@ ZONE = {"timezone": "America/Los_Angeles"}
 def read(read_files):
     def read(without="", columns=None, **options):
         table = DAY.drop(columns=without or []).assign(**columns or {})
-        return read_files(table, require_hot=False, screen=False, **options)
+        return read_files(table, require_hot=False, **options)
 
     return read
 

@@ -140,4 +140,5 @@ def test_one_night_of_works_does_not_cost_a_sound_detector_its_day(road, read_fi
 
     tables = day(0)
     put(road["b"], between(0, 5), mph=35 + WOBBLE)
-    assert read_files(pd.concat(tables + day(1)), require_hot=False).counts["screened"] == 0
+    table = pd.concat(tables + day(1))
+    assert read_files(table, screen=True, require_hot=False).counts["screened"] == 0
