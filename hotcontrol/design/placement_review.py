@@ -55,7 +55,7 @@ def review_placement(
     days = score_days(placed.scenario, _DAYS) if law.controller.update_period else None
     yardsticks, weak = Yardsticks.of(placed.scenario), list(_weaknesses(robustness, scenario))
     in_run = [*faults(run, yardsticks), *obstacles(run, yardsticks)]
-    failed = run.metrics.status != "ok" or below_standard(run.metrics.speed_compliance)
+    failed = run.metrics.status != "ok" or below_standard(run.metrics.compliance)
     on_days = days is not None and bool(days.unfinished or below_standard(days.compliance))
     doubts = {
         "the nonlinear run goes badly": failed or in_run,

@@ -22,12 +22,12 @@ def faults(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
     ideal = "ideal pricing" + (" within the same cap" if yardsticks.cap_matters else "")
     if got.gridlock_time is not None and best.status == "ok":
         yield f"The corridor gridlocks after {span(got.gridlock_time)}, which {ideal} avoids."
-    if got.speed_compliance is not None and below_standard(got.speed_compliance):
-        speed, share = run.scenario.standard_name, percent(got.speed_compliance)
+    if got.compliance is not None and below_standard(got.compliance):
+        speed, share = run.scenario.standard_name, percent(got.compliance)
         kept = f"The HOT lanes keep {speed} for only {share} of the peak"
-        if (reachable := best.speed_compliance) is None:
+        if (reachable := best.compliance) is None:
             yield f"{kept}. Under {ideal} there is no peak."
-        elif not below_standard(reachable) or got.speed_compliance < reachable - 0.02:
+        elif not below_standard(reachable) or got.compliance < reachable - 0.02:
             yield f"{kept}, against {percent(reachable)} under {ideal}."
     used, usable = got.utilisation, best.utilisation
     if used is not None and usable is not None and used < 0.85 * usable:
@@ -65,7 +65,7 @@ def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
             f"The corridor gridlocks after {span(got.gridlock_time)}, and would under ideal "
             f"pricing{capped} too. The results end there."
         )
-    if not (below_standard(got.speed_compliance) and _misses(yardsticks.capped)):
+    if not (below_standard(got.compliance) and _misses(yardsticks.capped)):
         return
     if scenario.hot.free_speed < scenario.standard_speed:
         yield (
@@ -96,18 +96,18 @@ def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
 
 
 def _misses(metrics: Metrics) -> bool:
-    return below_standard(metrics.speed_compliance)
+    return below_standard(metrics.compliance)
 
 
 def _kept(metrics: Metrics) -> str:
-    share = metrics.speed_compliance
+    share = metrics.compliance
     return "the whole run" if share is None else f"{percent(share)} of the peak"
 
 
 def remarks(run: Run) -> Iterator[str]:
     """Yield facts about the corridor that the run shows."""
     scenario, table, got = run.scenario, run.table, run.metrics
-    if got.speed_compliance is None:
+    if got.compliance is None:
         yield "The GP lanes never congest in this run, so there is no peak to price."
     room = scenario.corridor.hot.outflow(scenario.hot.max_flow)
     if (full := _hours(run, scenario.demand.at(table["time"])[0] > room)) > 0:

@@ -22,7 +22,9 @@ module = "hotcontrol.simulation.loop.formulas"
 functions = [Function(module, x, Uniform) for x in ("prepare", "choose")]
 cache.load(functions)
 block = records.aligned(records.layout(Drivers)[1]).reshape(-1, records.PITCH)
-for name, value in {"choice.settings": 50, "admitted": 1, "toll": 0.25, "omega": 0.01}.items():
+# The mean trip, the eligible share, the urgency and the mean value of time.
+block[records.offset(Drivers, "choice.settings") :][:4] = [[1], [1], [0], [50]]
+for name, value in {"admitted": 1, "toll": 0.25, "omega": 0.01}.items():
     block[records.offset(Drivers, name)] = value
 for function in functions:
     ctypes.CFUNCTYPE(None, ctypes.c_void_p)(cache.address(function))(block.ctypes.data)

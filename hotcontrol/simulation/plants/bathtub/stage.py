@@ -12,16 +12,14 @@ from typing import Any, NamedTuple
 
 from hotcontrol.compiler.language import call, inlined, item, kernel, traced
 from hotcontrol.model.bathtub import inflows
-from hotcontrol.model.choice import remembering_rate
 from hotcontrol.simulation.loop import equations
 from hotcontrol.simulation.loop.formulas import change
 from hotcontrol.simulation.loop.state import STANDSTILL_PACE
 from hotcontrol.simulation.loop.timetable import demand_at
+from hotcontrol.simulation.plants.bathtub.memory import remember
 from hotcontrol.simulation.plants.bathtub.variables import BathtubRun, Tub
 
 _SHARE_RESOLUTION = 1e-14
-_SHORTEST_MEMORY = 1e-9
-"""In hours. A shorter one would magnify the round-off in ω."""
 
 
 class Line(NamedTuple):
@@ -82,30 +80,6 @@ def _inflows(hov: float, sov: float, share: float) -> Inflows:
 @traced
 def _revenue_rate(run: BathtubRun, toll: float, share: float, sov: float) -> float:
     return equations.revenue_rate(run, toll, share, sov)
-
-
-@traced
-def _remembering(start: float, omega: float, lag: float) -> Line:
-    """Return the rate of the remembered saving, and its derivative by ω."""
-    rate = remembering_rate(start, omega, lag)
-    return Line(rate, change(rate, {omega: 1}))
-
-
-@kernel
-def _remember(run: BathtubRun, start: float, span: float) -> float:
-    """Show the drivers what they remember of ω at a stage's end, and return its rate.
-
-    ω̂ = z + span·(ω − ω̂)/τ gives the rate (ω − z)/(τ + span). They start with ω̂ = ω, and no step
-    of Euler's takes them past ω.
-    """
-    if run.drivers.memory == 0 or (span == 0 and run.now == 0):
-        run.drivers.omega, run.trial.d_omega = run.new.omega, run.new.d_omega
-        return 0.0
-    lag = max(run.drivers.memory + span, run.euler_step, _SHORTEST_MEMORY)
-    rate = _remembering(start, run.new.omega, lag)
-    run.drivers.omega = start + span * rate.value
-    run.trial.d_omega = span * rate.slope * run.new.d_omega
-    return rate.value
 
 
 def _steering(limited: bool) -> Callable[..., Steering]:
@@ -217,7 +191,7 @@ def solve_stage(run: BathtubRun) -> None:
     gp_end = _balance(run.gp, entering.gp, gp_density)
     hot.value, hot.rate = hot_density, hot_end.density_rate
     gp.value, gp.rate = gp_density, 0.0 if frozen else gp_end.density_rate
-    remembered.rate = _remember(run, remembered.value, span)
+    remembered.rate = remember(run, remembered.value, span)
     remembered.value, run.new.toll = run.drivers.omega, run.toll
     if run.controller.continuous:
         run.trial.excess = hot_density - run.hot.critical_density
@@ -266,7 +240,7 @@ def _find_share(
         if run.controller.continuous:
             steered = _steer(run, span, a, b)
             drivers.toll, trial.d_toll = steered.toll, steered.d_toll
-        _remember(run, remembered, span)
+        remember(run, remembered, span)
         call(run.mismatch, drivers, trial)
         if trial.mismatch == 0:
             break
