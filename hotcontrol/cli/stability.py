@@ -12,7 +12,8 @@ from hotcontrol.cli import common
     type=float,
     metavar="W",
     help="The time saving, in hours per km or mile; inf is the paper's limit. The default "
-    "is inf for a continuous controller, and the peak's typical value for a sampled one or logit.",
+    "is inf for a continuous controller, and the peak's typical value for a sampled one, for "
+    "logit and for drivers who remember.",
 )
 @common.set_option
 @common.json_option

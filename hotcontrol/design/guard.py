@@ -34,7 +34,7 @@ class Guard:
         self._both_sides, self._phase_margin = both_sides, brief.phase_margin
         self._gain_margin = max(GAIN_MARGIN, _SPARE * (brief.gain_margin or 1))
         self._rule, self._omegas = scenario.controller, np.array(omegas)[:, None]
-        self._lane_length = scenario.corridor.hot.lane_length
+        self._lane_length, self._memory = scenario.corridor.hot.lane_length, scenario.choice.memory
         self._margins: list[float] = []
         plants = []
         for margin in _MARGINS:
@@ -42,8 +42,10 @@ class Guard:
             if (rest := busiest_equilibrium(moved)).obstacle is None:
                 points = [operating_point(moved, omega, rest) for omega in omegas]
                 self._margins.append(margin)
-                plants.append([[point.plant(side) for point in points] for side in SIDES])
-        self._plants = np.array(plants)  # By margin, side, ω, and then pole or gain.
+                plants.append(
+                    [[(*x.plant(side), x.coupling[side]) for x in points] for side in SIDES]
+                )
+        self._plants = np.array(plants)  # By margin, side, ω, and then pole, gain or coupling.
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """Return by how much the largest pole lies outside the unit circle, or 0.
@@ -58,7 +60,7 @@ class Guard:
         )
         crosses = (margin < LEAST_MARGIN) | self._both_sides
         above = np.where(crosses[:, None, None], self._plants[0, 1], below)
-        pole, gain = np.stack([below, above]).transpose(3, 0, 2, 1)
+        pole, gain, coupling = np.stack([below, above]).transpose(3, 0, 2, 1)
         loop = SideLoop(
             pole,
             gain,
@@ -69,6 +71,8 @@ class Guard:
             self._rule.delay_updates,
             values.get("delay_compensation", 0.0),
             values.get("residual_lead", 0.0),
+            self._memory,
+            coupling,
         )
         factors = np.reshape([1 / self._gain_margin, self._gain_margin], (2, 1, 1, 1))
         outside = np.log(np.maximum(loop.scaled(factors).radius().max(axis=(0, 1, 2)), 1))

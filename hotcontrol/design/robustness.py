@@ -8,8 +8,10 @@ import pandas as pd
 
 from hotcontrol.design.operating import side_points
 from hotcontrol.errors import InputError
-from hotcontrol.linear.linearization import is_stable, side_loop
+from hotcontrol.linear.bottleneck import has_transport_lag
+from hotcontrol.linear.linearization import freezes_omega, is_stable, rule_loop, side_loop
 from hotcontrol.linear.loop_margins import loop_margins
+from hotcontrol.linear.plane import inside_circle
 from hotcontrol.linear.rest import NoRest
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.peak import operating_range
@@ -47,6 +49,9 @@ class Margins:
 def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) -> Margins:
     """Return the gain, phase, delay and disk margins, for the scenario's rule, period and delay.
 
+    The loop has the drivers' memory. On a point queue with a `bottleneck_ratio`, that of a sampled
+    rule also has the free-flow trip as a transport lag, and readings that are means over a period.
+
     Examples
     --------
     >>> margins(load_scenario("commuter")).stable
@@ -81,13 +86,20 @@ def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) ->
 
 
 def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:
-    touching, rows = setpoint_sides(setpoint_margin(scenario)), []
+    touching, rows = setpoint_sides(setpoint_margin(scenario)), list[dict[str, Any]]()
     verdicts: dict[bool, bool] = {}
     for side, point in side_points(scenario, omega).items():
         own = side in touching
         judged = scenario if own else with_margin(scenario, 0.0)
         try:
-            found = loop_margins(side_loop(judged, point, side))
+            if has_transport_lag(scenario):
+                loop = rule_loop(judged, point, side, freezes_omega(judged))
+                found = loop_margins(loop)
+                verdicts[own] = (
+                    verdicts.get(own, True) and found.stable and inside_circle(loop.modes())
+                )
+            else:
+                found = loop_margins(side_loop(judged, point, side))
             if own not in verdicts:
                 verdicts[own] = is_stable(judged, point)
         except NoRest:
@@ -95,5 +107,5 @@ def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:
                 raise
             continue
         labels = {"omega": omega, "side": side, "at_setpoint": own}
-        rows.append(labels | found._asdict() | {"loop_stable": verdicts[own]})
-    return rows
+        rows.append(labels | found._asdict())
+    return [row | {"loop_stable": verdicts[row["at_setpoint"]]} for row in rows]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from hotcontrol.errors import InputError
 from hotcontrol.explore.draft import GAINS, PAPERS_LAW, Draft
 from hotcontrol.explore.wording import duration
+from hotcontrol.model.choice import MEASURED_KEYS
 
 RULES = {
     PAPERS_LAW: "The paper's law",
@@ -26,8 +27,8 @@ _SHARED_BY_RULES = (
     *("update_period", "delay_updates", "min_toll", "max_toll", "max_step", "rounding"),
     *("allow_hov_only", "close_below", "reopen_above"),
 )
-_PERIOD = "controller.update_period"
-_DURATIONS = _PERIOD, "controller.response_time", "settling_time"
+_PERIOD, _MEMORY = "controller.update_period", "choice.memory"
+_DURATIONS = _PERIOD, _MEMORY, "controller.response_time", "settling_time"
 
 
 class Field(NamedTuple):
@@ -65,6 +66,9 @@ GROUPS = {
         Field("choice.sigma", "Spread σ", "Of the logarithm of the value of time"),
         Field("choice.shape", "Shape", "Of the Burr distribution", "2"),
         Field("choice.scale", "Scale α", "How sharply drivers answer the toll"),
+        Field(_MEMORY, "Memory", "How far back the saving that they go by reaches", "none"),
+        Field("choice.eligible_share", "Share who can pay", "Of solo drivers, up to 1", "1"),
+        Field("choice.urgency", "Urgency", "Their mean price for a trip, whatever it saves", "0"),
     ],
     "Target for the poles": [
         Field("settling_time", "Settle within", "The time for a disturbance to fall to 2 %"),
@@ -87,6 +91,8 @@ def shown(draft: Draft) -> dict[str, str]:
         table, _, name = field.key.rpartition(".")
         if hasattr(owners[table], name):
             found[field.key] = _text(field.key, getattr(owners[table], name))
+    for name in MEASURED_KEYS:
+        found[f"choice.{name}"] = _text(f"choice.{name}", getattr(scenario.choice, name) or None)
     if draft.rule != PAPERS_LAW:
         del found["b_share"]
     return found
@@ -182,4 +188,7 @@ def _with_drivers(draft: Draft, kind: str) -> Draft:
         table = {"model": kind, "scale": next(iter(scenario.uncertainty.logit_scale), 1)}
     elif kind == "lognormal":
         table["sigma"] = 0.8
-    return draft.changed({"choice": table | {"mean_vot": scenario.document["choice"]["mean_vot"]}})
+    kept = {
+        k: x for k, x in scenario.document["choice"].items() if k in ("mean_vot", *MEASURED_KEYS)
+    }
+    return draft.changed({"choice": table | kept})

@@ -8,6 +8,7 @@ import numpy as np
 
 from hotcontrol.linear.discrete_blocks import discrete_blocks, speeds
 from hotcontrol.linear.local_run import HotLanes
+from hotcontrol.linear.point import refuse_memory
 from hotcontrol.linear.systems import Blocks, as_run
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.model.choice import GeneralizedChoice
@@ -44,6 +45,7 @@ def nonlinear_blocks(scenario: Scenario, *, sampled: bool = False) -> Blocks:
         limits. It needs no solver. Demand is held over each period. The first two states are the
         densities; start the others at 0. Otherwise a sampled scenario gets a warning.
     """
+    refuse_memory(scenario, "nonlinear_blocks")
     if sampled and scenario.controller.update_period is not None:
         blocks = discrete_blocks(scenario)
     else:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from hotcontrol.errors import InputError, suggest
+from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.plane import inside_circle
 from hotcontrol.linear.point import OperatingPoint, regular_point
 from hotcontrol.linear.rest import learnt_memory
@@ -71,11 +72,14 @@ def side_loops(scenario: Scenario, point: OperatingPoint) -> dict[str, Loop]:
 
 
 def rule_verdict(scenario: Scenario, point: OperatingPoint, modes: np.ndarray) -> SampledVerdict:
-    """Judge a differentiated rule, given the `modes` of both sides."""
+    """Judge a differentiated rule, given the `modes` of both sides.
+
+    A road with a transport lag switches by its queue and not by λ, so each side must be stable.
+    """
     period = scenario.controller.update_period
     assert period is not None
     escapes = (modes[modes.imag == 0].real >= 1).any()
-    if escapes or setpoint_margin(scenario):
+    if escapes or setpoint_margin(scenario) or has_transport_lag(scenario):
         rate = float(np.log(abs(modes).max()) / period)
         return SampledVerdict(inside_circle(modes), "poles", rate)
     updates = int(np.clip(30 / abs(modes - 1).min(), 300, 10_000))

@@ -13,13 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
+from hotcontrol.linear.bottleneck import Bottleneck
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.road import queue_flow, resting_reading
 from hotcontrol.model.bathtub import Bathtub, inflows, pace
-from hotcontrol.model.choice import Choice, GeneralizedChoice
+from hotcontrol.model.choice import Choice, GeneralizedChoice, remembering_rate
 from hotcontrol.model.diagrams import Diagram
 from hotcontrol.pricing.rule import FLOWS, Reading
 from hotcontrol.scenario import Scenario
+
+_CLEARING = 2e-3
+"""The last of a queue leaves with this time constant in hours, so the outflow never jumps."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,11 @@ class HotLanes:
 
 @dataclass(frozen=True)
 class LocalRun:
-    """The road about one rest, which needs this `toll`. If ω is frozen, `queue` is None."""
+    """The road about one rest, which needs this `toll`. If ω is frozen, `queue` is None.
+
+    The state is the HOT density, the GP pace and the remembered saving; then, on a road with a
+    bottleneck, the HOT queue and the lags, as departures from rest; and last what is counted.
+    """
 
     lanes: HotLanes
     hov: float
@@ -64,6 +72,7 @@ class LocalRun:
     queue: float | None
     period: float
     delay: int
+    neck: Bottleneck | None
 
     @classmethod
     def at(cls, scenario: Scenario, point: OperatingPoint, frozen: bool) -> "LocalRun":
@@ -72,7 +81,8 @@ class LocalRun:
         rest = resting_reading(scenario, point)
         queue = None if frozen else queue_flow(scenario, rest.gp_speed)
         road = HotLanes.of(scenario), regime.hov, regime.sov, rest, point.toll(point.omega), queue
-        return cls(*road, rule.update_period, rule.delay_updates)
+        neck = Bottleneck.at(scenario, rest.hot_density)
+        return cls(*road, rule.update_period, rule.delay_updates, neck)
 
     def updates(
         self,
@@ -85,15 +95,24 @@ class LocalRun:
 
         The run ends if the solver stalls, as it can when ω falls to 0.
         """
-        rest, waiting = self.rest, deque([self.toll] * self.delay)
-        state = np.array([rest.hot_density + step, pace(rest.gp_speed), *rest[-len(FLOWS) :]])
-        errors = tolerance * np.array([*state[:2], *[self.sov] * len(FLOWS)])
+        rest, waiting, neck = self.rest, deque([self.toll] * self.delay), self.neck
+        lags = [] if neck is None else [self.sov] * (neck.hot.order - 1 + neck.gp.order)
+        counted = [
+            *rest[-len(FLOWS) :],
+            rest.hot_density,
+            pace(rest.hot_speed),
+            pace(rest.gp_speed),
+        ]
+        sizes = [rest.hot_density, counted[-1], counted[-1], rest.hot_density, *lags]
+        errors = tolerance * np.array([*sizes, *[self.sov] * len(FLOWS), *counted[len(FLOWS) :]])
+        state = np.array([rest.hot_density + step, counted[-1], rest.omega, 0, *[0] * len(lags)])
         while True:
-            speed, omega = self._traffic(*state[:2])
-            seen = Reading(0, state[0], speed, 1 / (omega + pace(speed)), state[0], *state[2:])
+            flows, means = counted[: len(FLOWS)], counted[len(FLOWS) :]
+            density, *paces = self._traffic(state) if neck is None else means
+            seen = Reading(0, density, 1 / paces[0], 1 / paces[1], density, *flows)
             memory = update(memory, np.array(seen))
             waiting.append(memory[0])
-            start, toll = [*state[:2], *[0.0] * len(FLOWS)], waiting.popleft()
+            start, toll = [*state, *[0.0] * len(counted)], waiting.popleft()
             with warnings.catch_warnings(action="ignore", category=ODEintWarning):
                 states, found = odeint(
                     self._rates, start, [0, self.period], (toll,),
@@ -101,20 +120,52 @@ class LocalRun:
                 )  # fmt: skip
             if found["message"] != "Integration successful.":
                 return
-            state = states[-1]
+            state, counted = states[-1, : len(state)], list(states[-1, len(state) :])
             yield float(state[0]), memory
 
-    def _traffic(self, density: float, gp_pace: float) -> tuple[float, float]:
-        """Return the HOT speed and ω."""
-        speed = max(self.lanes.diagram.speed(density), 1e-3 * self.rest.hot_speed)
-        return speed, self.rest.omega if self.queue is None else gp_pace - 1 / speed
+    def _traffic(self, state: np.ndarray) -> tuple[float, float, float]:
+        """Return the HOT density, and the paces of the HOT and the GP lanes."""
+        density, gp_pace, _, queue = state[:4]
+        if self.neck is None:
+            hot_pace = 1 / max(self.lanes.diagram.speed(density), 1e-3 * self.rest.hot_speed)
+        else:
+            hot_pace = 1 / self.rest.hot_speed + self.neck.pace(queue)
+        follows = self.queue is None and not self.lanes.choice.memory
+        return density, hot_pace, hot_pace + self.rest.omega if follows else gp_pace
 
     def _rates(self, state: np.ndarray, time: float, toll: float) -> list[float]:
-        (speed, omega), tub = self._traffic(*state[:2]), self.lanes.tub
-        share = self.lanes.paying_share(toll, omega, self.hov, self.sov, state[0])
-        (hot, gp), flow = inflows(self.hov, self.sov, share), state[0] * speed
+        density, hot_pace, gp_pace = traffic = self._traffic(state)
+        tub, memory, omega = self.lanes.tub, self.lanes.choice.memory, gp_pace - hot_pace
+        saving = state[2] if memory else omega
+        share = self.lanes.paying_share(toll, saving, self.hov, self.sov, density)
+        hot, gp = inflows(self.hov, self.sov, share)
+        if self.neck is None:
+            outflow, gp_arrivals, lags = (
+                tub.outflow(density / hot_pace),
+                gp - self.rest.gp_inflow,
+                [0.0],
+            )
+        else:
+            outflow, gp_arrivals, lags = self._through(self.neck, state, hot, gp)
         return [
-            tub.density_rate(tub.residual_rate(hot, flow)),
-            (gp - self.rest.gp_inflow) / (self.queue or math.inf),
-            *(x / self.period for x in (hot, tub.outflow(flow), gp, hot - self.hov)),
+            tub.density_rate(outflow - hot),
+            gp_arrivals / (self.queue or math.inf),
+            remembering_rate(saving, omega, memory) if memory else 0.0,
+            *lags,
+            *(x / self.period for x in (hot, outflow, gp, hot - self.hov, *traffic)),
         ]
+
+    def _through(
+        self, neck: Bottleneck, state: np.ndarray, hot_inflow: float, gp_inflow: float
+    ) -> tuple[float, float, list[float]]:
+        """Return the HOT outflow, the extra GP arrivals, and the queue's and lags' rates."""
+        rest, queue, split = self.rest, state[3], 3 + neck.hot.order
+        hot = neck.on_their_way(state[0] - rest.hot_density, queue, state[4:split])
+        gp = state[split : split + neck.gp.order]
+        extra = min(neck.room, hot.sum() + neck.lane_length * (neck.queue + queue) / _CLEARING)
+        rates = [
+            (hot.sum() - extra) / neck.lane_length,
+            *neck.hot.rates(hot, hot_inflow - rest.hot_inflow)[1:],
+            *neck.gp.rates(gp, gp_inflow - rest.gp_inflow),
+        ]
+        return rest.hot_outflow + extra, gp.sum(), rates

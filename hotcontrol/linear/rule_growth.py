@@ -11,7 +11,7 @@ import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.rest import learnt_memory, resting_memory
-from hotcontrol.linear.road import STATES, Road
+from hotcontrol.linear.road import Road
 from hotcontrol.scenario.scenario import Scenario, hot_site
 from hotcontrol.symbolic.equilibrium import SIDES
 from hotcontrol.symbolic.update import Update
@@ -53,7 +53,7 @@ def small_step_response(
     update = Update.of(scenario.controller, hot_site(scenario))
     memory, state = (
         resting_memory(scenario, point, learnt_memory(scenario, point, frozen)),
-        sign * step * np.eye(len(STATES))[0],
+        sign * step * np.eye(len(roads[0].states))[0],
     )
     resting, waiting = memory[0], deque([memory[0]] * scenario.controller.delay_updates)
     while True:
@@ -63,7 +63,7 @@ def small_step_response(
         share = roads[side].by_price * (waiting.popleft() - resting) / point.omega
         following = whole[side][0] @ state + whole[side][1][:, 0] * share
         if (following[0] > 0) != side:
-            following = np.where(np.arange(len(state)) < STATES.index("hot_inflow"), state, 0)
+            following = state * roads[side].lasting
             for _ in range(_SUBSTEPS):
                 matrix, inputs = parts[int(following[0] > 0)]
                 following = matrix @ following + inputs[:, 0] * share

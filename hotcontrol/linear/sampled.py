@@ -37,7 +37,7 @@ def sampled_verdict(point: OperatingPoint, period: float, delay: int) -> Sampled
     escapes = loop.over.k1 <= 0 or (poles[poles.imag == 0].real >= 1).any()
     if escapes or not loop.has_kink:
         return SampledVerdict(rate < 0, "poles", rate)
-    if lyapunov_function(loop) is not None:
+    if not point.remembers and lyapunov_function(loop) is not None:
         return SampledVerdict(True, "lyapunov", rate)
     return SampledVerdict(rate < 0, "growth_rate", rate)
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.realization import minimal
-from hotcontrol.linear.road import STATES, Road
+from hotcontrol.linear.road import Road
 from hotcontrol.linear.rule_loop import RuleLoop
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.pricing.rule import Reading
@@ -20,12 +20,14 @@ def law_blocks(scenario: Scenario, point: OperatingPoint, side: str) -> Systems:
     period, delay = scenario.controller.update_period, scenario.controller.delay_updates
     assert period is not None
     law = SideLoop.at(point, side, period, delay).law_matrix()
+    law = law[:-1, :-1] if point.remembers else law
     states = ["integral", *(f"waiting_{age}" for age in range(1, delay + 1)), "extension"]
     controller = control.ss(
         law[1:, 1:], law[1:, :1], law[:1, 1:], law[:1, :1], period, name="controller",
         states=states[: len(law) - 1], inputs=["excess_density"], outputs=["time_price"],
     )  # fmt: skip
-    return _closed(*_road(Road.at(scenario, point, side, True), period, 1, []), controller)
+    road = Road.at(scenario.replace({"plant": None}), point, side, True)
+    return _closed(*_road(road, period, 1 + point.remembers, []), controller)
 
 
 def rule_blocks(scenario: Scenario, loop: RuleLoop) -> Systems:
@@ -37,7 +39,9 @@ def rule_blocks(scenario: Scenario, loop: RuleLoop) -> Systems:
         *minimal((memory, reading[:, places], price)), loop.feedthrough[:, places], loop.period,
         inputs=names, outputs=["time_price"], name="controller",
     )  # fmt: skip
-    *blocks, closed = _closed(*_road(loop.road, loop.period, len(STATES), names), controller)
+    *blocks, closed = _closed(
+        *_road(loop.road, loop.period, len(loop.road.states), names), controller
+    )
     count = len(_OUTPUTS) - (not loop.frozen)
     shown = minimal((closed.A, closed.B, closed.C[:count]), neutral=not loop.frozen)
     closed = control.ss(
@@ -55,9 +59,9 @@ def _road(
     The paying share and ξ are those just after the toll is posted. As the drivers go on answering
     the road until the next, that answer is in the plant.
     """
-    felt = list(STATES[: min(size, 2)])
+    felt = list(road.states[: min(size, road.states.index("gp_pace") + 1)])
     # From the states, the paying share and the carpools to the road's own arguments.
-    change = np.eye(len(STATES) + 2)
+    change = np.eye(len(road.states) + 2)
     change[-2, :-2] = -road.share[:-2]
     change = change[:, [*range(size), -2, -1]]
     step = (np.hstack(road.held(period)) @ change)[:size]
@@ -67,7 +71,7 @@ def _road(
     )
     plant = control.ss(
         *np.hsplit(step, [size]), *np.hsplit(shown, [size]), period, name="plant",
-        states=list(STATES[:size]), inputs=["paying_share", "hov"],
+        states=list(road.states[:size]), inputs=["paying_share", "hov"],
         outputs=[*felt, "residual_service_rate", *read], remove_useless_states=False,
     )  # fmt: skip
     lane_choice = control.ss(

@@ -109,7 +109,9 @@ def boundary(loop: SideLoop) -> np.ndarray:
     lines = np.array([_terms(loop, -1.0), [1, 0, 0]])
 
     # Look for a stable point within the curve's first arch, or between it and the line.
-    arch = curve[: np.argmax(np.append(k1, 0) <= 0)]
+    # With drivers who remember, the curve may set out to the left of k₁ = 0.
+    first = int(np.argmax(k1 > 0)) if loop.remembers else 0
+    arch = curve[first : first + np.argmax(np.append(k1[first:], 0) <= 0)]
     if not len(arch):
         return np.empty((0, 2))
     tops = np.array([arch[:, 1].max(), -lines[0, 2] / lines[0, 1]])

@@ -1,9 +1,11 @@
 """The linear loop on one side of the kink, continuous or sampled, as a handful of numbers."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import expm
 from scipy.special import exprel
 
 from hotcontrol.linear.plane import to_rates
@@ -17,22 +19,33 @@ class SideLoop:
 
     `period` is None for a continuous law. `matrix`, `poles` and `radius` also take arrays of the
     numbers, one entry for each loop.
+
+    With a `memory` τ, the term a·ω takes c·λ off the u/ω that is posted, where c is the `coupling`.
+    Drivers add y to it, with τ·dy/dt = c·λ − y. Both paths count as part of the plant, so the open
+    loop is still in proportion to the gains.
     """
 
     pole: Value
     gain: Value
-    lane_length: float
+    lane_length: Value
     k1: Value
     k2: Value
-    period: float | None = None
+    period: Value = None
     delay: int = 0
     delay_compensation: Value = 0.0
     residual_lead: Value = 0.0
+    memory: Value = 0.0
+    coupling: Value = 0.0
 
     @classmethod
-    def at(cls, point: OperatingPoint, side: str, period: float | None, delay: int) -> "SideLoop":
+    def at(cls, point: OperatingPoint, side: str, period: Value, delay: int) -> "SideLoop":
         plant, gains = point.plant(side), point.combined_gains
-        return cls(*plant, point.lane_length, *gains, period, delay, *point.compensation)
+        memory = point.memory, point.coupling[side]
+        return cls(*plant, point.lane_length, *gains, period, delay, *point.compensation, *memory)
+
+    @cached_property
+    def remembers(self) -> bool:
+        return bool(np.any(self.memory))
 
     def scaled(self, factor: Value) -> "SideLoop":
         """Return the loop with every gain multiplied by `factor`."""
@@ -43,20 +56,42 @@ class SideLoop:
         growth = np.minimum(self.pole * self.period, 300.0)
         return np.exp(growth), self.gain * self.period * exprel(growth)
 
+    @cached_property
+    def held_with_memory(self) -> np.ndarray:
+        """The matrix that gives the next λ and y from λ, y and a u/ω that is held for a period."""
+        rows = self.pole, self.gain, self.gain, self.coupling / self.memory, -1 / self.memory
+        time = self.period / np.maximum(self.pole * self.period / 100, 1)  # Short of overflow.
+        rates = np.stack(np.broadcast_arrays(*(x * time for x in rows), *[0.0] * 4), axis=-1)
+        # Many loops of a stack may share a plant, and each exponential is costly.
+        distinct, places = np.unique(rates.reshape(-1, 9), axis=0, return_inverse=True)
+        return expm(distinct.reshape(-1, 3, 3))[places.reshape(rates.shape[:-1]), :2]
+
+    def _plant_fraction(self, x: Any) -> tuple[Any, Any]:
+        """Return the response of λ to the gains' part of u/ω, with the delay."""
+        if self.period is None:
+            lag = self.memory * x + 1 if self.remembers else 1
+            return self.gain * lag, (x - self.pole) * lag + self.gain * self.coupling * (lag - 1)
+        if not self.remembers:
+            decay, response = self.held_plant()
+            return response, (x - decay) * x**self.delay
+        density, felt = np.moveaxis(self.held_with_memory, (-2, -1), (0, 1))
+        response = density[2] * (x - felt[1]) + density[1] * felt[2]
+        own = (x - density[0]) * (x - felt[1]) - density[1] * felt[0]
+        return response, own * x**self.delay + self.coupling * response
+
     def fraction(self, x: Any) -> tuple[Any, Any]:
         """Return the numerator and denominator of the open loop at s = `x`, or at z = `x`.
 
         Unit negative feedback closes it. `x` may be a `numpy.polynomial.Polynomial`.
         """
-        proportional = self.k2 * self.lane_length
+        proportional, (response, plant) = self.k2 * self.lane_length, self._plant_fraction(x)
         if self.period is None:
-            return -self.gain * (proportional * x + self.k1), x * (x - self.pole)
-        decay, response = self.held_plant()
+            return -response * (proportional * x + self.k1), x * plant
         law, lag = self.k1 * self.period * x + proportional * (x - 1), x - 1
         if self._extended:
             law = law * x + proportional * self.residual_lead * (x - 1) ** 2
             lag = lag * (x + self.delay_compensation)
-        return -response * law, lag * (x - decay) * x**self.delay
+        return -response * law, lag * plant
 
     def response(self, frequency: Value) -> Value:
         """Return the open loop's frequency response. Frequencies are in radians per hour."""
@@ -72,10 +107,18 @@ class SideLoop:
     def matrix(self) -> np.ndarray:
         """Return the sampled closed loop's matrix.
 
-        The state is λ, the integral part, the waiting tolls and the extended law's memory.
+        The state is λ, the integral part, the waiting tolls, the extended law's memory and y.
         """
-        decay, response = self.held_plant()
         law = self.law_matrix()
+        if self.remembers:
+            held = self.held_with_memory
+            shape = np.broadcast_shapes(held.shape[:-2], law.shape[:-2])
+            matrix = np.broadcast_to(law, shape + law.shape[-2:]).copy()
+            matrix[..., [0, -1], :] = held[..., 2:] * law[..., :1, :]
+            matrix[..., [0, -1], 0] += held[..., 0]
+            matrix[..., [0, -1], -1] += held[..., 1]
+            return matrix
+        decay, response = self.held_plant()
         shape = np.broadcast_shapes(np.shape(response), law.shape[:-2])
         matrix = np.broadcast_to(law, shape + law.shape[-2:]).copy()
         matrix[..., 0, :] *= np.expand_dims(response, -1)
@@ -86,15 +129,16 @@ class SideLoop:
         """Return `matrix` without the plant: its first row gives the u/ω that is on the sign."""
         integral, proportional = self.k1 * self.period, self.k2 * self.lane_length
         lead = proportional * self.residual_lead
-        shape = np.broadcast(integral, lead, self.delay_compensation).shape
-        size = self.delay + 2 + self._extended
+        shape = np.broadcast(integral, lead, self.delay_compensation, self.coupling).shape
+        size, own = self.delay + 2 + self._extended + self.remembers, self.delay + 2
         matrix, toll = np.zeros((*shape, size, size)), np.zeros((*shape, size))
         toll[..., 0], toll[..., 1] = integral + proportional + lead, 1
         matrix[..., 1, 0], matrix[..., 1, 1] = integral, 1
         if self._extended:
-            toll[..., -1] = 1
-            matrix[..., -1, :] = -np.expand_dims(self.delay_compensation, -1) * toll
-            matrix[..., -1, 0] -= lead
+            toll[..., own] = 1
+            matrix[..., own, :] = -np.expand_dims(self.delay_compensation, -1) * toll
+            matrix[..., own, 0] -= lead
+        toll[..., 0] -= self.coupling
         if self.delay == 0:
             matrix[..., 0, :] = toll
         else:
@@ -106,14 +150,15 @@ class SideLoop:
     def start(self, density: np.ndarray, price: np.ndarray) -> np.ndarray:
         """Return the state at a first update, with u/ω at `price` and no trend in λ.
 
-        The axes are those of the gains, the start and the state.
+        The axes are those of the gains, the start and the state. Drivers remember the present ω.
         """
         proportional = np.expand_dims(self.k2 * self.lane_length, -1) * density
         carried = self.delay_compensation * price
-        parts = [density, price + carried - proportional, *[price] * self.delay]
+        felt = np.expand_dims(self.coupling, -1) * density
+        parts = [density, price + carried - proportional, *[price - felt] * self.delay]
         if self._extended:
             parts.append(-carried - self.residual_lead * proportional)
-        return np.stack(np.broadcast_arrays(*parts), axis=-1)
+        return np.stack(np.broadcast_arrays(*parts, *[felt] * self.remembers), axis=-1)
 
     def poles(self) -> np.ndarray:
         """Return the closed loop's poles: s in 1/h, or z."""
@@ -127,10 +172,12 @@ class SideLoop:
 
     def open_poles(self) -> np.ndarray:
         """Return the roots of `fraction`'s denominator."""
+        plant = np.roots(self._plant_fraction(np.polynomial.Polynomial([0.0, 1.0]))[1].coef[::-1])
         if self.period is None:
-            return np.array([0, self.pole], dtype=complex)
+            return np.array([0, *plant], dtype=complex)
+        plant = np.where(abs(plant - 1) < 1e-11, 1, plant)  # A flat diagram's integrator.
         extension = [-self.delay_compensation] * self._extended
-        return np.array([1, self.held_plant()[0], *extension, *[0] * self.delay], dtype=complex)
+        return np.array([1, plant[0], *extension, *plant[1:]], dtype=complex)
 
     def radius(self) -> Value:
         """Return the largest modulus of a sampled loop's poles."""

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import control
 
@@ -71,7 +72,8 @@ def linear_blocks(
 
     Signals are deviations from the equilibrium. The toll appears as ``time_price``, u/ω in $/h,
     which stays finite as ω → ∞ and leaves out the combination of a and b that has no effect.
-    The closed loop's input is ``hov``, extra carpool demand.
+    The closed loop's input is ``hov``, extra carpool demand. For drivers who remember, the GP pace
+    is frozen in place of ω, and the remembered saving is one more state.
 
     Examples
     --------
@@ -114,8 +116,17 @@ def _continuous_blocks(scenario: Scenario, point: OperatingPoint, side: str) -> 
         rate[0], [rate[1:]], [[1], [residual[0]]], [[0, 0], residual[1:]],
         states=["excess_density"], inputs=["paying_share", "hov"], outputs=measured, name="plant",
     )  # fmt: skip
+    memory: list[Any] = [[], [], [], [share]]
+    if point.remembers:  # Drivers answer z − c·λ + y, in the terms of `memory_loop`.
+        by_density, _, fading = point.matrix(side)[2]
+        memory = [
+            fading,
+            [[0, by_density]],
+            share[0],
+            [share - [0, share[0] * point.coupling[side]]],
+        ]
     lane_choice = control.ss(
-        [], [], [], [share], dt=0,
+        *memory, dt=0, states=["remembered_price"] * point.remembers,
         inputs=["time_price", "excess_density"], outputs=["paying_share"], name="lane_choice",
     )  # fmt: skip
     k1, k2 = point.combined_gains
@@ -140,7 +151,8 @@ def open_loop(
     """Return the open loop, broken at the toll. Unit negative feedback closes it.
 
     For the continuous law it is L(s) = (k₂·L₁·s + k₁)/(s·(H·L₁·s − J)). The parameters are those
-    of `linear_blocks`.
+    of `linear_blocks`. For drivers who remember, the paper's law is broken at its gains, and the
+    path through the term a·ω stays closed.
 
     `control.margin` overlooks a sampled loop's crossing at z = −1, which is often the one that
     limits the gain, and does not ask if the loop is stable. Use `margins` or `frequency_response`.

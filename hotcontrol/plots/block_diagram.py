@@ -33,7 +33,11 @@ def block_diagram_plot(scenario: Scenario, ax: Axes | None = None) -> Figure:
     blocks = [
         [name, r"$\dot a = K_1\lambda - K_2\xi$", r"$\dot b = K_3\lambda - K_4\xi$"],
         posting,
-        ["Lane choice", _CHOICE_LABELS.get(type(scenario.choice.ideal), r"$u = A\,\omega + B$")],
+        [
+            "Lane choice",
+            _CHOICE_LABELS.get(type(scenario.choice.ideal), r"$u = A\,\omega + B$"),
+            *_measured(scenario),
+        ],
         ["HOT and GP bathtubs", r"$\dot\delta_i = e_i - L_i Q(\rho_i)/D$"],
     ]
     drawing = schemdraw.Drawing(canvas=panel, show=False, fontsize=10.5, lw=1.2)
@@ -71,3 +75,15 @@ def block_diagram_plot(scenario: Scenario, ax: Axes | None = None) -> Figure:
     panel.set(aspect="equal", xlim=(-0.2, x + 2.1), ylim=(far - 0.2, top + 1.5))
     panel.axis("off")
     return figure
+
+
+def _measured(scenario: Scenario) -> list[str]:
+    """Return a line with the symbols of the keys by which the drivers differ from the paper's."""
+    choice = scenario.choice
+    used = {
+        r"$\eta$": choice.eligible_share < 1,
+        r"$\omega_0$": choice.urgency,
+        r"$\tau$": choice.memory,
+    }
+    names = ", ".join(name for name, found in used.items() if found)
+    return [f"with {names}"] if names else []

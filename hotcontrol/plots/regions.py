@@ -11,14 +11,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from scipy.spatial.distance import cdist
 
-from hotcontrol.model.units import Units
+from hotcontrol.model.units import Units, span
 from hotcontrol.plots.style import BLUE, ORANGE, RED, axes, plain, styled
-from hotcontrol.studies.axes import Axis
+from hotcontrol.studies.axes import MEMORY, PERIOD, Axis
 from hotcontrol.studies.regions import StabilityMap
 from hotcontrol.studies.ring import BAND, band_depth
+from hotcontrol.studies.switched import Switched
 
 STABLE, AMPLIFYING, UNSTABLE, NO_EQUILIBRIUM = "#d9efe6", "#fdf0c8", "#f6d3c3", "#dddddd"
 _HATCH = "#c8c8c8"
@@ -28,6 +29,10 @@ _NAMES = {
     "k2": "k₂ = K₂ + K₄/ω",
     "omega": "Time saving ω",
     "choice.mean_vot": "Mean value of time",
+    "choice.memory": "Drivers' memory",
+    "choice.eligible_share": "Share who can pay",
+    "choice.urgency": "Mean urgency",
+    "controller.update_period": "Update period",
     "corridor.mean_trip": "Mean trip length",
     "corridor.length": "Corridor length",
     "demand.hov": "Carpool demand",
@@ -54,18 +59,40 @@ def stability_map_plot(region: StabilityMap, ax: Axes | None = None) -> Figure:
     for name, axis in (("x", region.x), ("y", region.y)):
         panel.set(**{f"{name}scale": "log" if axis.log else "linear"})
         panel.set(**{f"{name}lim": (axis.low, axis.high), f"{name}label": _label(axis, units)})
-        getattr(panel, f"{name}axis").set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+        _ticks(getattr(panel, f"{name}axis"), axis)
     panel.grid(False)
     handles = [*_regions(panel, region), *_contours(panel, region), *_marks(panel, region)]
     omega = "ω → ∞" if math.isinf(region.omega) else f"ω = {region.omega:.3g} {units.omega}"
     frozen = "" if "omega" in (region.x.key, region.y.key) else f", {omega}"
-    panel.set_title(f"Local stability of the continuous loop{frozen}")
+    loop = "sampled" if region.sampled else "continuous"
+    panel.set_title(f"Local stability of the {loop} loop{frozen}{_conditions(region)}")
     panel.legend(handles=handles, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.11))
     return figure
 
 
+def _conditions(region: StabilityMap) -> str:
+    """Return a second line of the title, with the delay and the memory that hold everywhere."""
+    delay, memory = region.scenario.controller.delay_updates, region.scenario.choice.memory
+    parts = [f"{delay} update{'s' * (delay != 1)} of delay"] * region.sampled
+    if memory and MEMORY not in (region.x.key, region.y.key):
+        parts.append(f"a memory of {span(memory)}")
+    return f"\nwith {' and '.join(parts)}" if parts else ""
+
+
+def _ticks(ruler: Any, axis: Axis) -> None:
+    """Durations are kept in hours, and shown in minutes."""
+    size = 60 if axis.key in (MEMORY, PERIOD) else 1
+    ruler.set_major_formatter(FuncFormatter(lambda x, _: f"{x * size:g}"))
+    if size > 1:
+        locator = LogLocator(subs=(1, 2, 5)) if axis.log else MaxNLocator(7)
+        ticks = np.array(locator.tick_values(axis.low * size, axis.high * size)) / size
+        ruler.set_ticks(ticks[(ticks >= axis.low * (1 - 1e-9)) & (ticks <= axis.high * (1 + 1e-9))])
+        ruler.set_ticks([], minor=True)
+
+
 def _label(axis: Axis, units: Units) -> str:
-    name, unit = _NAMES.get(axis.key, axis.key), units.of(axis.key)
+    name = _NAMES.get(axis.key, axis.key)
+    unit = "min" if axis.key in (MEMORY, PERIOD) else units.of(axis.key)
     return plain(f"{name} ({unit})" if unit else name)
 
 
@@ -76,14 +103,20 @@ def _squeezed(field: np.ndarray) -> np.ndarray:
 def _regions(panel: Axes, region: StabilityMap) -> list[Artist]:
     loop = region.loop
     margin, lemma = loop.margin, loop.lemma_margin
-    layers = [
+    between, inside = "Stable, though one side alone is not", "Stable, and so is each side"
+    if isinstance(loop, Switched):
+        between, inside = "Stable, outside the lemma's region", "Stable by the lemma"
+    layers: list[tuple[np.ndarray, str, str, str | None]] = [
         (-margin, "Unstable", UNSTABLE, None),
-        (np.minimum(margin, -lemma), "Stable, outside the lemma's region", AMPLIFYING, None),
-        (lemma, "Stable by the lemma", STABLE, None),
-        (band_depth(loop), f"Within {BAND:g} in damping ratio of the bound", "white", None),
-        (1 - abs(loop.over), "Spiral above the set-point (else a node)", "none", "//"),
-        (1 - abs(loop.under), "Spiral below the set-point (else a node)", "none", "\\\\"),
+        (np.minimum(margin, -lemma), between, AMPLIFYING, None),
+        (np.minimum(margin, lemma), inside, STABLE, None),
     ]
+    if isinstance(loop, Switched):
+        layers += [
+            (band_depth(loop), f"Within {BAND:g} in damping ratio of the bound", "white", None),
+            (1 - abs(loop.over), "Spiral above the set-point (else a node)", "none", "//"),
+            (1 - abs(loop.under), "Spiral below the set-point (else a node)", "none", "\\\\"),
+        ]
     grid, handles = (region.x_values, region.y_values), list[Artist]()
     for field, label, colour, hatch in layers:
         if (field > 0).any():
@@ -105,9 +138,14 @@ def _contours(panel: Axes, region: StabilityMap) -> list[Artist]:
         decay = np.log10(np.where(stable, loop.decay_rate, np.nan))
         # Amplification soars at the bound. This function of it stays smooth enough to contour.
         growth = np.where(np.isnan(loop.margin), np.nan, _tamed(loop.amplification))
+    exact, lemma = "Limit of the switching loop", "Limit of the worse side alone"
+    if isinstance(loop, Switched):
+        exact, lemma = "Exact bound", "The lemma's bound"
+    else:  # A spiral that just decays amplifies little, so there the field jumps at the limit.
+        growth = np.where(stable, growth, np.nan)
     lines = [
-        ("Exact bound", "black", "-", _squeezed(loop.margin), {0.0: ""}),
-        ("The lemma's bound", "black", "--", _squeezed(loop.lemma_margin), {0.0: ""}),
+        (exact, "black", "-", _squeezed(loop.margin), {0.0: ""}),
+        (lemma, "black", "--", _squeezed(loop.lemma_margin), {0.0: ""}),
         ("Amplification", "#a03c78", "-", growth, {_tamed(x): f"×{x}" for x in (2, 10, 1000)}),
         ("Decay rate", BLUE, "-", decay, _rate_levels(decay[stable])),
     ]
@@ -169,7 +207,13 @@ def run_marks(panel: Axes, x: Any, y: Any, stable: Any) -> list[Artist]:
 
 
 def _marks(panel: Axes, region: StabilityMap) -> list[Artist]:
-    handles = run_marks(panel, *(region.dots[name] for name in ("x", "y", "stable")))
+    # Where no band is drawn, the dots that lie in it are told apart.
+    unjudged = region.dots["in_band"] & (not isinstance(region.loop, Switched))
+    judged, others = region.dots[~unjudged], region.dots[unjudged]
+    handles = run_marks(panel, *(judged[name] for name in ("x", "y", "stable")))
+    if len(others):
+        ring = {"mec": "#666666", "mfc": "none", "ms": 4, "label": "Too near the limit for runs"}
+        handles += panel.plot(others["x"], others["y"], "o", **ring)  # type: ignore[arg-type]
     own = [axis.own for axis in (region.x, region.y)]
     shown = [min(max(axis.own, axis.low), axis.high) for axis in (region.x, region.y)]
     label = "This scenario" + ("" if shown == own else " (beyond this edge)")

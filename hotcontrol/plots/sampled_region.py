@@ -50,6 +50,8 @@ def sampled_region_plot(
     )
     delay, units = region.scenario.controller.delay_updates, region.scenario.units
     late = f"{span(delay * region.period)} of delay" if delay else "no delay"
+    if memory := region.scenario.choice.memory:
+        late += f" and a memory of {span(memory)}"
     panel.set(
         xlim=region.k1[[0, -1]],
         ylim=region.k2[[0, -1]],

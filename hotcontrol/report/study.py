@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.linearization import freezes_omega
 from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.plots.block_diagram import block_diagram_plot
@@ -76,6 +77,7 @@ def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
         scenario=scenario,
         frozen=freezes_omega(scenario),
         on_bathtub=scenario.plant.is_bathtub,
+        lagged=has_transport_lag(scenario) and study.derivation is None,
         busiest=scenario.demand.busiest_time(scenario.duration),
         next_step=next_step(study),
         sampled_agreement=_sampled_agreement(study),

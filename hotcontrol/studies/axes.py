@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,12 +12,17 @@ import numpy as np
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.point import OperatingPoint, check_omega, regular_point
 from hotcontrol.linear.systems import CONTINUOUS
+from hotcontrol.model.choice import MEASURED_KEYS, GeneralizedChoice
+from hotcontrol.model.fields import hours
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.local import UNLIMITED
 
-AxisSpec = str | tuple[str, float, float]
+AxisSpec = str | tuple[str, float | str, float | str]
 GAINS = tuple(f"controller.k{number}" for number in (1, 2, 3, 4))
 COMBINED = ("k1", "k2")
+MEMORY, PERIOD = "choice.memory", "controller.update_period"
+_DURATIONS = {MEMORY: (1 / 60, 1.0), PERIOD: (30 / 3600, 0.25)}
+"""The hours that these axes span at least."""
 _FRACTIONS = {"residual_flow_ratio": 1.0, "setpoint_margin": 0.5}
 
 
@@ -38,8 +44,9 @@ class Axis:
         return self.key in GAINS + COMBINED
 
     def values(self, count: int) -> np.ndarray:
-        """Return `count` values from end to end."""
-        return (np.geomspace if self.log else np.linspace)(self.low, self.high, count)
+        """Return `count` values from end to end. A duration stops just short of 0."""
+        found = (np.geomspace if self.log else np.linspace)(self.low, self.high, count)
+        return np.where(found > 0, found, self.high / 1000 * (self.key in _DURATIONS))
 
     def centres(self, count: int) -> np.ndarray:
         """Return the middles of `count` equal cells."""
@@ -50,12 +57,14 @@ def own_values(scenario: Scenario, omega: float) -> dict[str, float]:
     """Return the scenario's value of each parameter that a map can vary."""
     law, demand = scenario.controller, scenario.demand
     hov, sov = np.divide(demand.at(demand.busiest_time(scenario.duration)), demand.scale)
+    measured = () if isinstance(scenario.choice, GeneralizedChoice) else MEASURED_KEYS
     tables = {
         "corridor": vars(scenario.corridor),
         "diagram": vars(scenario.hot),
         "diagram.hot": vars(scenario.hot),
         "demand": {"hov": hov, "sov": sov, "scale": demand.scale},
-        "choice": vars(scenario.choice.drivers),
+        "choice": vars(scenario.choice.drivers)
+        | {x: getattr(scenario.choice, x) for x in measured},
         "controller": {k: v for k, v in vars(law).items() if k[0] == "k" or k in _FRACTIONS},
     }
     values = {
@@ -65,7 +74,12 @@ def own_values(scenario: Scenario, omega: float) -> dict[str, float]:
         if isinstance(value, Real) and key not in ("A", "B")
     }
     k1, k2, k3, k4 = (values[key] for key in GAINS)
-    return values | {"omega": omega, "k1": k1 + k3 / omega, "k2": k2 + k4 / omega}
+    return values | {
+        PERIOD: law.update_period or 0.0,
+        "omega": omega,
+        "k1": k1 + k3 / omega,
+        "k2": k2 + k4 / omega,
+    }
 
 
 def changes_for(scenario: Scenario, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,12 +96,12 @@ def changes_for(scenario: Scenario, values: Mapping[str, Any]) -> dict[str, Any]
     return changes
 
 
-def at_peak(scenario: Scenario) -> Scenario:
-    """Return the scenario with a continuous, unlimited toll and its highest demand held."""
+def at_peak(scenario: Scenario, *, sampled: bool = False) -> Scenario:
+    """Return the scenario at its highest demand, with no toll limits nor, by default, sampling."""
     own = own_values(scenario, 1.0)
     demand = {key: own[f"demand.{key}"] for key in ("hov", "sov", "scale")}
     return scenario.replace(
-        CONTINUOUS
+        ({} if sampled else CONTINUOUS)
         | UNLIMITED
         | {"demand": demand}
         | dict.fromkeys(["initial", "uncertainty", "plant"])
@@ -105,9 +119,18 @@ def point_at(
         return None
 
 
+def _in_hours(spec: Any) -> Any:
+    """Read the ends of a duration's range, if they are text such as "3 min"."""
+    match spec:
+        case [str(key), low, high] if key in _DURATIONS:
+            with suppress(ValueError):
+                return key, hours(low), hours(high)
+    return spec
+
+
 def key_of(spec: Any) -> str:
     """Return the parameter that an axis names, having checked the form of the axis."""
-    match spec:
+    match _in_hours(spec):
         case str(key):
             return key
         case [str(key), Real() as low, Real() as high] if 0 <= float(low) < float(high) < math.inf:
@@ -123,19 +146,27 @@ def make_axis(scenario: Scenario, omega: float, spec: AxisSpec) -> Axis:
     key, known = key_of(spec), own_values(scenario, omega)
     if key not in known:
         raise InputError(
-            f"{scenario.source}: {key} is not a parameter of the continuous loop's stability. "
+            f"{scenario.source}: {key} is not a parameter that a stability map can vary. "
             + suggest(key, known)
         )
     if isinstance(spec, str):
         return Axis(key, *_automatic_range(scenario, omega, key, known[key]), known[key])
+    _, low, high = _in_hours(spec)
     if key == "omega":
-        check_omega(spec[1])
-    return Axis(key, float(spec[1]), float(spec[2]), known[key])
+        check_omega(low)
+    return Axis(key, float(low), float(high), known[key])
 
 
 def _automatic_range(scenario: Scenario, omega: float, key: str, own: float) -> tuple[float, float]:
     if (top := _FRACTIONS.get(key.rpartition(".")[2])) is not None:
         return 0.0, max(top, own)
+    if key in _DURATIONS:
+        return _around(*_DURATIONS[key], own)
+    if key == "choice.eligible_share":
+        return 0.0, 1.0
+    if key == "choice.urgency":  # Up to the worth of four free-flow trips' time.
+        trip = scenario.corridor.mean_trip / scenario.hot.free_speed
+        return 0.0, max(4 * trip * scenario.choice.mean_vot, own)
     if key == "omega":
         return _around(0.03 / scenario.gp.free_speed, 100 / scenario.gp.free_speed, own)
     if key in GAINS + COMBINED:

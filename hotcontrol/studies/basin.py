@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from hotcontrol.errors import InputError
-from hotcontrol.linear.point import OperatingPoint, regular_point
+from hotcontrol.linear.point import OperatingPoint, refuse_memory, regular_point
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.model.fields import LARGEST
 from hotcontrol.model.ops import Value
@@ -87,6 +87,7 @@ def basin(
         The starts along each axis.
     """
     toll_law(scenario)
+    refuse_memory(scenario, "basin")
     if not isinstance(steps, int | np.integer) or not 2 <= steps <= MAX_STEPS:
         raise InputError(f"steps is {steps!r}. Give a whole number from 2 to {MAX_STEPS}.")
     if omega is None:
@@ -94,11 +95,11 @@ def basin(
     held = at_peak(scenario)
     plane = _Plane(held, regular_point(held, omega), frozen)
     top = getattr(held.hot, "jam_density", 6 * held.hot.critical_density)
-    cells = (np.arange(steps) + 0.5) / steps
-    density, share = (grid.ravel() for grid in np.meshgrid(top * cells, cells))
+    cells, eligible = (np.arange(steps) + 0.5) / steps, held.choice.eligible_share
+    density, share = (grid.ravel() for grid in np.meshgrid(top * cells, eligible * cells))
     starts = plane.coordinates(density, share).assign(paying_share=share)
     paths = [
-        plane.path(top * part, paying)
+        plane.path(top * part, eligible * paying)
         for part in (0.02, 0.12, 0.25, 0.4, 0.55, 0.75)
         for paying in (0.02, 0.5, 0.98)
     ]

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator
 
+from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.linearization import freezes_omega
 from hotcontrol.linear.point import OperatingPoint
+from hotcontrol.model.units import span
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario.scenario import Scenario
 from hotcontrol.studies.peak import OmegaRange
 
@@ -70,10 +73,31 @@ def caveats(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
             "Here ω answers the HOT density and the GP queue, and the rule has learnt the drivers "
             "by pricing this steady demand from its first guess. Another history moves the poles."
         )
-    if not scenario.plant.is_bathtub:
-        yield "The linear model is of the bathtub, and not of the scenario's own plant."
+    if point.remembers:
+        yield from _memory_notes(scenario, point)
+    if has_transport_lag(scenario) and not isinstance(law, TollLaw):
+        trip = scenario.corridor.mean_trip / scenario.hot.free_speed
+        yield (
+            f"The linear model has the {span(trip)} that a vehicle takes to reach the bottleneck, "
+            "and readings that are means over the last period."
+        )
+    elif not scenario.plant.is_bathtub:
+        more = " `margins` adds the time to reach its bottleneck." * has_transport_lag(scenario)
+        yield f"The linear model is of the bathtub, and not of the scenario's own plant.{more}"
     if math.isfinite(scenario.gp.gridlock_density) and point.equilibrium.regime.a1_holds:
         yield (
             "The GP lanes' diagram has no residual flow, so if this demand lasts they gridlock, "
             "whatever the gains."
+        )
+
+
+def _memory_notes(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
+    frozen = ", so the GP pace is frozen in place of ω" * freezes_omega(scenario)
+    yield f"The drivers go by the saving of about the last {span(point.memory)}{frozen}."
+    if math.isinf(point.omega):
+        yield "Their memory has no effect as ω → ∞. Give a finite ω to see it."
+    elif point.is_coupled and point.gains:
+        yield (
+            "With memory, the lemma's bound is the one that makes each side stable. The exact "
+            "bound and the verdicts on the switching loop are numerical, and are not proofs."
         )

@@ -12,6 +12,7 @@ from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import Run
 from hotcontrol.studies.faults import faults, obstacles, remarks
 from hotcontrol.studies.response import Response
+from hotcontrol.studies.slow_drivers import with_slow_drivers
 from hotcontrol.studies.standard import PROXY, below_standard, percent
 from hotcontrol.studies.verdict import NO_REST, Stability, loop_verdict, sampled_sentence, stability
 from hotcontrol.studies.yardstick import Yardsticks
@@ -46,7 +47,7 @@ def verdict(
     `results` starts with the main stability result, and goes on with those at the peak's ω.
     `responses` ends with that of the loop as it is run.
     """
-    scenario, main, kept = run.scenario, results[0], run.metrics.speed_compliance
+    scenario, main, kept = run.scenario, results[0], run.metrics.compliance
     found, unavoidable = tuple(faults(run, yardsticks)), tuple(obstacles(run, yardsticks))
     trouble, period = _trouble(run, found), scenario.controller.update_period
     judged = [loop_verdict(x) for x in results]
@@ -92,9 +93,9 @@ def _trouble(run: Run, found: Sequence[str]) -> str | None:
         return "the corridor gridlocks" if got.status == "gridlock" else "the solver fails"
     if found:
         return f"{works} badly"
-    if got.speed_compliance is None:
+    if got.compliance is None:
         return f"there is no peak to test {subject}"
-    if below_standard(got.speed_compliance):
+    if below_standard(got.compliance):
         return f"the HOT lanes miss the speed standard, through no fault of {subject}"
     return None
 
@@ -133,6 +134,7 @@ def _stability(
             else "The nonlinear loop parts from the linear response even for the smallest "
             "disturbance tried, so the linear verdict holds only very near the equilibrium."
         )
+    yield from with_slow_drivers(run, in_peak)
 
 
 def _omegas(scenario: Scenario, results: Sequence[Stability]) -> str:
@@ -178,11 +180,12 @@ def _continuous(scenario: Scenario, main: Stability, sampled: bool) -> Iterator[
     if sampled:
         yield f"If the toll changed continuously, the loop would be {state}."
         return
+    lemma = "The paper's lemma" + ", extended to this memory," * bool(scenario.choice.memory)
     one, two = ("K₁", "K₂") if limit else ("k₁ = K₁ + K₃/ω", "k₂ = K₂ + K₄/ω")
     yield (
         f"With a toll that changes continuously, the loop is {state}. That takes {one} above 0 "
         f"and {two} above {main.k2_min_exact:.3g}; they are {main.k1:,.4g} and {main.k2:,.4g}. "
-        f"The paper's lemma asks for {two[:2]} above {main.k2_min_lemma:.3g}, which is the bound "
+        f"{lemma} asks for {two[:2]} above {main.k2_min_lemma:.3g}, which is the bound "
         "to design to."
     )
     if main.stable and not main.stable_by_lemma:

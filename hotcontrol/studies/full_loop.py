@@ -8,7 +8,7 @@ import pandas as pd
 import sympy
 from scipy.optimize import linear_sum_assignment
 
-from hotcontrol.linear.point import operating_point
+from hotcontrol.linear.point import operating_point, refuse_memory
 from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.model import ops
 from hotcontrol.model.bathtub import inflows, time_saving
@@ -54,6 +54,7 @@ def loop_modes(scenario: Scenario) -> LoopModes:
         Its sampling and its plant are left out. There are no modes while a toll limit acts.
     """
     toll_law(scenario)
+    refuse_memory(scenario, "loop_modes")
     plain = scenario.replace(CONTINUOUS | {"plant": None})
     run = simulate(plain, output_step=plain.duration / _ROWS).table
     jacobian, rows = jacobian_function(plain), []

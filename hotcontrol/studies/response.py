@@ -78,7 +78,8 @@ def continuous_response(scenario: Scenario, omega: float) -> Response:
 def _continuous_times(point: OperatingPoint) -> np.ndarray:
     """Cover four time constants of the slowest mode, but no more than twenty turns."""
     eigenvalues = np.concatenate([point.eigenvalues(side) for side in SIDES])
-    rate = abs(float(np.nan_to_num(switched(point).decay_rate)))
+    rate = point.growth().rate if point.is_coupled else switched(point).decay_rate
+    rate = abs(float(np.nan_to_num(rate)))
     rate = max(rate or abs(eigenvalues).max(), abs(eigenvalues.imag).max() / 30, 4 / _LONGEST)
     return np.linspace(0, 4 / rate, 401)
 
@@ -89,6 +90,12 @@ def _side(excess_density: float) -> str:
 
 def _continuous(point: OperatingPoint, time: np.ndarray) -> np.ndarray:
     """Integrate λ and u/ω. Unlike ξ's rate, their rates are continuous across the kink."""
+    if point.remembers:
+        matrices = {side: point.matrix(side) for side in SIDES}
+        start = [1, point.J[SIDES[1]], point.coupling[SIDES[1]]]
+        return solve_ivp(
+            lambda _, x: matrices[_side(x[0])] @ x, (0, time[-1]), start, t_eval=time, **_SOLVER
+        ).y[0]
     plants = {side: point.plant(side) for side in SIDES}
     k1, k2 = point.combined_gains
 

@@ -13,7 +13,7 @@ from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.schema import MAX_DURATION
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.studies.local import local_changes, local_options
-from hotcontrol.studies.switched import Switched, switched
+from hotcontrol.studies.switched import Switched
 
 BAND = 0.04
 """The width, in damping ratio, of the band at the exact bound in which runs cannot judge."""
@@ -52,7 +52,7 @@ def ring_verdict(scenario: Scenario, point: OperatingPoint) -> RingVerdict:
     A run's last value would mislead: an unstable loop can leave the equilibrium and come back.
     The linear model supplies only the scales of time and of ξ.
     """
-    frequency = float(switched(point).frequency)
+    frequency = float(point.frequency)
     if not frequency > 0:
         return RingVerdict(False, math.nan)
     angle = np.arange(_STARTS) * 2 * np.pi / _STARTS

@@ -1,16 +1,19 @@
 """Local stability of the sampled loop as nonlinear runs see it, over the plane of its gains."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
-from hotcontrol.linear.point import regular_point
+from hotcontrol.linear.point import OperatingPoint, regular_point
 from hotcontrol.linear.sampled_region import SampledRegion
 from hotcontrol.linear.switching import SwitchingLoop
 from hotcontrol.model.fields import LARGEST
+from hotcontrol.model.ops import Value
+from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.schema import MAX_DURATION
 from hotcontrol.studies.axes import changes_for
 from hotcontrol.studies.ring import LONGER, ring_runs
-from hotcontrol.symbolic.equilibrium import SIDES
 
 GROWTH_BAND = 0.01
 """Runs cannot show a disturbance that grows by less than this share in an update."""
@@ -35,27 +38,8 @@ def sampled_dots(region: SampledRegion, count: int = 10) -> pd.DataFrame:
     k1, k2 = (grid.ravel() for grid in np.meshgrid(*centres))
     loop = SwitchingLoop.at(point, region.period, scenario.controller.delay_updates)
     loop = loop.with_gains(k1, k2)
-    updates = int(min(_UPDATES + 10 * loop.over.delay, MAX_DURATION / LONGER / region.period))
-
-    # At the start λ, and the change that ξ would make in it in a period, lie on a circle.
-    density, residual_rate = np.cos(_ANGLES), np.sin(_ANGLES) * point.lane_length / region.period
-    stable, peak = np.zeros(len(k1), dtype=bool), np.zeros(len(k1))
-    for part in (1 / 32, 1 / 6, 1):  # Most unstable loops show it early, and are slow to run on.
-        if (open_ := peak < 10 * MOST_AMPLIFICATION).any():
-            changes = changes_for(scenario, {"k1": k1[open_], "k2": k2[open_]})
-            stable[open_], peak[open_] = ring_runs(
-                scenario, point, changes, density, residual_rate, part * updates * region.period
-            )
-    stable &= peak < 10 * MOST_AMPLIFICATION
-
-    growth = loop.growth_rate() * region.period
-    slope = np.where(density > 0, point.J[SIDES[1]], point.J[SIDES[0]])
-    with np.errstate(all="ignore"):  # The unstable loops overflow.
-        price = point.H * residual_rate + slope * density
-        linear_peak = abs(loop.excess_densities(density, price, LONGER * updates)).max(axis=(0, 2))
-    at_limit = loop.with_gains(*(1 + GAIN_BAND) * np.array([k1, k2])).growth_rate(starts=8) >= 0
-    fragile = at_limit | (linear_peak > MOST_AMPLIFICATION)
-    in_band = np.where(growth < 0, fragile, growth < np.log1p(GROWTH_BAND))
+    stable, peak = sampled_ring(scenario, point, changes_for(scenario, {"k1": k1, "k2": k2}))
+    growth = loop.growth_rate()
     return pd.DataFrame(
         {
             "k1": k1,
@@ -64,9 +48,51 @@ def sampled_dots(region: SampledRegion, count: int = 10) -> pd.DataFrame:
             "amplification": peak,
             "switching": growth < 0,
             "each_side": np.maximum(loop.under.radius(), loop.over.radius()) < 1,
-            "in_band": in_band,
+            "in_band": in_band(loop, growth),
         }
     )
+
+
+def _updates(period: Value, delay: int) -> int:
+    return int(min(_UPDATES + 10 * delay, MAX_DURATION / LONGER / np.max(period)))
+
+
+def sampled_ring(
+    scenario: Scenario, point: OperatingPoint, changes: Mapping[str, Value]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the runs' verdict and amplification, for each entry of the arrays in `changes`."""
+    period, count = (
+        scenario.controller.update_period,
+        max(map(np.size, changes.values()), default=1),
+    )
+    assert period is not None
+    duration = period * _updates(period, scenario.controller.delay_updates)
+    # At the start λ, and the change that ξ would make in it in a period, lie on a circle.
+    density, residual_rate = np.cos(_ANGLES), np.sin(_ANGLES) * point.lane_length / period
+    stable, peak = np.zeros(count, dtype=bool), np.zeros(count)
+    for part in (1 / 32, 1 / 6, 1):  # Most unstable loops show it early, and are slow to run on.
+        if (open_ := peak < 10 * MOST_AMPLIFICATION).any():
+            left = {key: x[open_] if np.ndim(x) else x for key, x in changes.items()}
+            stable[open_], peak[open_] = ring_runs(
+                scenario, point, left, density, residual_rate, part * duration
+            )
+    return stable & (peak < 10 * MOST_AMPLIFICATION), peak
+
+
+def in_band(loop: SwitchingLoop, growth_rate: np.ndarray) -> np.ndarray:
+    """Say which of these loops the runs of `sampled_ring` cannot judge."""
+    over, density = loop.over, np.cos(_ANGLES)
+    period, gain, *poles = (
+        np.expand_dims(x, -1) for x in (over.period, over.gain, over.pole, loop.under.pole)
+    )
+    price = -(np.sin(_ANGLES) / period + np.where(density > 0, *poles) * density) / gain
+    with np.errstate(all="ignore"):  # The unstable loops overflow.
+        path = loop.excess_densities(density, price, LONGER * _updates(period, over.delay))
+    raised = loop.with_gains(*(1 + GAIN_BAND) * np.array([over.k1, over.k2]))
+    fragile = (raised.growth_rate(starts=8) >= 0) | (
+        abs(path).max(axis=(0, 2)) > MOST_AMPLIFICATION
+    )
+    return np.where(growth_rate < 0, fragile, growth_rate * over.period < np.log1p(GROWTH_BAND))
 
 
 def disagreements(dots: pd.DataFrame) -> pd.DataFrame:

@@ -36,10 +36,11 @@ ROUTES = {
 
 @dataclass(frozen=True)
 class Side:
-    """The linear loop on one side of the kink. Eigenvalues are in 1/h, the faster first.
+    """The linear loop on one side of the kink. Eigenvalues are in 1/h, the fastest first.
 
-    For the paper's law they are those of the continuous loop. For another rule they are ln(z)/T of
-    each pole that the density shows, but for any that vanishes within an update.
+    For the paper's law they are those of the continuous loop: two, or three if the drivers
+    remember. For another rule they are ln(z)/T of each pole that the density shows, but for any
+    that vanishes within an update.
     """
 
     J: float
@@ -59,7 +60,8 @@ class Stability:
         The combined gains K₁ + K₃/ω and K₂ + K₄/ω.
     k2_min_lemma, k2_min_exact
         The k₂ above which the paper's lemma promises stability, and above which the continuous
-        loop is in fact stable. Both are at least 0.
+        loop is in fact stable. Both are at least 0. For drivers who remember, the first makes each
+        side stable on its own, and the second, like `stable`, is found numerically.
     max_update_period
         Hours below which each side of the sampled loop, with the scenario's delay, is stable on
         its own.
@@ -122,14 +124,15 @@ def stability(scenario: Scenario, omega: float | None = None) -> Stability:
     scenario : Scenario
     omega : float, optional
         The frozen time saving, in hours per unit length; ``math.inf`` is the paper's limit. That
-        is the default for a continuous controller. For a sampled one, and for logit, which has no
-        such limit, the default is the typical ω of the scenario's peak.
+        is the default for a continuous controller. For a sampled one, for logit, which has no
+        such limit, and for drivers who remember, the default is the typical ω of the scenario's
+        peak. For those drivers the GP pace is frozen, at the value that gives this ω at rest.
     """
     law, rest = scenario.controller, equilibrium(scenario)
     chosen, peak = omega is not None, None
     if omega is None:
         has_limit = bool(rest.obstacle) or operating_point(scenario, math.inf, rest).H > 0
-        as_in_paper = has_limit and law.update_period is None
+        as_in_paper = has_limit and law.update_period is None and not scenario.choice.memory
         peak = None if as_in_paper else operating_range(scenario)
         omega = math.inf if peak is None else peak.typical
     check_omega(omega)

@@ -11,6 +11,7 @@ from hotcontrol.symbolic.drivers import Relation
 from hotcontrol.symbolic.drivers import relations as relations_at
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
 from hotcontrol.symbolic.loop import LinearLoop, linear_loop
+from hotcontrol.symbolic.memory import MemoryLoop, memory_loop
 
 _P0 = sympy.Symbol("p_0", positive=True)
 
@@ -41,6 +42,9 @@ class Derivation:
         `lemma` and `exact_bounds`.
     values
         The scenario's number for each symbol but ω, for use with ``subs``.
+    memory_loop
+        For drivers who remember, the third-order loop: `coupling`, `matrix`, `polynomial`,
+        `hurwitz` and `least_k2`. Otherwise None.
     """
 
     critical_density: sympy.Expr
@@ -53,6 +57,7 @@ class Derivation:
     J: dict[str, sympy.Expr]
     loop: LinearLoop
     values: dict[sympy.Symbol, float]
+    memory_loop: MemoryLoop | None = None
 
     def steps(self) -> list[Step]:
         """Return the derivation in order."""
@@ -63,6 +68,9 @@ class Derivation:
         half = sympy.factor(-damping / 2)
         roots = rf"{_tex(half)} \pm \sqrt{{\left({_tex(half)}\right)^2 - {_tex(stiffness)}}}"
         bounds = r",\ ".join(_tex(bound) for bound in loop.exact_bounds)
+        measured = (
+            " Here η is the share who can pay, and ω₀ the saving that their urgency is worth."
+        ) * (sym.eligible_share in self.values)
         return [
             Step(
                 "The HOT lanes carry the most at the critical density. To rest at the set-point, "
@@ -79,7 +87,7 @@ class Derivation:
                 (_is("p_-", self.share[under]), _is("p_+", self.share[over])),
             ),
             Step(
-                "Solving the lane choice for the toll gives the form u = A·ω + B.",
+                f"Solving the lane choice for the toll gives the form u = A·ω + B.{measured}",
                 (_is("A", self.A), _is("B", self.B)),
             ),
             Step(
@@ -109,6 +117,7 @@ class Derivation:
                 "side returns to the other. The switched loop is stable exactly when",
                 (rf"k_2 > \max\left({bounds}\right)",),
             ),
+            *(() if self.memory_loop is None else _memory_steps(self.memory_loop)),
         ]
 
     def _repr_markdown_(self) -> str:
@@ -118,6 +127,32 @@ class Derivation:
     def _repr_latex_(self) -> str:
         lines = (r", \qquad ".join(step.equations) for step in self.steps())
         return r"$$\begin{gathered}" + r" \\ ".join(lines) + r"\end{gathered}$$"
+
+
+def _memory_steps(loop: MemoryLoop) -> tuple[Step, Step]:
+    cubic = sympy.Poly(loop.polynomial, sym.s).all_coeffs()
+    return (
+        Step(
+            "So far drivers see the present saving. This scenario's go by its running mean, with "
+            "the time constant τ, so freeze the GP pace and let ω follow the HOT pace, whose slope "
+            "in density is σ. When the HOT lanes slow down, the term a·ω lowers the price by c·λ "
+            "before the drivers notice. The quadratic becomes a cubic.",
+            (
+                _is("c", loop.coupling),
+                r"\tau s^3 + q_2 s^2 + q_1 s + q_0 = 0",
+                *(_is(f"q_{3 - n}", cubic[n]) for n in (1, 2, 3)),
+            ),
+        ),
+        Step(
+            "A side is stable exactly when k₁ is positive and these hold, which takes the place of "
+            "the lemma. The switched loop then has no formula, and is judged numerically.",
+            ("q_2 > 0", r"q_2 q_1 > \tau q_0"),
+        ),
+    )
+
+
+def _is_log_of_power(expression: sympy.Basic) -> bool:
+    return isinstance(expression, sympy.log) and expression.args[0].is_Pow
 
 
 def _tex(expression: sympy.Basic) -> str:
@@ -144,7 +179,11 @@ def derive(scenario: Scenario) -> Derivation:
     """
     law, rest, kind = toll_law(scenario), equilibrium(scenario), type(scenario.hot)
     relations = rest.relations or dict(
-        zip(SIDES, relations_at(scenario, rest.density, 0.5), strict=True)
+        zip(
+            SIDES,
+            relations_at(scenario, rest.density, scenario.choice.eligible_share / 2),
+            strict=True,
+        )
     )
     diagram, first = sym.with_symbols(kind), relations[SIDES[0]]
     aim = sympy.Symbol("lambda_0", real=True) if rest.values[sym.excess_density] else 0
@@ -159,11 +198,13 @@ def derive(scenario: Scenario) -> Derivation:
         (hov,) = sympy.solve(side.share.xreplace(hidden) - share, sym.hov)
         short = expression.xreplace(hidden).subs(sym.hov, hov)
         short = sympy.simplify(short.replace(lambda x: x.is_Add, sympy.cancel))
+        short = short.replace(_is_log_of_power, lambda x: x.args[0].exp * sympy.log(x.args[0].base))
         return short.xreplace({dummy: power for power, dummy in hidden.items()})
 
     def slope(expression: sympy.Expr, side: Relation) -> sympy.Expr:
         return in_share(expression, side, _P0).subs(at_rest)
 
+    memory = scenario.choice.memory
     gains = {symbol: getattr(law, f"k{number}") for number, symbol in enumerate(sym.GAINS, 1)}
     values = {k: v for k, v in rest.values.items() if k not in at_rest} | gains
     values |= {} if rest.share is None else {_P0: rest.share}
@@ -178,5 +219,6 @@ def derive(scenario: Scenario) -> Derivation:
         H=slope(first.H, first),
         J={name: slope(side.J, side) for name, side in relations.items()},
         loop=linear_loop(),
-        values=values,
+        values=values | ({sym.memory: memory} if memory else {}),
+        memory_loop=memory_loop() if memory else None,
     )

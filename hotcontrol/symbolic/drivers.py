@@ -10,8 +10,9 @@ import numpy as np
 import sympy
 
 from hotcontrol.errors import InputError
-from hotcontrol.model.bathtub import inflows
+from hotcontrol.model.bathtub import inflows, pace
 from hotcontrol.model.choice import GeneralizedChoice, UserEquilibrium
+from hotcontrol.model.ops import Value
 from hotcontrol.model.value_of_time import Distribution
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
@@ -27,6 +28,7 @@ class Relation:
     """The drivers' side of the loop on one branch of the diagram, as functions of ξ and λ.
 
     `share` is p, and u = `A`·ω + `B`. `inverse` is u as a function of p, where there is one.
+    `pace_slope` is σ, the slope of the HOT lanes' pace in their density.
     """
 
     share: sympy.Expr
@@ -35,6 +37,7 @@ class Relation:
     B: sympy.Expr
     H: sympy.Expr
     J: sympy.Expr
+    pace_slope: sympy.Expr
 
 
 def share_of_state(kind: type, branch: int) -> sympy.Expr:
@@ -59,6 +62,14 @@ def _share(kind: type, branch: int) -> sympy.Expr:
 
 
 @cache
+def _pace_slope(kind: type, branch: int) -> sympy.Expr:
+    diagram = sym.with_symbols(kind)
+    return pace(
+        sympy.sympify(diagram.branches()[branch].formula(diagram.critical_density + lam))
+    ).diff(lam)
+
+
+@cache
 def _inverses(kind: Any) -> tuple[sympy.Expr, ...]:
     """Return every solution u(p, ω) of every smooth piece of a lane-choice model."""
     drivers = sym.with_symbols(kind)
@@ -70,12 +81,19 @@ def _inverses(kind: Any) -> tuple[sympy.Expr, ...]:
 
 
 @cache
-def _relation(kind: type, branch: int, inverse: sympy.Expr) -> Relation:
+def _relation(kind: type, branch: int, inverse: sympy.Expr, measured: bool) -> Relation:
+    """`measured` drivers choose as the model's do at the share p/η and the saving ω + ω₀."""
     share = _share(kind, branch)
     slope = sympy.simplify(inverse.diff(sym.omega))
     offset = sympy.simplify(inverse - slope * sym.omega)
+    if measured:
+        offset += slope * sym.urgency_saving
+        slope, offset = (x.subs(sym.share, sym.share / sym.eligible_share) for x in (slope, offset))
+        inverse = slope * sym.omega + offset
     slope, offset = slope.subs(sym.share, share), offset.subs(sym.share, share)
-    return Relation(share, inverse, slope, offset, *_slopes(slope, offset))
+    return Relation(
+        share, inverse, slope, offset, *_slopes(slope, offset), _pace_slope(kind, branch)
+    )
 
 
 def _slopes(slope: sympy.Expr, offset: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
@@ -125,7 +143,9 @@ def _generalized(
 ) -> Relation:
     slope, offset = map(sympy.sympify, choice.terms(lam, xi))
     smooth = one_sided(slope, excess, above), one_sided(offset, excess, above)
-    return Relation(_share(kind, branch), None, slope, offset, *_slopes(*smooth))
+    return Relation(
+        _share(kind, branch), None, slope, offset, *_slopes(*smooth), _pace_slope(kind, branch)
+    )
 
 
 def relations(scenario: Scenario, density: float, share: float) -> list[Relation]:
@@ -153,14 +173,22 @@ def relation(
             return _generalized(kind, branch, choice, *(beside or (0.0, branch > 0)))
         except InputError as refusal:
             raise InputError(f"{scenario.source}: {refusal}") from None
-    drivers = choice.drivers
-    values = {**sym.values_of(drivers), sym.share: share, sym.omega: 1.0}
+    drivers, of_eligible = choice.drivers, share / choice.eligible_share
+    values = {**sym.values_of(drivers), sym.share: of_eligible, sym.omega: 1.0}
 
     def error(inverse: sympy.Expr) -> float:
-        found = abs(choice.share(evaluate(inverse, values), 1.0) - share)
+        found = abs(choice.ideal.share(evaluate(inverse, values), 1.0) - of_eligible)
         return math.inf if math.isnan(found) else found
 
-    return _relation(kind, branch, min(_inverses(drivers.__class__), key=error))
+    inverse = min(_inverses(drivers.__class__), key=error)
+    return _relation(kind, branch, inverse, bool(_measured_values(scenario)))
+
+
+def _measured_values(scenario: Scenario) -> Values:
+    """Return η and ω₀, or nothing where they would only clutter the paper's formulas."""
+    numbers = scenario.choice.eligible_share, scenario.choice.urgency_saving
+    symbols = sym.eligible_share, sym.urgency_saving
+    return {} if numbers == (1, 0) else dict(zip(symbols, numbers, strict=True))
 
 
 def scenario_values(scenario: Scenario, hov: float, sov: float) -> Values:
@@ -168,6 +196,7 @@ def scenario_values(scenario: Scenario, hov: float, sov: float) -> Values:
     choice, tub = scenario.choice, scenario.corridor.hot
     return {
         **({} if isinstance(choice, GeneralizedChoice) else sym.values_of(choice.drivers)),
+        **_measured_values(scenario),
         **sym.values_of(scenario.hot),
         sym.hov: hov,
         sym.sov: sov,
@@ -176,11 +205,15 @@ def scenario_values(scenario: Scenario, hov: float, sov: float) -> Values:
     }
 
 
-def evaluate(expression: sympy.Expr, values: Values) -> float:
-    """Return the value of an expression. It is compiled once, so repeated calls are quick."""
+def evaluate(expression: sympy.Expr, values: Values) -> Value:
+    """Return the value of an expression: a float, or an array if any of `values` is one.
+
+    It is compiled once, so repeated calls are quick.
+    """
     names, function = _compiled(expression)
     with np.errstate(all="ignore"):
-        return float(function(*(np.float64(values[name]) for name in names)))
+        found = function(*(np.float64(values[name]) for name in names))
+    return found if np.ndim(found) else float(found)
 
 
 @cache

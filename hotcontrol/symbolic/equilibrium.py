@@ -26,8 +26,9 @@ _LEAST_ROOM = 0.05
 class Equilibrium:
     """The state in which the HOT lanes rest at the controller's set-point.
 
-    `share` is p₀. If it is not strictly between 0 and 1, `obstacle` says why there is no such
-    state and `relations` is empty. `values` gives a number for each symbol in the relations.
+    `share` is p₀. If it is not strictly between 0 and the share who can pay, `obstacle` says why
+    there is no such state and `relations` is empty. `values` gives a number for each symbol in the
+    relations.
     """
 
     regime: Regime
@@ -98,8 +99,9 @@ def equilibrium(scenario: Scenario, time: float | None = None) -> Equilibrium:
     room = float(scenario.corridor.hot.outflow(diagram.flow(density)))
     branch, _ = diagram.branches_beside(density)
     share = evaluate(share_of_state(type(diagram), branch), values) if regime.sov else None
-    if share is None or not 1e-12 < share < 1 - 1e-12:
-        return Equilibrium(regime, density, share, _obstacle(regime, room), {}, values)
+    eligible = scenario.choice.eligible_share
+    if share is None or not 1e-12 < share < eligible - 1e-12:
+        return Equilibrium(regime, density, share, _obstacle(regime, room, eligible), {}, values)
     sides = dict(zip(SIDES, relations(scenario, density, share), strict=True))
     return Equilibrium(regime, density, share, None, sides, values)
 
@@ -118,14 +120,21 @@ def busiest_equilibrium(scenario: Scenario) -> Equilibrium:
     hov, sov = scenario.demand.at(times)
     room = scenario.corridor.hot.outflow(scenario.hot.flow(rest.density))
     total = np.where(hov < (1 - _LEAST_ROOM) * room, hov + sov, 0)
+    total = np.where(hov + scenario.choice.eligible_share * sov > room, total, 0)
     return equilibrium(scenario, float(times[np.argmax(total)])) if total.max() > room else rest
 
 
-def _obstacle(regime: Regime, room: float) -> str:
+def _obstacle(regime: Regime, room: float, eligible: float) -> str:
     if regime.hov >= room * (1 - 1e-9):
         return (
             f"Carpools alone fill the HOT lanes ({regime.hov:,.0f} veh/h against room for "
             f"{room:,.0f}), so no toll can hold them at the set-point."
+        )
+    if eligible < 1 and regime.hov + regime.sov > room:
+        return (
+            f"Carpools and the {100 * eligible:.3g}% of solo drivers who can pay cannot fill "
+            f"the HOT lanes ({regime.hov + eligible * regime.sov:,.0f} veh/h against room for "
+            f"{room:,.0f}), so they stay under-used at any toll."
         )
     return (
         f"All the demand together cannot fill the HOT lanes ({regime.hov + regime.sov:,.0f} veh/h "

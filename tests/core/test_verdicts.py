@@ -53,9 +53,11 @@ def test_a_miss_that_ideal_pricing_shares_is_not_green_nor_the_gains_fault(paper
 @pytest.mark.parametrize(
     ("kept", "tone"), [(0.9, "good"), (0.899, "warn"), (0, "warn"), (None, "warn")]
 )
-def test_green_starts_at_the_standard(paper, kept, tone):
+@pytest.mark.parametrize("lower", ["speed_compliance", "trip_compliance"])
+def test_green_starts_at_the_standard(paper, kept, tone, lower):
     run = hotcontrol.simulate(paper)
-    same = replace(run.metrics, speed_compliance=kept)
+    both = dict.fromkeys(["speed_compliance", "trip_compliance"], None if kept is None else 1.0)
+    same = replace(run.metrics, **both | {lower: kept})
     results, responses = [hotcontrol.stability(paper)] * 2, [response(paper, math.inf)]
     found = verdict(replace(run, metrics=same), Yardsticks(same, same, same), results, responses)
     assert found.tone == tone

@@ -122,7 +122,7 @@ def test_cells_with_no_equilibrium_are_shown_as_such():
     "arguments, message",
     [
         ({"x": "corridor.lenght"}, "corridor.length"),
-        ({"x": "controller.update_period"}, "not a parameter"),
+        ({"x": "controller.delay_updates"}, "not a parameter"),
         ({"x": "controller.k2"}, "same parameter"),
         ({"x": "k2"}, "same parameter"),
         ({"x": ("controller.k1", 2, 1)}, "not an axis"),
