@@ -156,8 +156,9 @@ def read_rows(header: Header, options: TableOptions) -> Table:
         for texts in (header.headings, header.quantities or header.headings)
     )
     options.ledger.tables.add(frozenset(headings))
-    for heading in filter(None, headings):
-        options.ledger.columns.setdefault(heading, "")
+    for heading, quantity in zip(headings, quantities, strict=True):
+        if heading and heading == quantity:  # A zone that was not chosen is no rival.
+            options.ledger.columns.setdefault(heading, "")
     columns = {
         name: replace(raw[i].subset(keep), heading=headings[i], quantity=quantities[i])
         for name, i in positions.items()

@@ -100,8 +100,9 @@ def split_days(series: pd.DataFrame) -> dict[date, pd.DataFrame]:
             days[midnight.date()] = day.set_axis((day.index - midnight) / pd.Timedelta(hours=1))
     if not days:
         raise InputError(
-            f"No day has {LEAST_READINGS} or more times with readings of both lane groups. "
-            "Export the HOV and GP stations for the same, longer period."
+            f"No day has {LEAST_READINGS} or more times with readings of every lane group: the "
+            f"files have {len(both):,} such times in all, counting at most one in 5 minutes. "
+            "Export all the stations for the same, longer period."
         )
     return days
 
