@@ -10,6 +10,7 @@ import sympy
 
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.return_map import Growth, switched_growth
+from hotcontrol.model.fields import SMALLEST
 from hotcontrol.model.ops import Value
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
@@ -201,7 +202,7 @@ def operating_point(
         equilibrium=rest,
     )
     if memory := scenario.choice.memory:
-        point = replace(point, memory=memory, coupling=couplings(point))
+        point = replace(point, memory=max(memory, SMALLEST), coupling=couplings(point))
     if isinstance(law, TollLaw):
         gains, compensation = (
             (law.k1, law.k2, law.k3, law.k4),

@@ -10,10 +10,10 @@ import numpy as np
 
 from hotcontrol.model.ops import Value
 
-_CROSSINGS = 24
+_CROSSINGS = 48
 """Each start is followed through this many. Its rate is taken over the later half."""
-_ANGLES = np.radians([90, 10, 50, 130, 170])
-"""The starts, at λ = 0, in the plane of the third state and dλ/dt. The first has no third state."""
+_STARTS = 0.0, 6.0, 0.8, -0.8, -6.0
+"""The third state of each start at λ = 0, over the sum of the two prices."""
 _BISECTIONS = 6
 
 
@@ -41,8 +41,8 @@ def switched_growth(under: np.ndarray, over: np.ndarray, frequency: Value) -> Gr
     sides = [_Side(x * scale[:, :, None] / scale[:, None, :]) for x in matrices]
     # A real eigenvalue gives a solution that never switches.
     rate = np.max([np.where(x.rates.imag == 0, x.rates.real, -np.inf) for x in sides], axis=(0, 2))
-    third = np.cos(_ANGLES)
-    starts = np.column_stack([0 * third, np.sin(_ANGLES) - third, third])
+    third = np.array(_STARTS)
+    starts = np.column_stack([0 * third, 1 - third, third])
     peak = np.zeros(len(rate))
     with np.errstate(all="ignore"):
         for first in (0, 1):
@@ -50,6 +50,9 @@ def switched_growth(under: np.ndarray, over: np.ndarray, frequency: Value) -> Gr
             state = np.tile(starts if first else -starts[:1], (len(rate), 1, 1))
             found, highest = _follow(sides, first, state)
             rate, peak = np.maximum(rate, found), np.maximum(peak, highest)
+        # Without a kink the loop is linear, and its eigenvalues are the whole answer.
+        alike = np.isclose(matrices[0], matrices[1], rtol=1e-12, atol=0).all(axis=(1, 2))
+        rate = np.where(alike, sides[0].top[:, 0], rate)
         amplification = np.where(rate < 0, np.exp(peak), np.inf)
     return Growth(rate.reshape(shape)[()], amplification.reshape(shape)[()])
 
@@ -95,7 +98,7 @@ class _Side:
         return np.exp((self.rates - self.top)[:, None, :] * times[..., None])
 
     def cross(self, state: np.ndarray, sign: int) -> tuple[np.ndarray, ...]:
-        """Return the unit state at the next crossing, ln of its growth, and the time until then.
+        """Return the scaled state at the next crossing, ln of its growth, and the time until then.
 
         The growth is NaN if there is no crossing. Last comes ln max|λ| of the first start.
         """
@@ -117,6 +120,7 @@ class _Side:
             slope = (terms * (self.rates - self.top)[:, None]).real.sum(axis=-1)
             time = np.clip(time - terms.real.sum(axis=-1) / slope, low, high)
         state = ((parts * self._modes(time)) @ self.shapes.swapaxes(1, 2)).real * [0, 1, 1]
-        norm = np.linalg.norm(state, axis=-1)
+        # The size is that of dλ/dt. A long memory moves the prices slowly, and would blur the rate.
+        norm = abs(state.sum(axis=-1))
         gained = np.where(beyond[..., -1], np.log(norm) + self.top * time, np.nan)
         return state / norm[..., None], gained, time, highest

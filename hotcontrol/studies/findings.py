@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.point import regular_point
 from hotcontrol.linear.sampled import loop_is_stable
 from hotcontrol.model.units import span
@@ -52,7 +53,8 @@ def verdict(
     trouble, period = _trouble(run, found), scenario.controller.update_period
     judged = [loop_verdict(x) for x in results]
     pace = "" if period is None else f" with a toll update every {span(period)}"
-    pace += "" if scenario.plant.is_bathtub else " on the bathtub"
+    lagged = has_transport_lag(scenario) and not isinstance(scenario.controller, TollLaw)
+    pace += "" if scenario.plant.is_bathtub or lagged else " on the bathtub"
     in_run = f"in the nonlinear run {trouble or f'{_subject(scenario)[1]} well'}"
     if not main.equilibrium_exists:
         headline = "At the highest demand no toll can hold the HOT lanes at their set-point"

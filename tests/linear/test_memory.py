@@ -200,3 +200,9 @@ def test_too_few_who_can_pay_leave_no_equilibrium(commuter):
     ]
     assert [x.equilibrium_exists for x in results] == [False, True]
     assert "16% of solo drivers who can pay" in results[0].notes[0]
+
+
+def test_without_a_kink_the_exact_bound_is_the_lemmas(paper):
+    smooth = paper.replace({"diagram": reference.DIAGRAMS["greenshields"], "choice.memory": 0.25})
+    result = hotcontrol.stability(smooth, 0.02)
+    assert 0 < result.k2_min_lemma == pytest.approx(result.k2_min_exact, rel=1e-4)
