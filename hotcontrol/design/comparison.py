@@ -11,7 +11,7 @@ from hotcontrol.design.brief import Brief, Progress, Step
 from hotcontrol.design.day_scores import DAYS, DayScores, unseen_days
 from hotcontrol.design.draws import days_of
 from hotcontrol.design.rivals import Rivals
-from hotcontrol.design.scoring import Summary, ideal_metrics, run_metrics
+from hotcontrol.design.scoring import SUMMARIZED, Summary, ideal_metrics, run_metrics
 from hotcontrol.design.stand_in import extensible, tuning_timing
 from hotcontrol.design.tuning import tune_extension, tune_law
 from hotcontrol.model.units import span
@@ -19,6 +19,7 @@ from hotcontrol.pricing.adaptive.policy import MAX_DELAY
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.studies.standard import PROXY
+from hotcontrol.studies.yardstick import FULL_INFORMATION
 
 RULE_NAMES = {
     "hov_only": "HOV only",
@@ -28,6 +29,7 @@ RULE_NAMES = {
     "mndot": "MnDOT's rule, published prices",
     "mndot_tuned": "MnDOT's rule, tuned",
     "density_feedback": "Density feedback, tuned",
+    "inflow_feedback": "Inflow feedback, tuned",
     "scenario": "The scenario's controller",
     "designed": "Designed gains",
     "extended": "Designed gains, extended law",
@@ -51,7 +53,7 @@ class Comparison:
         Each rule's scores on the unseen days.
     table
         A row for each `rule` and set of `cases`: "tuning" for the uncertainty cases, and "noisy"
-        and "incident" for the unseen days without and with one. It has the worst speed compliance
+        and "incident" for the unseen days without and with one. It has the worst of each compliance
         and the means of the other metrics. A row with `unfinished` runs, which ended
         in gridlock, has no figures.
     runs
@@ -80,7 +82,8 @@ def compare_rules(
 ) -> Comparison:
     """Tune each pricing rule on ordinary days, and score it on others and on the uncertainty cases.
 
-    Every tunable rule gets the same days, toll limits, closure, objective and budget of runs.
+    Every tunable rule gets the same days to search on and to choose on, and the same range of
+    set-points, toll limits, closure, objective and budget of runs.
 
     Parameters
     ----------
@@ -115,7 +118,7 @@ def compare_rules(
     table = pd.DataFrame(
         {"cases": name, "rule": rule, **Summary.of(x)._asdict()}
         for (name, rule), x in parts.items()
-    ).astype(dict.fromkeys(Summary._fields[:-1], float))
+    ).astype(dict.fromkeys(SUMMARIZED, float))
     notes = tuple(_notes(scenario, days))
     return Comparison(scenario, compliance, table, runs.reset_index(), controllers, notes, scores)
 
@@ -132,6 +135,7 @@ def _controllers(
     yield "mndot", rivals.mndot()
     yield "mndot_tuned", rivals.tuned_mndot()
     yield "density_feedback", rivals.density_feedback()
+    yield "inflow_feedback", rivals.inflow_feedback()
     yield "scenario", dict(scenario.document["controller"])
     plain = tune_law(scenario, brief.stage(progress, "Tuning the paper's law", 0.4, 0.6))
     yield "designed", dict(plain.document["controller"])
@@ -153,15 +157,13 @@ def _notes(scenario: Scenario, count: int) -> Iterator[str]:
     yield f"A good day has a compliance of 0.90 or more. {PROXY}"
     origin = "are default ones" if scenario.days is None else "follow the scenario's [days]"
     yield (
-        f"The {count:,} unseen days {origin}, with {days.demand_noise:.0%} noise in demand and "
+        f"The {count:,} unseen days are simulated. They {origin}, with {days.demand_noise:.0%} noise in demand and "
         f"{days.detector_noise:.0%} in the detectors. On {days.incident_chance:.0%} of them an "
         f"incident cuts the GP lanes' capacity by {days.incident_cut:.0%} for "
-        f"{span(days.incident_duration)}. The rules were tuned on other days of the same kind."
+        f"{span(days.incident_duration)}. The road and its drivers also differ from their model, "
+        "as [days] says. The rules were tuned on other days of the same kind."
     )
-    yield (
-        "Full information admits exactly the payers who hold the HOT lanes at the critical "
-        "density. It is a yardstick that no operator could run, not a strict bound."
-    )
+    yield FULL_INFORMATION
     if scenario.controller.update_period is None:
         yield (
             "The scenario's controller is continuous, so it and the designed gains see no detector "

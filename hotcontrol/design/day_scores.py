@@ -89,6 +89,10 @@ class DayScores:
         }
         return cls(sample.scenario, sample, runs)
 
+    def under(self, scenario: Scenario) -> "DayScores":
+        """Return the scores of another scenario's controller on the same days."""
+        return DayScores.of(scenario, self._sample)
+
     @cached_property
     def days(self) -> pd.DataFrame:
         metrics = {name: self._runs[name] for name in Metrics.__annotations__}

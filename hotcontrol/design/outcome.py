@@ -50,7 +50,7 @@ class Outcome:
 
     @cached_property
     def summary(self) -> Summary:
-        """The worst speed compliance, and the means of the other metrics."""
+        """The worst of each compliance, and the means of the other metrics."""
         return Summary.of(self.cases)
 
     @property
@@ -62,7 +62,7 @@ class Outcome:
 
     def compliance(self, brief: Brief) -> float | None:
         """Return the compliance that the brief judges by."""
-        return self.days.compliance if brief.on_days else self.summary.speed_compliance
+        return self.days.compliance if brief.on_days else self.summary.compliance
 
     def complies(self, brief: Brief) -> bool:
         if not brief.on_days:

@@ -18,6 +18,7 @@ from hotcontrol.scenario import Scenario
 from hotcontrol.studies.yardstick import full_information
 
 _TRIAL_EFFORT = 0.1
+_CLOSED = {"rule": "hov_only"}
 _SHORT_PERIOD = 30 / 3600
 
 
@@ -71,7 +72,7 @@ def explain(best: Outcome, brief: Brief, redesign: Redesign) -> Explanation:
                 break
         return Relaxation(cause, remedy, found.compliance(brief), delay, met)
 
-    limits = (check(scenario, best, brief.compliance) for check in (_carpools, _low_cap, _overload))
+    limits = (check(scenario, best, brief) for check in (_carpools, _low_cap, _overload))
     findings = [finding for finding in limits if finding]
     taken = {key for _, remedies in findings for remedy in remedies for key in remedy.changes}
     findings += [
@@ -126,19 +127,22 @@ def _slow_road(scenario: Scenario, best: Outcome) -> str | None:
     )
 
 
-def _carpools(scenario: Scenario, best: Outcome, compliance: float) -> Finding | None:
+def _carpools(scenario: Scenario, best: Outcome, brief: Brief) -> Finding | None:
     def closed(changes: dict[str, Any]) -> float:
-        """Return the compliance with no solo drivers in the HOT lanes."""
-        runs = case_table(
-            stand_in(scenario).replace({"controller": {"rule": "hov_only"}, **changes})
-        )
-        return float(runs["speed_compliance"].astype(float).fillna(1).min())
+        """Return the worst case's compliance with no solo drivers in the HOT lanes."""
+        runs = case_table(stand_in(scenario).replace({"controller": _CLOSED, **changes}))
+        both = runs[["speed_compliance", "trip_compliance"]]
+        return float(both.astype(float).fillna(1).min(axis=None))
 
     hov, sov = scenario.demand.at(np.array(scenario.demand.time))
     scale = max(scenario.uncertainty.demand_scale, default=1)
     room = scenario.corridor.hot.outflow(scenario.hot.max_flow)
-    reached = closed({})
-    if reached >= 1 or (reached >= compliance and scale * hov.max() < room):
+    reached, where = closed({}), "in the worst noise-free case"
+    if brief.on_days:
+        scale, where = float(best.days.days["demand_level"].max()), "on the same days"
+        kept = best.days.under(scenario.replace({"controller": _CLOSED})).compliance
+        reached = 1.0 if kept is None else kept
+    if reached >= brief.compliance - 1e-9 or (brief.on_days and scale * hov.max() < room):
         return None
 
     def stricter(share: float) -> Remedy:
@@ -151,7 +155,8 @@ def _carpools(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
     lanes = scenario.corridor.hot_lanes + 1
     return (
         f"Carpools alone fill the HOT lanes: up to {scale * hov.max():,.0f} trips start an hour, "
-        f"and {room:,.0f} can end. With no solo driver admitted, compliance is {reached:.2f}.",
+        f"and {room:,.0f} can end. With no solo driver admitted, compliance is {reached:.2f} "
+        f"{where}.",
         [
             stricter(shares[min(least + 1, len(shares) - 1)]),
             Remedy(f"raise corridor.hot_lanes to {lanes:g}", {"corridor.hot_lanes": lanes}),
@@ -159,8 +164,8 @@ def _carpools(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
     )
 
 
-def _low_cap(scenario: Scenario, best: Outcome, compliance: float) -> Finding | None:
-    cap, unit = scenario.controller.max_toll, scenario.units.toll
+def _low_cap(scenario: Scenario, best: Outcome, brief: Brief) -> Finding | None:
+    cap, unit, compliance = scenario.controller.max_toll, scenario.units.toll, brief.compliance
     if cap is None:
         return None
     margin = compliant_margin(scenario)
@@ -176,11 +181,12 @@ def _low_cap(scenario: Scenario, best: Outcome, compliance: float) -> Finding | 
     least = _first(caps, lambda toll: capped(toll).meets(compliance))
     if least == 0 or not capped(caps[least]).meets(compliance):
         return None
-    reached = capped(cap).speed_compliance
+    reached = capped(cap).compliance
     result = "gridlocks" if reached is None else f"reaches a compliance of only {reached:.2f}"
     return (
-        f"The cap of {cap:g} {unit} is too low. Under it even an operator with full information "
-        f"{result}, and would need {caps[least]:g} {unit}.",
+        f"The cap of {cap:g} {unit} is too low. Held to it, even an operator with full information "
+        f"{result} in the worst noise-free case, and would need {caps[least]:g} {unit}. The "
+        "tables' column for full information has no cap.",
         [_higher_cap(scenario, toll) for toll in caps[least + 1 : least + 5 : 3]],
     )
 
@@ -190,7 +196,7 @@ def _higher_cap(scenario: Scenario, toll: float) -> Remedy:
     return Remedy(advice, {"controller.max_toll": float(toll)})
 
 
-def _overload(scenario: Scenario, best: Outcome, compliance: float) -> Finding | None:
+def _overload(scenario: Scenario, best: Outcome, brief: Brief) -> Finding | None:
     count, runs, name = best.summary.unfinished, len(best.cases), "cases"
     if not count:
         count, runs, name = best.days.unfinished, len(best.days.days), "days"
@@ -200,8 +206,7 @@ def _overload(scenario: Scenario, best: Outcome, compliance: float) -> Finding |
     factors = np.arange(49, 0, -1) / 50
 
     def survives(factor: float) -> bool:
-        closed = {"rule": "hov_only"}
-        return not _under(scenario, closed, **{"demand.scale": scale * factor}).unfinished
+        return not _under(scenario, _CLOSED, **{"demand.scale": scale * factor}).unfinished
 
     safe = factors[_first(factors, survives)]
     return (

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.design.brief import Brief
-from hotcontrol.design.search import Knob, Settings, Task, search
+from hotcontrol.design.search import SETPOINT_MARGINS, Knob, Settings, Task, search
 from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import shared_keys, stand_in, tuning_timing
 from hotcontrol.model.fields import LARGEST
 from hotcontrol.pricing.baselines import DAY, SCHEDULE_SLOTS
+from hotcontrol.pricing.inflow_feedback import InflowFeedback
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with
@@ -28,6 +29,7 @@ class Rivals:
 
     def __init__(self, scenario: Scenario, brief: Brief) -> None:
         self._scenario, self._brief, self._days = scenario, brief, brief.searched(scenario)
+        self._choosing = brief.checked(scenario)
         self._shared = shared_keys(scenario)
         self._shared.setdefault("update_period", tuning_timing(scenario)[0])
         self._period = tuning_timing(scenario)[0]
@@ -35,7 +37,7 @@ class Rivals:
         floor, cap = scenario.controller.min_toll or 0.0, scenario.controller.max_toll
         self._tolls = np.clip(tolls, floor, cap)
         self._priced = congested | (self._tolls > floor + 1e-6)
-        self._floor, self._cap = floor, LARGEST if cap is None else cap
+        self._cap = LARGEST if cap is None else cap
         dollar_a_trip = 1 / scenario.corridor.mean_trip
         typical = np.quantile(self._tolls[self._priced], 0.75) if self._priced.any() else 0
         self._toll = float(typical) or dollar_a_trip
@@ -48,15 +50,15 @@ class Rivals:
         """A schedule is known beforehand, so it is posted with no delay."""
         starts, priced = self._slots()
         slot = np.searchsorted(starts, self._times % DAY + 1e-9) - 1
+        # Some days' queues outlast those of every case, so a toll follows each priced stretch.
+        least = np.where(np.roll(priced, 1) & ~priced, self._toll, self._toll / 20)
         knobs = {
-            str(index): Knob(
-                max(self._tolls[slot == index].max(), self._toll / 20), 0.5, high=self._cap
-            )
-            for index in np.flatnonzero(priced)
-        } or {"0": Knob(self._toll, 0.5)}
+            str(index): Knob(self._tolls[slot == index].max(initial=start), 0.5, high=self._cap)
+            for index, start in enumerate(least)
+        }
 
         def settings(values: Settings) -> Settings:
-            return {"tolls": tuple(values.get(str(i), self._floor) for i in range(len(starts)))}
+            return {"tolls": tuple(values[name] for name in knobs)}
 
         table = {"rule": "schedule", "times": starts.tolist(), "delay_updates": 0}
         return self._tuned(table, knobs, settings)
@@ -80,11 +82,25 @@ class Rivals:
         return self._tuned(table, knobs, settings)
 
     def density_feedback(self) -> Table:
+        high, low = self._scenario.hot.critical_density * (1 - np.array(SETPOINT_MARGINS))
         knobs = {
             "gain": Knob(self._toll / self._target / 2, 1.0),
-            "target_density": Knob(self._target, 0.1),
+            "target_density": Knob(self._target, 0.1, low=low, high=high),
         }
         return self._tuned({"rule": "density_feedback"}, knobs)
+
+    def inflow_feedback(self) -> Table:
+        high, low = 1 - np.array(SETPOINT_MARGINS)
+        usual = InflowFeedback(update_period=self._period)
+        knobs = {
+            "gain": Knob(usual.gain, 0.5),
+            "utilisation": Knob(usual.utilisation, 0.05, low=low, high=high),
+            "queue_share": Knob(usual.queue_share, 0.5, high=1),
+            "lead": Knob(usual.lead, 0.5),
+            "surge_saving": Knob(usual.surge_saving, 0.7),
+            "value_of_time": Knob(usual.value_of_time, 0.3, low=1, high=1e4),
+        }
+        return self._tuned({"rule": "inflow_feedback"}, knobs)
 
     def _tuned(
         self,
@@ -99,10 +115,10 @@ class Rivals:
         start = filled({name: knob.start for name, knob in knobs.items()})
         blank = stand_in(self._scenario.replace({"controller": start}))
         task = Task(self._days, blank.controller, self._brief.compliance, settings)
-        return filled(search(task, knobs, self._brief.effort).values)
+        return filled(search(task, knobs, self._brief.effort, self._choosing).values)
 
     def _slots(self) -> tuple[np.ndarray, np.ndarray]:
-        """Split the day's priced time into equal slots, with slots at the floor in between."""
+        """Split the day's priced time into equal slots, with one slot for each time in between."""
         clock, index = np.unique(np.round(self._times % DAY, 9) % DAY, return_inverse=True)
         priced = np.bincount(index, self._priced) > 0
         priced[:-2] |= priced[2:]  # A toll must be up a little before it is needed.

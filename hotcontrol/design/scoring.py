@@ -13,7 +13,7 @@ from hotcontrol.design.days import Sample
 from hotcontrol.pricing.rule import Rule
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.batch import results_of
-from hotcontrol.simulation.metrics import Metrics, outcome_columns
+from hotcontrol.simulation.metrics import Metrics, lower_compliance, outcome_columns
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with
 from hotcontrol.studies.yardstick import admission_only, full_information
@@ -57,7 +57,8 @@ def score_settings(
         results = results_of(replace(case, controller=varied), Options(tolerance), count, [])
         got, unrun = outcome_columns(case, results), 1 - results["now"] / case.duration
         lost = np.where(got["status"] == "ok", 0, 1 + unrun)
-        return [got["total_delay"], got["speed_compliance"], lost, results["totals.work"]]
+        kept = np.minimum(got["speed_compliance"], got["trip_compliance"])
+        return [got["total_delay"], kept, lost, results["totals.work"]]
 
     runs = pool.map(run, cases) if pool else map(run, cases)
     delay, compliance, lost, steps = np.moveaxis(np.array(list(runs)), 1, 0)
@@ -111,7 +112,7 @@ def ideal_table(scenario: Scenario) -> pd.DataFrame:
 
 
 class Summary(NamedTuple):
-    """A rule over a set of cases: the worst speed compliance, and the means of the rest.
+    """A rule over a set of cases: the worst of each compliance, and the means of the rest.
 
     A run that gridlocks stops early, so its totals are too small. If any of the runs is
     `unfinished`, there are no figures at all. None also stands for what does not apply.
@@ -123,18 +124,26 @@ class Summary(NamedTuple):
     revenue: float | None
     toll_volatility: float | None
     unfinished: int
+    trip_compliance: float | None = None
 
     @classmethod
     def of(cls, runs: pd.DataFrame) -> "Summary":
         unfinished = int((runs["status"] != "ok").sum())
-        values = runs[list(cls._fields[:-1])].astype(float)
-        found = {**values.mean(), "speed_compliance": values["speed_compliance"].min()}
+        values = runs[list(SUMMARIZED)].astype(float)
+        found = {**values.mean(), **values[["speed_compliance", "trip_compliance"]].min()}
         known: dict[str, Any] = {
             name: None if unfinished or np.isnan(value) else float(value)
             for name, value in found.items()
         }
         return cls(**known, unfinished=unfinished)
 
+    @property
+    def compliance(self) -> float | None:
+        return lower_compliance(self.speed_compliance, self.trip_compliance)
+
     def meets(self, compliance: float) -> bool:
-        worst = self.speed_compliance
+        worst = self.compliance
         return not self.unfinished and (worst is None or worst >= compliance - 1e-9)
+
+
+SUMMARIZED = tuple(name for name in Summary._fields if name != "unfinished")

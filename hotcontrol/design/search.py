@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -28,10 +28,14 @@ _DAYS_CUSHION = 0.01
 _MOST_CLOSED = 0.04
 _PRICES = (2.0, 200.0)
 """The range of the price of a miss, in logarithms of delay for each unit of compliance."""
+SETPOINT_MARGINS = -0.5, 0.9
+"""The range of every rule's set-point on days, as a share of the critical density below it."""
+_FINALISTS = 24
 _REACH = 12.0
 """A knob stays within this many spreads of its start."""
 
 Settings = dict[str, Any]
+Cases = Sequence[Scenario] | Sample
 
 
 class Knob(NamedTuple):
@@ -59,7 +63,7 @@ class Task:
     settings that are stable enough, and grows with the distance from them.
     """
 
-    cases: Sequence[Scenario] | Sample
+    cases: Cases
     rule: Rule
     compliance: float
     settings: Callable[[Settings], Settings] = dict
@@ -121,12 +125,21 @@ def try_values(task: Task, values: Settings, pool: Executor | None = None) -> li
     ]
 
 
-def search(task: Task, knobs: Mapping[str, Knob], effort: float) -> Trial:
-    """Return the least delay found that meets the requirement, or else the nearest miss."""
-    return min(explore(task, knobs, effort), key=Trial.rank)
+def search(task: Task, knobs: Mapping[str, Knob], effort: float, choosing: Cases = ()) -> Trial:
+    """Return the least delay found that meets the requirement, or else the nearest miss.
+
+    If `choosing` is a sample of other days, the choice among the best trials is made on those.
+    """
+    trials = sorted(_explore(task, knobs, effort), key=Trial.rank)
+    if not isinstance(choosing, Sample):
+        return trials[0]
+    # The best few are nearly alike, so the finalists reach further down, to more cautious ones.
+    places = np.unique(np.geomspace(1, len(trials), _FINALISTS).astype(int)) - 1
+    finalists = {key: np.array([trials[place].values[key] for place in places]) for key in knobs}
+    return min(try_values(replace(task, cases=choosing), finalists), key=Trial.rank)
 
 
-def explore(task: Task, knobs: Mapping[str, Knob], effort: float) -> list[Trial]:
+def _explore(task: Task, knobs: Mapping[str, Knob], effort: float) -> list[Trial]:
     """Return every trial of a search."""
 
     def score(positions: np.ndarray) -> list[Trial]:

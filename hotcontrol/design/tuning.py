@@ -8,7 +8,7 @@ from hotcontrol.design.brief import Brief, Trials
 from hotcontrol.design.days import Sample
 from hotcontrol.design.guard import Guard
 from hotcontrol.design.scoring import ideal_table
-from hotcontrol.design.search import Knob, Task, Trial, search, try_values
+from hotcontrol.design.search import SETPOINT_MARGINS, Knob, Task, Trial, search, try_values
 from hotcontrol.design.seeds import compliant_margin, root_locus_seeds, toll_scale
 from hotcontrol.design.stand_in import shared_keys, stand_in
 from hotcontrol.linear.locus import GAIN_NAMES
@@ -49,10 +49,10 @@ def tune_law(scenario: Scenario, brief: Brief) -> Scenario:
     seeds += _own_gains(scenario)
     trials = try_values(task, {key: np.array([x[key] for x in seeds]) for key in PLAIN_KEYS})
     starts = sorted(trials, key=Trial.cost)[:3]
-    found = [search(task, _knobs(start.values, 1.0), effort / 8) for start in starts]
+    found = [search(task, tuner.knobs(start.values, 1.0), effort / 8) for start in starts]
     values = min(found, key=Trial.cost).values
     task = replace(tuner.task(tuner.omegas(values)), report=brief.within(0.35, 0.95))
-    best = search(task, _knobs(values, 0.5), effort * 5 / 8)
+    best = search(task, tuner.knobs(values, 0.5), effort * 5 / 8, tuner.every_case)
     return with_law(scenario, tuner.mended(best).values)
 
 
@@ -78,13 +78,9 @@ def tune_extension(plain: Scenario, brief: Brief) -> Scenario:
         "demand_feedforward": toll_scale(tuner.blank, own.typical),
     }
     strict = replace(tuner, both_sides=True)
-    best = min(
-        before,
-        strict.mended(
-            search(replace(strict.task(omegas), report=brief.report), _knobs(values, 0.5), effort)
-        ),
-        key=Trial.rank,
-    )
+    task = replace(strict.task(omegas), report=brief.report)
+    found = search(task, tuner.knobs(values, 0.5), effort, tuner.every_case)
+    best = min(before, strict.mended(found), key=Trial.rank)
     least = (
         tuner.every_case.informed
         if isinstance(tuner.every_case, Sample)
@@ -93,7 +89,7 @@ def tune_extension(plain: Scenario, brief: Brief) -> Scenario:
     far = best.delay > _NEAR_IDEAL * least["total_delay"].mean()
     if far or best.fails or best is before:
         values["setpoint_margin"] = compliant_margin(plain) + 0.03
-        found = search(tuner.task(omegas), _knobs(values, 0.7), effort / 2)
+        found = search(tuner.task(omegas), tuner.knobs(values, 0.7), effort / 2, tuner.every_case)
         best = min(best, tuner.mended(found), key=Trial.rank)
     return with_law(plain, best.values)
 
@@ -112,6 +108,11 @@ class _Tuner:
     def of(cls, scenario: Scenario, brief: Brief) -> "_Tuner":
         lawful = with_law(scenario)
         return cls(stand_in(lawful), brief.searched(lawful), brief.checked(lawful), brief)
+
+    def knobs(self, values: Values, spread: float) -> dict[str, Knob]:
+        """Noise-free cases would reward a set-point above the critical density too readily."""
+        on_cases = -0.3 if EXTENSION_KEYS[0] in values else 0.0
+        return _knobs(values, spread, SETPOINT_MARGINS[0] if self.brief.on_days else on_cases)
 
     def omegas(self, values: Values) -> OmegaRange:
         return operating_range(with_law(self.blank, values))
@@ -141,7 +142,7 @@ class _Tuner:
                     if latest.instability
                     else self.fine_task(latest.values, slack)
                 )
-                nearby = search(task, _knobs(latest.values, spread), self.brief.effort / 5)
+                nearby = search(task, self.knobs(latest.values, spread), self.brief.effort / 5)
                 latest = self.checked(nearby.values)
                 best = min(best, latest, key=Trial.rank)
         return best
@@ -153,11 +154,11 @@ def _own_gains(scenario: Scenario) -> list[Values]:
     return [values] if all(values[key] for key in GAIN_NAMES) else []
 
 
-def _knobs(values: Values, spread: float) -> dict[str, Knob]:
+def _knobs(values: Values, spread: float, least_margin: float) -> dict[str, Knob]:
     margin, extended = values["setpoint_margin"], EXTENSION_KEYS[0] in values
     knobs = {key: Knob(values[key], spread) for key in GAIN_NAMES}
     knobs["setpoint_margin"] = Knob(
-        margin, spread * (0.02 + abs(margin) / 2), False, -0.3 if extended else 0.0, 0.9
+        margin, spread * (0.02 + abs(margin) / 2), False, least_margin, SETPOINT_MARGINS[1]
     )
     if extended:
         knobs |= {

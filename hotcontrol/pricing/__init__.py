@@ -6,6 +6,7 @@ closed loop run the same code.
 
 from hotcontrol.pricing.adaptive.policy import Adaptive
 from hotcontrol.pricing.baselines import DensityFeedback, FixedToll, HovOnly, Schedule
+from hotcontrol.pricing.inflow_feedback import InflowFeedback
 from hotcontrol.pricing.mndot import MnDot
 from hotcontrol.pricing.rule import Rule
 from hotcontrol.pricing.toll_law import TollLaw
@@ -18,4 +19,5 @@ RULES: dict[str, type[Rule]] = {
     "schedule": Schedule,
     "mndot": MnDot,
     "density_feedback": DensityFeedback,
+    "inflow_feedback": InflowFeedback,
 }

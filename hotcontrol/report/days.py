@@ -23,7 +23,8 @@ def amount(value: Any) -> str:
 
 def _figures(units: Units) -> dict[str, tuple[str, Callable[[Any], str]]]:
     return {
-        "compliance": ("Pooled compliance", share),
+        "speed_compliance": ("Speed compliance", share),
+        "trip_compliance": ("Trip compliance", share),
         "good_days": ("Good days", share),
         "worst_day": ("Worst day", share),
         "total_delay": ("Delay (veh·h a day)", amount),
@@ -45,7 +46,9 @@ def day_cells(scores: DayScores, intervals: bool = True) -> list[str]:
         if found.value is None:
             gridlock = name == "total_delay" and scores.unfinished
             return f"gridlock on {scores.unfinished}" if gridlock else "–"
-        return show(found.value) + f" ({show(found.low)}–{show(found.high)})" * intervals
+        if found.low is None or not intervals:
+            return show(found.value)
+        return f"{show(found.value)} ({show(found.low)}–{show(found.high)})"
 
     shown = _figures(scores.scenario.units).items()
     return [cell(name, scores.figures[name], show) for name, (_, show) in shown]

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from hotcontrol.design.adaptive_tuning import TUNED_KEYS
 from hotcontrol.design.controller import Design
 from hotcontrol.design.outcome import Outcome
 from hotcontrol.design.robustness import Margins
@@ -14,14 +15,16 @@ from hotcontrol.model.units import Units, span
 from hotcontrol.pricing.toll_law import EXTENSION_KEYS
 from hotcontrol.report.days import amount, day_cells, day_data, day_labels, day_sentence, share
 from hotcontrol.report.formats import number
+from hotcontrol.simulation.metrics import lower_compliance
 from hotcontrol.studies.standard import PROXY, below_standard
+from hotcontrol.studies.yardstick import FULL_INFORMATION
 
 Rows = list[list[str]]
 
 
 def metric_labels(units: Units) -> dict[str, str]:
     return {
-        "speed_compliance": "Worst compliance",
+        "compliance": "Worst compliance",
         "total_delay": "Delay (veh·h)",
         "utilisation": "Utilisation",
         "revenue": "Revenue ($)",
@@ -34,7 +37,7 @@ def metric_cells(scores: Any) -> list[str]:
     if scores.unfinished:
         return [f"gridlock in {scores.unfinished}", *"––––"]
     return [
-        share(scores.speed_compliance),
+        share(lower_compliance(scores.speed_compliance, scores.trip_compliance)),
         amount(scores.total_delay),
         share(scores.utilisation),
         amount(scores.revenue),
@@ -45,7 +48,7 @@ def metric_cells(scores: Any) -> list[str]:
 def headline(design: Design) -> str:
     """Lead with the unseen days, and then say whether the requirement is met, and where."""
     days, required = design.after.days, f"The required compliance of {design.compliance:g}"
-    parts = [f"On {len(days.days):,} unseen days {day_sentence(days)}"]
+    parts = [f"On {len(days.days):,} unseen, simulated days {day_sentence(days)}"]
     if days.is_fixed_toll and days.compliance is not None:
         toll = f"{days.days['max_toll'].median():.3g} {design.scenario.units.toll}"
         idle = " There is nothing to price at the set-point: the lanes keep it at the least toll."
@@ -62,7 +65,7 @@ def headline(design: Design) -> str:
         parts.append(f"{missed} cannot be met. The nearest design found is given.")
     elif design.on_days and days.compliance is not None:
         parts.append(f"{required} is met.")
-    elif not design.on_days and (worst := design.after.summary.speed_compliance) is not None:
+    elif not design.on_days and (worst := design.after.summary.compliance) is not None:
         only = "" if _reaches(design) else "only "
         parts.append(
             f"{required} is met {only}in the noise-free cases that it was tuned on, "
@@ -109,7 +112,7 @@ def summary_rows(design: Design) -> Rows:
     columns = [metric_labels(units).values(), *map(metric_cells, summaries)]
     rows = [["", *outcomes, "Full information"], *map(list, zip(*columns, strict=True))]
     rows.append(["Linear loop is stable", *(number(x.stable) for x in outcomes.values()), "–"])
-    for key in (*GAIN_NAMES, "setpoint_margin", *EXTENSION_KEYS, "response_time", "detector_error"):
+    for key in (*GAIN_NAMES, *EXTENSION_KEYS, *TUNED_KEYS):
         values = [getattr(x.scenario.controller, key, None) for x in outcomes.values()]
         if any(values):
             rows.append([key, *map(number, values), "–"])
@@ -148,7 +151,7 @@ def case_rows(design: Design) -> Rows:
     def cells(run: Any) -> list[str]:
         if run.status != "ok":
             return [run.status, "–"]
-        return [share(run.speed_compliance), amount(run.total_delay)]
+        return [share(lower_compliance(run.speed_compliance, run.trip_compliance)), amount(run.total_delay)]
 
     names = ["Value of time ($/h)", "Demand scale", "Logit scale"]
     rows = [[*names, "Compliance before", "Delay before", "Compliance after", "Delay after"]]
@@ -219,6 +222,7 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
         headline=headline(design),
         tone=tone(design),
         proxy=PROXY,
+        full_information=FULL_INFORMATION,
         days=day_rows(design),
         relaxations=relaxation_rows(design),
         summary=summary_rows(design),

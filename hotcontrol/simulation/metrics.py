@@ -10,6 +10,11 @@ from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.loop.state import GRIDLOCK, STATUSES
 
 
+def lower_compliance(by_speed: float | None, by_trips: float | None) -> float | None:
+    """Return the compliance that headlines go by."""
+    return min((x for x in (by_speed, by_trips) if x is not None), default=None)
+
+
 @dataclass(frozen=True)
 class Metrics:
     """The outcome of one run. The peak is the standard's, or while GP density is above critical.
@@ -61,9 +66,8 @@ class Metrics:
 
     @property
     def compliance(self) -> float | None:
-        """The lower of `speed_compliance` and `trip_compliance`, which headlines go by."""
-        both = self.speed_compliance, self.trip_compliance
-        return min((x for x in both if x is not None), default=None)
+        """The lower of `speed_compliance` and `trip_compliance`."""
+        return lower_compliance(self.speed_compliance, self.trip_compliance)
 
     @classmethod
     def from_columns(cls, columns: dict[str, np.ndarray]) -> "Metrics":

@@ -9,6 +9,11 @@ from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import simulate
 from hotcontrol.studies.standard import below_standard
 
+FULL_INFORMATION = (
+    "Full information is a yardstick: an operator who sees everything at once, has no cap on the "
+    "toll, and admits just the payers who hold the HOT lanes at their critical density. It is not "
+    "the least delay possible, since a rule that lets the HOT lanes run denser can beat it."
+)
 _STIFFNESS = 1e5
 """The toll, in dollars for a mean trip, at a density of twice the critical density."""
 _KEYS = "k1", "k2", "k3", "k4", "min_toll", "anti_windup"

@@ -86,7 +86,7 @@ def _enter(group: Line) -> None:
 
 @for_each_run
 def _leave(group: Line) -> None:
-    """`new_backlog` comes as all that have entered and not left, and `new_vehicles` as the moving."""
+    """`new_backlog` comes as all that are on the road, and `new_vehicles` as those moving."""
     group.new_moving = group.new_vehicles
     group.new_backlog = _served(group, group.new_backlog - group.new_moving, group.exit_flow)[1]
 
