@@ -207,8 +207,10 @@ class TollController:
         # A state with no numbers of the rule's own starts them from its last density.
         fresh = self._start(Reading(hot_density=memory.hot_density)).own
         own = saved.get("own", fresh)
-        whole = isinstance(own, list | tuple) and len(own) == len(fresh)
-        return memory._replace(own=tuple(map(_number, own)) if whole else (math.nan,))
+        numbers = list(map(_number, own)) if isinstance(own, list | tuple) else [math.nan]
+        if all(map(math.isfinite, numbers)):
+            numbers = list(map(float, self._rule.recalled(numbers, self._site)))
+        return memory._replace(own=tuple(numbers) if len(numbers) == len(fresh) else (math.nan,))
 
     def _objection(self, reading: Reading) -> str | None:
         known = self._rule, reading, self._limits

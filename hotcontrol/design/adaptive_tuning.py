@@ -5,33 +5,38 @@ from dataclasses import replace
 import numpy as np
 
 from hotcontrol.design.brief import THIN_GAIN, THIN_PHASE, Brief
+from hotcontrol.design.draws import days_of
 from hotcontrol.design.outcome import margins_of
-from hotcontrol.design.search import Knob, Task, Trial, explore, try_values
+from hotcontrol.design.search import SETPOINT_MARGINS, Knob, Task, search, try_values
 from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import shared_keys
 from hotcontrol.errors import InputError
 from hotcontrol.scenario import Scenario
 
-_GUESSES = "value_of_time", "carpool_share"
-_FINALISTS = 24
+TUNED_KEYS = "setpoint_margin", "response_time", "surge_saving", "detector_error"
 _SLOWER = 1, 1.25, 1.5, 2, 2.75, 3.5, 5, 8
 _WORTH = 0.02
 """The share of delay that is given for margins that are not thin, when none are asked for."""
 
 
+def _first_guesses(scenario: Scenario) -> dict[str, float]:
+    """Return the middle of the days' values of time, and the carpools' share at the busiest time."""
+    hov, sov = scenario.demand.at(scenario.demand.busiest_time(scenario.duration))
+    value = np.clip(np.mean(np.array(days_of(scenario).mean_vot)), 1, 1e4)
+    share = min(hov / max(hov + sov, 1e-9), 0.95)
+    return {"value_of_time": float(f"{value:.3g}"), "carpool_share": round(float(share), 2)}
+
+
 def with_adaptive(scenario: Scenario, values: dict[str, float] | None = None) -> Scenario:
-    """Return `scenario` under the adaptive rule, with its own timing, limits and first guesses."""
+    """Return `scenario` under the adaptive rule, with its own timing and limits."""
     if scenario.controller.update_period is None:
         raise InputError(
             f"{scenario.source}: the adaptive rule works in steps, and controller.update_period is "
             'missing. Add it, as in update_period = "3 min".'
         )
     own = scenario.document["controller"]
-    table = {
-        "rule": "adaptive",
-        **shared_keys(scenario),
-        **{k: own[k] for k in _GUESSES if k in own},
-    }
+    guesses = {key: own.get(key, value) for key, value in _first_guesses(scenario).items()}
+    table = {"rule": "adaptive", **shared_keys(scenario), **guesses}
     return scenario.replace({"controller": {"min_toll": 0} | table | (values or {})})
 
 
@@ -43,20 +48,20 @@ def tune_adaptive(scenario: Scenario, brief: Brief) -> Scenario:
     """
     blank = with_adaptive(scenario)
     period, needed = float(blank.controller.update_period or 0), compliant_margin(scenario)
+    lag = scenario.corridor.mean_trip / scenario.hot.free_speed * scenario.plant.has_loops
     knobs = {
-        "setpoint_margin": Knob(needed, 0.07, relative=False, low=-0.5, high=0.9),
-        "response_time": Knob(1.3 * period, 0.5, low=period, high=20 * period),
-        "detector_error": Knob(0.03, 0.5, low=0.01, high=0.3),
+        "setpoint_margin": Knob(needed - 0.05, 0.05, False, *SETPOINT_MARGINS),
+        "response_time": Knob(
+            1.2 * period + lag, 0.4, low=period + lag / 2, high=20 * (period + lag)
+        ),
+        "surge_saving": Knob(0.2 if lag else 0.02, 0.6, high=1),
+        "detector_error": Knob(0.03, 0.3, low=0.015, high=0.3),
     }
     task = Task(
         brief.searched(scenario), blank.controller, brief.compliance, report=brief.within(0, 0.9)
     )
-    trials = sorted(explore(task, knobs, brief.effort / 4), key=Trial.rank)
-    # The best few are nearly alike, so the finalists reach further down, to more cautious ones.
-    places = np.unique(np.geomspace(1, len(trials), _FINALISTS).astype(int)) - 1
-    finalists = {key: np.array([trials[place].values[key] for place in places]) for key in knobs}
     check = Task(brief.checked(scenario), blank.controller, brief.compliance)
-    best = min(try_values(check, finalists), key=Trial.rank).values
+    best = search(task, knobs, brief.effort / 2, check.cases).values
     slower = {key: np.full(len(_SLOWER), value) for key, value in best.items()}
     slower["response_time"] = np.array([float(f"{x * best['response_time']:.3g}") for x in _SLOWER])
     first, *_ = options = try_values(check, slower)

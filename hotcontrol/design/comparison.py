@@ -15,7 +15,7 @@ from hotcontrol.design.scoring import SUMMARIZED, Summary, ideal_metrics, run_me
 from hotcontrol.design.stand_in import extensible, tuning_timing
 from hotcontrol.design.tuning import tune_extension, tune_law
 from hotcontrol.model.units import span
-from hotcontrol.pricing.adaptive.policy import MAX_DELAY
+from hotcontrol.pricing.adaptive.beliefs import MAX_DELAY
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.studies.standard import PROXY

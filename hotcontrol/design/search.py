@@ -23,7 +23,7 @@ _STEPS = 14_000_000
 It never counts seconds, so a busy machine finds the same answer."""
 _CUSHION = 0.005
 """Compliance asked for beyond the requirement, since the search integrates coarsely."""
-_DAYS_CUSHION = 0.01
+_DAYS_CUSHION = 0.005
 """More of it, on days, since those that are scored will be others."""
 _MOST_CLOSED = 0.04
 _PRICES = (2.0, 200.0)
@@ -115,7 +115,7 @@ def try_values(task: Task, values: Settings, pool: Executor | None = None) -> li
     )
     wanted = task.compliance + _CUSHION + _DAYS_CUSHION * isinstance(task.cases, Sample)
     shortfall = np.maximum(min(wanted, 1) - scores.compliance - 1e-9, 0)
-    blemish = np.maximum(scores.bad_days - (1 - task.compliance) / 2, 0) / 4
+    blemish = np.maximum(scores.bad_days - (1 - task.compliance) / 2, 0) / 20
     blemish = blemish + np.maximum(scores.closed - _MOST_CLOSED, 0) / 2
     found = scores.delay, shortfall, task.instability(values), scores.lost, scores.steps, blemish
     columns = np.column_stack(np.broadcast_arrays(*found))

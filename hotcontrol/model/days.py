@@ -55,7 +55,7 @@ class Days(Parameters):
     hot_incident_chance: Fraction = 0.03
     hot_incident_cut: Cut = 0.7
     hot_incident_duration: Duration = 0.25
-    bottleneck_chance: Fraction = 0.25
+    bottleneck_chance: Fraction = 0.1
 
     measured_drivers_chance: Fraction = 0.5
     memory: Annotated[tuple[Time, ...], _TWO] | None = None

@@ -36,7 +36,9 @@ class InflowFeedback(PeriodicRule):
     value_of_time: Annotated[Positive, Field(ge=_PRICES[0], le=_PRICES[1])] = 40.0
 
     def reads(self) -> dict[str, Value]:
-        return dict.fromkeys(("hot_density", "gp_speed", "hot_inflow", "gp_inflow", "paying_inflow"), 1)
+        return dict.fromkeys(
+            ("hot_density", "gp_speed", "hot_inflow", "gp_inflow", "paying_inflow"), 1
+        )
 
     def start(self, reading: Reading, site: Site, a: Value, b: Value) -> Memory:
         memory = Memory(self.postable(0.0), self.value_of_time, 0.0, reading.hot_density)

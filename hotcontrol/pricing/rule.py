@@ -37,6 +37,11 @@ class Site(NamedTuple):
     light_speed: Value
     critical_speed: Value
     dense_speed: Value
+    setpoint: Value
+    setpoint_speed: Value
+    """The density that the rule aims at, or else the critical one, and the diagram's speed there."""
+    queue_slowness: Value
+    """On a road with one entry and a bottleneck, the free speed over the queue's. Else 0."""
 
 
 class Reading(NamedTuple):
@@ -159,6 +164,10 @@ class Rule(Variant):
     def resume(self, memory: Memory, reading: Reading) -> Memory:
         """Return the memory to go on from after refused readings, which break any trend."""
         return memory
+
+    def recalled(self, own: Sequence[float], site: Site) -> Sequence[float]:
+        """Return a saved memory's own numbers in today's layout."""
+        return own
 
     def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
         """Return the next memory, with the toll that the rule asks for before any limit."""

@@ -151,7 +151,10 @@ def case_rows(design: Design) -> Rows:
     def cells(run: Any) -> list[str]:
         if run.status != "ok":
             return [run.status, "–"]
-        return [share(lower_compliance(run.speed_compliance, run.trip_compliance)), amount(run.total_delay)]
+        return [
+            share(lower_compliance(run.speed_compliance, run.trip_compliance)),
+            amount(run.total_delay),
+        ]
 
     names = ["Value of time ($/h)", "Demand scale", "Logit scale"]
     rows = [[*names, "Compliance before", "Delay before", "Compliance after", "Delay after"]]

@@ -14,7 +14,7 @@ from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import Diagram
 from hotcontrol.model.ops import Value
-from hotcontrol.model.plants import PlantSettings
+from hotcontrol.model.plants import PlantSettings, queue_density
 from hotcontrol.model.units import COMPLIANT_MPH, Units
 from hotcontrol.pricing import RULES
 from hotcontrol.pricing.guards import Limits
@@ -154,7 +154,8 @@ def initial_state(scenario: Scenario) -> tuple[Value, Value, Value, Value]:
 def hot_site(scenario: Scenario) -> Site:
     """Return what a pricing rule may know of the scenario."""
     tub, diagram = scenario.corridor.hot, scenario.hot
-    critical = diagram.critical_density
+    critical, rule = diagram.critical_density, scenario.controller
+    setpoint = rule.setpoint(critical) if hasattr(rule, "setpoint") else critical
     return Site(
         tub.lane_length,
         tub.mean_trip,
@@ -165,6 +166,9 @@ def hot_site(scenario: Scenario) -> Site:
         scenario.corridor.gp.outflow(scenario.gp.max_flow),
         scenario.gp.free_speed,
         *(diagram.speed(part * critical) for part in SAMPLED_DENSITIES),
+        setpoint,
+        diagram.speed(setpoint),
+        queue_density(scenario.plant.bottleneck_ratio) if scenario.plant.has_loops else 0.0,
     )
 
 

@@ -106,7 +106,7 @@ def _fields(runs: Scenario, options: Options) -> Fields:
     *densities, a, b = initial_state(runs)
     (hov, _), (sov, _) = runs.demand.factored()
     period = math.inf if rule.update_period is None else rule.update_period
-    assumed = options.assumed or runs
+    assumed = replace(options.assumed or runs, controller=rule)
     frozen, limits = options.frozen_omega, detector_limits(assumed)
     if frozen is not None:  # The GP speed then only stands for ω, and may be absurd.
         limits = limits._replace(gp_slowest=0.0)

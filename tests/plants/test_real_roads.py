@@ -106,7 +106,11 @@ def test_drivers_remember_on_a_stepped_plant_as_on_the_bathtub(commuter):
     slow = commuter.replace(priced | {"choice.memory": "15 min"})
     exact, stepped, prompt = (
         simulate(x, output_step=0.05).table["hot_density"]
-        for x in (slow, slow.replace({"plant.kind": "generalized_bathtub"}), commuter.replace(priced))
+        for x in (
+            slow,
+            slow.replace({"plant.kind": "generalized_bathtub"}),
+            commuter.replace(priced),
+        )
     )
     np.testing.assert_allclose(stepped, exact, rtol=0.01)
     assert abs(prompt - exact).max() > 3

@@ -1,6 +1,9 @@
-"""The rule that learns how drivers answer the toll, and prices for the inflow that fits.
+"""The rule that learns the road and its drivers, and prices for the inflow that holds a speed.
 
-At each update `traffic` smooths the readings, `drivers` learns from the last period's toll and
-payers, and `forecast` looks ahead to the period in which the new toll will stand. The constants
-were tuned once, on days that no reported figure uses, and are scaled by the road.
+At each update `demand`, `hot_lanes`, `gp_lanes` and `drivers` take in the reading, in that order.
+`forecast` then looks ahead to the period in which the new toll will stand, and `policy` posts it.
+
+Inside, a time is in hours for a mean trip and a price in dollars for one. A *doubt* is a standard
+deviation before any reading, and a *drift* is the one that an hour adds. The constants were tuned
+together by CMA-ES, on simulated days that no reported figure uses; docs/controller.md lists the roads.
 """

@@ -1,163 +1,199 @@
 """The paper's value-of-time estimator, run online as an extended Kalman filter.
 
-The paper reads one point of the drivers' choice curve off each toll and paying share p. The filter
-joins those points by a curve of the paper's form u = A·ω + B:
+The paper reads one point of the drivers' choice curve off each toll u and paying share p. The filter
+joins those points by a curve of the paper's form, a price times a saving plus a constant:
 
-    u = (base − spread·ln p)·ω − scatter·ln(p/(1 − p))
+    u = W − σ·W·ln(p/p₀)        W = A·ŵ + B        ŵ ← m·ŵ + (1 − m)·w
 
-With `spread` alone it is an exponential value of time, and without it the logit model. The mean
-value of time is base + spread. The GP lanes' pace and its trend are in the state too, because the
-drivers' answer to a known toll measures ω better than a speed detector does.
+W is the toll at which the usual share p₀ would pay. w is the time that a trip saves, and ŵ the saving
+that drivers remember. A is the value of time of the last of those payers, and B their urgency. σ is
+about 0.6 if values of time are exponential, and near 0 if all drivers are alike. A has a trend,
+which follows a queue that grows beyond the detectors' sight.
 """
 
-from collections.abc import Sequence
-from itertools import combinations_with_replacement
+import math
 from typing import NamedTuple
 
 from hotcontrol.model import ops
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.adaptive.traffic import Pace, Period
+from hotcontrol.pricing.adaptive.demand import Period
+from hotcontrol.pricing.adaptive.gp_lanes import GpLanes, free_time
+from hotcontrol.pricing.adaptive.kalman import Estimate, diagonal, gain_over
 from hotcontrol.pricing.rule import Site
 
-# Each drift is a standard deviation after one hour.
-_PACE_DRIFT, _INFLOW_DRIFT = 0.01, 0.35
-"""Of the GP pace, and of the GP lanes' net inflow over their capacity."""
-_VALUE_DOUBT, _VALUE_DRIFT = 2.0, 1.7
-"""Of `base` and `spread`, over the first guess at the value of time."""
-_SCATTER, _LEAST_SCATTER, _SCATTER_DOUBT, _SCATTER_DRIFT = 0.16, 0.04, 0.66, 2.0
-"""In dollars for a mean trip."""
-_CLEAR_SAVING = 0.3
-"""A time saving below this share of the free-flow pace is too noisy to teach the value of time."""
-_OUTLIER = 3.3
-"""A surprise of more standard deviations than this counts for less."""
+USUAL_SHARE = 0.18
+PRICE_OVER_MEAN = 1.6
+"""A over the mean value of time: 1.7 if that is exponential, and 1.5 for a usual lognormal."""
+_PRICE_DOUBT = 0.38
+_PRICE_DRIFT = 0.47
+"""Of ln A."""
+_TREND_DRIFT = 0.78
+_HIDDEN_DRIFT = 8.4
+_TREND_HOURS = 0.67
+"""Of the trend in ln A an hour, the same when the queue is hidden, and how long a trend lasts."""
+_URGENCY_DOUBT = 0.03
+_URGENCY_DRIFT = 0.03
+"""Of B/A, in hours."""
+_MEMORY = 0.056
+_MEMORY_DOUBT = 0.26
+_LONGEST_MEMORY = 0.4
+"""The first guess at the drivers' memory in hours, the doubt of m, and the most that is believed."""
+_SPREAD = 0.82
+_SPREAD_DOUBT = 0.58
+_SPREAD_DRIFT = 2.4
+_LEAST_SPREAD = 0.054
+"""σ starts at its most, which makes the first tolls cautious. Its doubt and drift are of ln σ."""
+_SCATTER = 0.001
+"""Drivers differ by at least the worth of so many hours, whatever they save."""
+_SAVING_ERROR = 0.076
+"""Of the saving that drivers see, beyond the detectors' noise, over the free-flow trip time."""
+_COUNT_ERROR = 1.9
+"""The paying share is given this many times its own standard deviation, as the curve is rough."""
+_FORESEEN_SHARE = 0.13
+"""Regressing on the share that was counted flattens σ. This much of the foreseen one makes up."""
+_CLEAR_SAVING = 0.066
+"""A saving below this share of the free-flow trip time is too noisy to teach the price."""
+_DOUBT_HOURS = 4.0
+_NIGHT_HOURS = 3.0
+"""With no saving to learn from, the time constants in which doubt returns, and the usual price."""
+_RECENT_HOURS = 1.0
+_USUAL_HOURS = 8.0
+"""The hours of clear saving that `value_of_time` and `usual_price` are the means of."""
 
 
-class State(NamedTuple):
-    gp_pace: Value
-    gp_trend: Value
-    base: Value
+class Curve(NamedTuple):
+    """ln A, B, ŵ, m, the trend in ln A, and ln σ."""
+
+    price: Value
+    urgency: Value
+    saving: Value
+    memory: Value
+    trend: Value
     spread: Value
-    scatter: Value
 
-    def price(self, share: Value) -> Value:
-        """Return A, the dollars an hour that the last of the payers would give."""
-        return self.base - self.spread * ops.log(share)
+    def worth(self, remembered: Value, hours: Value = 0.0) -> tuple[Value, Value]:
+        """Return W so many hours from now, and the rise in the toll that lowers ln p by 1."""
+        worth = ops.exp(self.price + self.trend * hours) * remembered + self.urgency
+        scatter = _SCATTER * ops.exp(self.price)
+        return worth, ops.exp(self.spread) * ops.maximum(worth, 0.0) + scatter
 
-    def toll(self, share: Value, omega: Value) -> Value:
-        return self.price(share) * omega - self.scatter * ops.log(share / (1 - share))
+    def toll(self, share: Value, remembered: Value, hours: Value) -> Value:
+        worth, slope = self.worth(remembered, hours)
+        return worth - slope * ops.log(share / USUAL_SHARE)
 
-    def steepness(self, share: Value, omega: Value) -> Value:
-        """Return the fall in the toll for a rise of 1 in ln p."""
-        return ops.maximum(omega, 0.0) * self.spread + self.scatter / (1 - share)
+    def share(self, toll: Value, remembered: Value, hours: Value) -> Value:
+        worth, slope = self.worth(remembered, hours)
+        return USUAL_SHARE * ops.exp(ops.clip((worth - toll) / slope, -7.0, -math.log(USUAL_SHARE)))
 
-
-_SIZE = len(State._fields)
-PAIRS = list(combinations_with_replacement(range(_SIZE), 2))
+    def remembered(self, saving: Value, updates: Value) -> Value:
+        """Return ŵ after so many updates with this saving."""
+        kept = ops.exp(updates * ops.log(ops.maximum(self.memory, 1e-3)))
+        return saving + kept * (self.saving - saving)
 
 
 class Drivers(NamedTuple):
-    """The estimate, and the entries of its covariance in the order of `PAIRS`."""
+    """`estimate` is of the `Curve`. `clear` rises from 0 to 1 as the saving grows out of the noise.
 
-    state: State
-    covariance: tuple[Value, ...]
+    Two running means cover the `hours_learnt` that had a clear saving. `value_of_time` is that of
+    the last hour. `usual_price` is ln A over the last few peaks, from which each morning starts.
+    """
+
+    estimate: Estimate
+    value_of_time: Value
+    usual_price: Value
+    hours_learnt: Value = 0.0
+    clear: Value = 0.0
 
     @classmethod
-    def guessed(cls, value_of_time: Value, site: Site) -> "Drivers":
-        doubts = _doubts(value_of_time, site)
-        state = State(0.0, 0.0, value_of_time / 2, value_of_time / 2, _SCATTER / site.mean_trip)
-        return cls(state, tuple(doubts[i] ** 2 if i == j > 1 else 0.0 for i, j in PAIRS))
+    def guessed(cls, value_of_time: Value, period: Value) -> "Drivers":
+        price = PRICE_OVER_MEAN * value_of_time
+        curve = Curve(ops.log(price), 0.0, 0.0, ops.exp(-period / _MEMORY), 0.0, ops.log(_SPREAD))
+        doubts = Curve(_PRICE_DOUBT, _URGENCY_DOUBT * price, 0.0, _MEMORY_DOUBT, 0.0, _SPREAD_DOUBT)
+        return cls(Estimate.guessed(curve, doubts), value_of_time, curve.price)
 
-    def restarted(self, gp_pace: Value, noise: Value) -> "Drivers":
-        """Keep what is known of the drivers, and take the GP pace from a reading."""
-        kept = (x if i > 1 else 0.0 for x, (i, _) in zip(self.covariance, PAIRS, strict=True))
-        state = self.state._replace(gp_pace=gp_pace, gp_trend=0.0)
-        return Drivers(state, ((noise * gp_pace) ** 2, *list(kept)[1:]))
+    @property
+    def curve(self) -> Curve:
+        return Curve(*self.estimate.mean)
 
-    def _entry(self, i: int, j: int) -> Value:
-        return self.covariance[PAIRS.index((min(i, j), max(i, j)))]
-
-    def advanced(self, hours: Value, kick: Value, value_of_time: Value, site: Site) -> "Drivers":
-        """Let time pass, after the GP trend has changed by `kick`.
-
-        Doubt about the drivers grows, but never beyond the first, however long the night.
-        """
-        trend, doubts = self.state.gp_trend + kick, _doubts(value_of_time, site)
-        value_drift = _VALUE_DRIFT * value_of_time
-        drifts = [_PACE_DRIFT * self.state.gp_pace, _INFLOW_DRIFT / site.mean_trip]
-        drifts += [value_drift, value_drift, _SCATTER_DRIFT / site.mean_trip]
-
-        def moved(i: int, j: int) -> Value:
-            entry = self._entry(i, j)
-            if i == 0:
-                entry += hours * self._entry(1, j)
-                entry += hours * (self._entry(0, 1) + hours * self._entry(1, 1)) if j == 0 else 0
-            if i != j:
-                return entry
-            grown = entry + hours * drifts[i] ** 2
-            return grown if i < 2 else ops.minimum(grown, doubts[i] ** 2)
-
-        state = self.state._replace(gp_pace=self.state.gp_pace + hours * trend, gp_trend=trend)
-        return Drivers(state, tuple(moved(*pair) for pair in PAIRS))
-
-    def _corrected(
-        self, slopes: Sequence[Value], miss: Value, variance: Value, weight: Value = None
+    def advanced(
+        self, saving: Value, gp: GpLanes, site: Site, period: Value, noise: Value, seen: Value
     ) -> "Drivers":
-        """Take in one measurement. With a `weight` of 0 or 1, outliers count for less."""
-        links = [sum(self._entry(i, j) * x for j, x in enumerate(slopes)) for i in range(_SIZE)]
-        variance += sum(link * slope for link, slope in zip(links, slopes, strict=False))
-        gain = (
-            1 / variance
-            if weight is None
-            else weight / ops.maximum(variance, (miss / _OUTLIER) ** 2)
+        """Let a period pass in which a trip saved so much."""
+        old, free, price = self.curve, free_time(site), ops.exp(self.curve.price)
+        remembered = saving + seen * old.memory * (old.saving - saving)
+        clear = ops.clip(ops.maximum(saving, remembered) / (_CLEAR_SAVING * free) - 1, 0.0, 1.0)
+        night, lasting = (
+            (1 - clear) * gain_over(period, _NIGHT_HOURS),
+            ops.exp(-period / _TREND_HOURS),
         )
-        state = State(*(x + gain * miss * link for x, link in zip(self.state, links, strict=True)))
-        return Drivers(
-            state, tuple(self._entry(i, j) - gain * links[i] * links[j] for i, j in PAIRS)
+        mean = old._replace(
+            price=old.price + period * old.trend + night * (self.usual_price - old.price),
+            urgency=old.urgency - night * ops.minimum(old.urgency, 0.0),
+            saving=remembered,
+            trend=lasting * old.trend,
         )
+        kept = ops.exp(-period / _DOUBT_HOURS)
+        slopes = diagonal(kept, kept, old.memory, kept, lasting, kept)
+        place = Curve(*range(len(old)))
+        slopes[place.price][place.trend] = period
+        slopes[place.saving][place.memory] = clear * (old.saving - saving)
 
-    def after_pace(self, gp_pace: Value, noise: Value) -> "Drivers":
-        miss = gp_pace - self.state.gp_pace
-        return self._corrected([1], miss, (noise * self.state.gp_pace) ** 2)
+        def renewed(doubt: Value, drift: Value) -> Value:
+            return (1 - clear) * (1 - kept**2) * doubt**2 + clear * period * drift**2
 
-    def after_period(
-        self,
-        last: Period,
-        hot: Pace,
-        toll: Value,
-        hours: Value,
-        noise: Value,
-        site: Site,
-        wanted: Value,
-    ) -> tuple["Drivers", Value]:
-        """Learn from the toll that stood, if `wanted` is 1. Also say if ω was clearly positive."""
-        state, free, least = self.state, 1 / site.gp_free_speed, 0.5 / (last.solo * hours + 2)
-        share = ops.clip(last.payers / last.solo, least, 1 - least)
-        omega = state.gp_pace - state.gp_trend * hours / 2 - hot.value
-        price, miss = state.price(share), toll - state.toll(share, omega)
-        of_odds = ops.minimum(
-            last.variance / (last.solo * share * (1 - share)) ** 2 + noise**2, 2.0
+        variances = Curve(
+            price=renewed(_PRICE_DOUBT, _PRICE_DRIFT),
+            urgency=period * (_URGENCY_DRIFT * price / PRICE_OVER_MEAN) ** 2,
+            saving=(1 - old.memory) ** 2 * ((noise * gp.time) ** 2 + (_SAVING_ERROR * free) ** 2),
+            memory=(1 - kept**2) * _MEMORY_DOUBT**2,
+            trend=clear * period * (_TREND_DRIFT**2 + gp.hidden(site) * _HIDDEN_DRIFT**2),
+            spread=renewed(_SPREAD_DOUBT, _SPREAD_DRIFT),
         )
-        of_omega = (0.6 * noise * hot.slope * last.density) ** 2 + (free / 100) ** 2
-        variance = (
-            state.steepness(share, omega) * (1 - share)
-        ) ** 2 * of_odds + price**2 * of_omega
+        return self._replace(estimate=self.estimate.advanced(mean, slopes, variances), clear=clear)
+
+    def after(self, last: Period, toll: Value, period: Value, wanted: Value) -> "Drivers":
+        """Learn from the toll that stood in the last period, if `wanted` is 1."""
+        old, counted = self.curve, ops.log(last.share / USUAL_SHARE)
+        (worth, slope), price = old.worth(old.saving), ops.exp(old.price)
+        miss = toll - old.toll(last.share, old.saving, 0.0)
+        foreseen = ops.clip((worth - toll) / slope, -3.0, 1.5)
+        by_spread = -ops.exp(old.spread) * (counted + _FORESEEN_SHARE * (foreseen - counted))
+        by_worth = ops.maximum(1 + by_spread, 0.2)
+        slopes = Curve(
+            price=by_worth * self.clear * price * old.saving,
+            urgency=by_worth,
+            saving=by_worth * price,
+            memory=0,
+            trend=0,
+            spread=by_spread * ops.maximum(worth, 0.0),
+        )
         # If nobody paid, all that is known is that the toll was too high.
-        wanted *= ops.if_positive(last.payers * hours - 1, 1.0, ops.if_positive(-miss, 1.0, 0.0))
-        clear = ops.if_positive(omega - _CLEAR_SAVING * free, 1.0, 0.0)
-        slopes = [price, -price * hours / 2, clear * omega, -clear * omega * ops.log(share)]
-        new = self._corrected([*slopes, -ops.log(share / (1 - share))], miss, variance, wanted)
-        state, spread = new.state, ops.maximum(new.state.spread, 0.0)
-        possible = State(
-            gp_pace=ops.maximum(state.gp_pace, free),
-            gp_trend=ops.if_positive(
-                state.gp_pace - free, state.gp_trend, ops.maximum(state.gp_trend, 0.0)
-            ),
-            base=ops.maximum(state.base, 1 - spread / 2),
-            spread=spread,
-            scatter=ops.maximum(state.scatter, _LEAST_SCATTER / site.mean_trip),
+        wanted *= ops.if_positive(last.payers * period - 1, 1.0, ops.if_positive(-miss, 1.0, 0.0))
+        variance = slope**2 * (_COUNT_ERROR**2 * last.variance + 0.08**2)
+        estimate = self.estimate.corrected(slopes, miss, variance, wanted)
+        new = Curve(*estimate.mean)
+        new = new._replace(
+            price=ops.clip(new.price, 0.0, 10.0),
+            memory=ops.clip(new.memory, 0.0, ops.exp(-period / _LONGEST_MEMORY)),
+            spread=ops.clip(new.spread, ops.log(_LEAST_SPREAD), ops.log(_SPREAD)),
         )
-        return new._replace(state=possible), wanted * clear
+        taught = wanted * self.clear * period
+        hours = ops.minimum(self.hours_learnt + taught, _USUAL_HOURS)
+        # The first guess counts as a while of learning, so that a few readings cannot undo it.
+        recent, usual = (
+            taught / (ops.minimum(hours, x) + 0.25) for x in (_RECENT_HOURS, _USUAL_HOURS)
+        )
+        return self._replace(
+            estimate=estimate._replace(mean=tuple(new)),
+            value_of_time=self.value_of_time + recent * (_mean_value(new) - self.value_of_time),
+            usual_price=self.usual_price + usual * (new.price - self.usual_price),
+            hours_learnt=hours,
+        )
 
 
-def _doubts(value_of_time: Value, site: Site) -> list[Value]:
-    return [0.0, 0.0, *[_VALUE_DOUBT * value_of_time] * 2, _SCATTER_DOUBT / site.mean_trip]
+def _mean_value(curve: Curve) -> Value:
+    return ops.exp(curve.price) * (_V0 - _V1 * ops.exp(curve.spread))
+
+
+_V0 = 0.625
+_V1 = 0.0

@@ -1,94 +1,171 @@
-"""What a paying share would lead to over a stretch of time, by the adaptive rule's beliefs."""
+"""Look ahead through the tolls on their way to the sign, and price the period after them.
 
-from dataclasses import dataclass, replace
+With N the HOT vehicles foreseen beyond the target, and R the payers for whom there is room there,
+the toll is the one at which R·exp(−N/(τ·R)) would pay. The time τ is the response time, and longer
+if the saving is large, since a toll then moves the trip time further than it moves the inflow.
+
+The toll prices the saving at the *target's* trip time. So slow HOT lanes never lower it, and the
+drivers' own answer to them damps the loop.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from hotcontrol.model import ops
-from hotcontrol.model.bathtub import inflows
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.adaptive.drivers import State
-from hotcontrol.pricing.adaptive.traffic import Traffic, bathtub
+from hotcontrol.pricing.adaptive.demand import Demand, Period
+from hotcontrol.pricing.adaptive.drivers import Drivers
+from hotcontrol.pricing.adaptive.gp_lanes import GpLanes, free_time
+from hotcontrol.pricing.adaptive.hot_lanes import HotLanes
 from hotcontrol.pricing.rule import Site
 
-_PASSING_TREND = 0.14
-"""A trend in demand of this share an hour is as likely noise as not, and half of it is foreseen."""
+_FEWEST, _MOST = 0.002, 0.6
+"""The range of the paying share that is taken to fit at the target."""
+_MOST_OVER_ROOM = 1.7
+"""The curve is trusted up to this many times that share."""
+_BY_CURVE = 0.3
+_BY_LAST = 0.3
+"""Until the new toll stands, the paying share is the one that fits, but for so much of what the
+drivers' curve foresees and of what was last counted."""
+_READING_AGE = 0.4
+"""In periods. A reading that is a mean over the last one is half a period old."""
+_PLATOON = 0.83
+"""So much of the last period's excess inflow will queue at a bottleneck, however light the road."""
+_SAVING_SHARE = 0.12
+"""The share of the saving by which τ grows, for drivers with no memory."""
+_BY_OUTFLOW = 0.5
+"""The room follows the present outflow by this share, and else is that of the target."""
+_DEEPEST_CUT = 2.0
+_MOST_FILL = 0.08
+"""The most by which ln p is aimed below the share that fits, and above it."""
+_BUSY = 0.63
+"""Demand of this share of capacity starts to bring in the surge saving, and 0.1 more does in full."""
+_SURGE_FADE = 0.4
+"""The surge saving shrinks by this share of the saving that is foreseen."""
+_CLOSING_SHARE = 0.65
+"""So much of the excess inflow under the new toll counts towards closing the lanes."""
 
 
-def gp_sensitivity(state: State, site: Site) -> Value:
-    """Return the change in the GP pace's trend for one more trip an hour. Only a queue has any."""
-    queued = ops.clip(10 * (state.gp_pace * site.gp_free_speed - 1), 0.0, 1.0)
-    return queued / (site.gp_capacity * site.mean_trip)
+class Signs(NamedTuple):
+    """The mean toll and closure of the signs that will stand first, and the last closure shown."""
 
-
-class Outcome(NamedTuple):
-    """The HOT density at the end, and the means of the rest. `crowding` is −dω/dp."""
-
-    density: Value
-    omega: Value
-    crowding: Value
-    gp_trend: Value
-    gp_inflow: Value
+    toll: Value
+    closed: Value
+    was_closed: Value
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """The `hours` that begin `start` hours from now. `traffic` and `drivers` are as of then."""
+    """`density` is as read. `counts_gp` is 0 if the GP inflow is not counted."""
 
     site: Site
-    traffic: Traffic
-    drivers: State
-    sensitivity: Value
+    hot: HotLanes
+    gp: GpLanes
+    demand: Demand
+    drivers: Drivers
+    last: Period
+    density: Value
+    counts_gp: Value
+    waiting: Signs
     period: Value
-    start: Value
-    hours: Value
+    delay: Value
 
     @property
-    def _demand(self) -> tuple[Value, Value]:
-        ahead = self.start + (self.hours + self.period) / 2
-        trend, usual = self.traffic.trend, _PASSING_TREND * self.traffic.demand_in(self.site, 0)
-        total = self.traffic.demand_in(self.site, ahead * trend**2 / (trend**2 + usual**2))
-        return self.traffic.carpool_share * total, (1 - self.traffic.carpool_share) * total
+    def _lead(self) -> Value:
+        """The hours from the last period to the one in which the new toll will stand."""
+        return (self.delay + 1) * self.period
 
-    def outcome(self, share: Value) -> Outcome:
-        site, traffic, (hov, sov) = self.site, self.traffic, self._demand
-        hot_inflow, gp_inflow = inflows(hov, sov, share)
-        middle = traffic.density
-        for _ in range(2):  # The midpoint rule.
-            rate = bathtub(site).density_rate(traffic.outflow(site, middle) - hot_inflow)
-            density = ops.maximum(traffic.density + self.hours * rate, 0.0)
-            middle = (traffic.density + density) / 2
-        hot = traffic.pace(site, middle)
-        trend = self.drivers.gp_trend + self.sensitivity * (gp_inflow - traffic.gp_inflow)
-        gp_pace = ops.maximum(self.drivers.gp_pace + trend * self.hours / 2, 1 / site.gp_free_speed)
-        crowding = (hot.slope / site.lane_length + self.sensitivity) * sov * self.hours / 2
-        return Outcome(density, gp_pace - hot.value, crowding, trend, gp_inflow)
+    @cached_property
+    def _target(self) -> Value:
+        return self.hot.target(self.site)
 
-    def share_at(self, toll: Value, guess: Value) -> Value:
-        """Return the share who would pay, by two steps of Newton's method in ln p."""
-        share = guess
-        for _ in range(2):
-            found, drivers = self.outcome(share), self.drivers
-            crowding = found.crowding * share * ops.maximum(drivers.price(share), 0.0)
-            step = (drivers.toll(share, found.omega) - toll) / (
-                drivers.steepness(share, found.omega) + crowding
-            )
-            share = ops.clip(share * ops.exp(ops.clip(step, -2.0, 1.0)), 1e-3, 0.95)
-        return share
+    @cached_property
+    def _room(self) -> Value:
+        """The trips an hour that end at the target."""
+        return self.hot.outflow(self.site, self._target)
 
-    def share_for(self, rise: Value) -> Value:
-        """Return the paying share that would raise the HOT density by so much."""
-        hov, sov = self._demand
-        outflow = self.traffic.outflow(self.site, self.traffic.density + rise / 2)
-        return (outflow + self.site.lane_length * rise / self.hours - hov) / sov
+    @cached_property
+    def _solo(self) -> Value:
+        return (1 - self.demand.carpool_share) * self.demand.total(self.site, self._lead)
 
-    def then(self, share: Value) -> "Forecast":
-        """Return the forecast for the period after this stretch, if `share` pay in it."""
-        found = self.outcome(share)
-        gp_pace = self.drivers.gp_pace + found.gp_trend * self.hours
-        return replace(
-            self,
-            traffic=self.traffic._replace(density=found.density, gp_inflow=found.gp_inflow),
-            drivers=self.drivers._replace(gp_pace=gp_pace, gp_trend=found.gp_trend),
-            start=self.start + self.hours,
-            hours=self.period,
+    @cached_property
+    def _carpools(self) -> Value:
+        return self.demand.carpool_share * self.demand.total(self.site, self._lead)
+
+    @cached_property
+    def _fitting(self) -> Value:
+        """The paying share that fills the room."""
+        return ops.clip((self._room - self._carpools) / self._solo, _FEWEST, _MOST)
+
+    def _gp_time(self, hours: Value) -> Value:
+        now = self.demand.total(self.site)
+        hot = ops.if_positive(self.counts_gp, self._room, now - self.site.gp_capacity)
+        return self.gp.foreseen(self.site, hours, (now + self._carpools + self._solo) / 2 - hot)
+
+    def _paying(self, toll: Value, remembered: Value, hours: Value) -> Value:
+        share = self.drivers.curve.share(toll, remembered, hours)
+        return ops.minimum(share, _MOST_OVER_ROOM * self._fitting)
+
+    @cached_property
+    def _waiting_saving(self) -> Value:
+        now = self.hot.trip_time(self.site, self.density) * ops.exp(self.hot.incident)
+        return self._gp_time(self._lead / 2) - now
+
+    def _remembered(self, hot_time: Value) -> Value:
+        """Return the saving that drivers will go by under the new toll, at this HOT trip time."""
+        curve = self.drivers.curve
+        before, saving = (
+            curve.remembered(self._waiting_saving, self.delay),
+            self._gp_time(self._lead),
         )
+        return curve.memory * before + (1 - curve.memory) * (saving - hot_time)
+
+    @cached_property
+    def _excess(self) -> Value:
+        """N, when the new toll goes up."""
+        site, hot, last, fitting = self.site, self.hot, self.last, self._fitting
+        remembered = self.drivers.curve.remembered(self._waiting_saving, (self.delay + 1) / 2)
+        by_curve = self._paying(self.waiting.toll, remembered, self._lead / 2)
+        share = fitting + _BY_CURVE * (by_curve - fitting)
+        share += _BY_LAST * (1 - self.waiting.was_closed) * (last.share - fitting)
+        inflow = self._carpools + (1 - self.waiting.closed) * self._solo * share
+
+        full = ops.minimum(hot.scale * site.critical_density, self._target)
+        platoon = self.period * (last.hot_inflow - self._room) - hot.vehicles(
+            site, self.density - full
+        )
+        unqueued = ops.if_positive(site.queue_slowness, _PLATOON * ops.maximum(platoon, 0.0), 0.0)
+        outflow = hot.outflow(site, self.density)
+        gained = _READING_AGE * (last.hot_inflow - outflow) + self.delay * (inflow - outflow)
+        return hot.vehicles(site, self.density - self._target) + unqueued + self.period * gained
+
+    def _density(self, excess: Value) -> Value:
+        return ops.maximum(self._target + excess / self.hot.vehicles(self.site, 1.0), 0.0)
+
+    def toll(self, response_time: Value, surge_saving: Value) -> tuple[Value, Value]:
+        """Return the toll for a mean trip, and the part of it that pays for no saving."""
+        site, curve, payers = self.site, self.drivers.curve, self._fitting * self._solo
+        target_time = self.hot.trip_time(site, self._target)
+        saving = ops.maximum(self._gp_time(self._lead) - target_time, 0.0)
+        slack = response_time * payers + _SAVING_SHARE * (1 - curve.memory) * saving * self._room
+        leaving = self.hot.outflow(site, self._density(self._excess)) - self._room
+        push = _BY_OUTFLOW * leaving / (payers + self._room / 10) - self._excess / slack
+        # Lanes that are empty for want of a saving are not filled: a surge may be about to do so.
+        share = self._fitting * ops.exp(
+            ops.clip(push, -_DEEPEST_CUT, _MOST_FILL * self.drivers.clear)
+        )
+
+        load = (self._carpools + self._solo) / (self._room + site.gp_capacity)
+        surge = surge_saving * free_time(site) * ops.clip(10 * (load - _BUSY), 0.0, 1.0)
+        remembered = ops.maximum(self._remembered(target_time), 0.0)
+        remembered += ops.maximum(surge - _SURGE_FADE * remembered, 0.0)
+        return curve.toll(share, remembered, self._lead), curve.toll(share, 0.0, self._lead)
+
+    def speed(self, toll: Value) -> Value:
+        """Return the HOT speed once this toll has stood."""
+        time = self.hot.trip_time(self.site, self._density(self._excess))
+        share = self._paying(toll, self._remembered(time), self._lead)
+        gained = _CLOSING_SHARE * self.period * (self._carpools + self._solo * share - self._room)
+        time = self.hot.trip_time(self.site, self._density(self._excess + gained))
+        return self.site.mean_trip / (time * ops.exp(self.hot.incident))

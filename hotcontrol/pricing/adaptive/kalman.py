@@ -8,8 +8,27 @@ from hotcontrol.model import ops
 from hotcontrol.model.ops import Value
 
 Vector = Sequence[Value]
-_OUTLIER = 3.0
+OUTLIER = 3.0
 """A surprise of more standard deviations than this counts for less."""
+
+
+def gain_over(period: Value, time_constant: Value) -> Value:
+    """Return the share of a gap that a first-order lag closes in one period."""
+    return 1 - ops.exp(-period / time_constant)
+
+
+def confirmed(miss: Value, last: Value, gate: Value) -> tuple[Value, Value]:
+    """Return 1 if a miss is within the gate, and the miss as far as it is to be believed.
+
+    One beyond the gate may be a false reading, so it counts only as far as the `last` went.
+    """
+    usual = ops.if_positive(gate - ops.absolute(miss), 1.0, 0.0)
+    repeated = ops.clip(miss, ops.minimum(last, 0.0), ops.maximum(last, 0.0))
+    return usual, ops.if_positive(usual, miss, repeated)
+
+
+def diagonal(*entries: Value) -> list[list[Value]]:
+    return [[x if i == j else 0 for j in range(len(entries))] for i, x in enumerate(entries)]
 
 
 def _dot(weights: Vector, values: Vector) -> Value:
@@ -54,7 +73,7 @@ class Estimate(NamedTuple):
         """
         links = [_dot(row, slopes) for row in self._rows()]
         total = _dot(links, slopes) + variance
-        gain = weight / ops.maximum(total, (miss / _OUTLIER) ** 2)
+        gain = weight / ops.maximum(total, (miss / OUTLIER) ** 2)
         mean = (x + gain * miss * link for x, link in zip(self.mean, links, strict=True))
         pairs = zip(self.covariance, _pairs(len(links)), strict=True)
         return Estimate(tuple(mean), tuple(x - gain * links[i] * links[j] for x, (i, j) in pairs))

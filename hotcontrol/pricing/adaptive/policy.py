@@ -1,67 +1,47 @@
-"""Learn the drivers, predict the period in which the toll will stand, and invert their curve."""
+"""The adaptive rule's keys, and one update: learn, look ahead, and price."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import Annotated, NamedTuple, cast
+from typing import Annotated, cast
 
 from pydantic import Field
 
 from hotcontrol.model import ops
-from hotcontrol.model.bathtub import pace
-from hotcontrol.model.fields import Duration, Fraction, Number, Positive, Problem
+from hotcontrol.model.fields import Duration, Fraction, NonNegative, Number, Positive, Problem
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.adaptive.drivers import PAIRS, Drivers, State
-from hotcontrol.pricing.adaptive.forecast import Forecast, gp_sensitivity
-from hotcontrol.pricing.adaptive.traffic import Traffic
-from hotcontrol.pricing.rule import FLOWS, Memory, PeriodicRule, Reading, Site, given_or
+from hotcontrol.pricing.adaptive.beliefs import EARLIER_SIZE, MAX_DELAY, Beliefs
+from hotcontrol.pricing.adaptive.demand import Period
+from hotcontrol.pricing.adaptive.forecast import Forecast, Signs
+from hotcontrol.pricing.adaptive.gp_lanes import travel_lag
+from hotcontrol.pricing.rule import (
+    FLOWS,
+    Memory,
+    PeriodicRule,
+    Reading,
+    Site,
+    given_or,
+    if_measured,
+)
 
-MAX_DELAY = 4
-_FEWEST, _FEW, _MOST = 0.002, 0.04, 0.6
-"""The rule prices for a paying share from `_FEW` to `_MOST`, where its curve can be trusted. Lanes
-that have room for hardly more may be priced for half of that room, down to `_FEWEST`."""
-_AVERAGING_HOURS = 1.0
-
-
-class Beliefs(NamedTuple):
-    """The adaptive rule's own memory.
-
-    `tolls` and `closed` are its earlier signs, the latest first. `speed` is that foreseen in the
-    HOT lanes once the last toll has stood. `seen` is 0 until a whole period has been watched.
-    `value_of_time` is a running mean over the `hours_learnt` that had a clear time saving.
-    """
-
-    traffic: Traffic
-    drivers: Drivers
-    tolls: tuple[Value, ...]
-    closed: tuple[Value, ...]
-    value_of_time: Value
-    hours_learnt: Value = 0.0
-    speed: Value = 0.0
-    seen: Value = 0.0
-
-    def numbers(self) -> tuple[Value, ...]:
-        filtered = *self.traffic, *self.drivers.state, *self.drivers.covariance
-        return *filtered, *self.tolls, *self.closed, *self[4:]
-
-    @classmethod
-    def of(cls, memory: Memory) -> "Beliefs":
-        numbers = iter(memory.own)
-        sizes = len(Traffic._fields), len(State._fields), len(PAIRS), MAX_DELAY, MAX_DELAY
-        traffic, state, covariance, tolls, closed = (tuple(islice(numbers, n)) for n in sizes)
-        return cls(Traffic(*traffic), Drivers(State(*state), covariance), tolls, closed, *numbers)
+_STEP_SHARE = 0.93
+"""The toll moves by this share of the way to the one that the forecast asks for."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(PeriodicRule):
-    """Prices for the inflow that brings the HOT density to its set-point.
+    """Prices for the inflow that holds the HOT lanes at the speed of its set-point.
 
     Attributes
     ----------
     setpoint_margin
-        The share of the critical density by which the set-point lies below it.
+        The share of the critical density by which the set-point lies below it. The rule holds
+        the speed that the diagram gives there, at whatever density the road then shows.
     response_time
-        The time in which it sets out to close a gap in density. The default is one period.
+        The time in which it sets out to close a gap. The default is one period, and a free-flow
+        trip more on a road with one entry.
+    surge_saving
+        The share of a free-flow trip's time that is priced as saved once demand nears capacity,
+        so that the toll is up before the first surge. It fades as a real saving grows.
     detector_error
         The relative standard deviation that it expects of a reading.
     value_of_time, carpool_share
@@ -70,6 +50,7 @@ class Adaptive(PeriodicRule):
 
     setpoint_margin: Annotated[Number, Field(gt=-1, lt=1)] = 0.0
     response_time: Duration | None = field(default=None, metadata={"absent": 0.0})
+    surge_saving: Annotated[NonNegative, Field(le=10)] = 0.02
     detector_error: Annotated[Positive, Field(ge=1e-3, le=1)] = 0.03
     value_of_time: Annotated[Positive, Field(ge=1, le=1e4)] = 30.0
     carpool_share: Annotated[Fraction, Field(le=0.95)] = 0.1
@@ -81,77 +62,73 @@ class Adaptive(PeriodicRule):
         return dict.fromkeys(("hot_density", "hot_speed", "gp_speed", *FLOWS), 1)
 
     def value_of_time_in(self, memory: Memory) -> Value:
-        return Beliefs.of(memory).value_of_time
+        return Beliefs.of(memory.own).drivers.value_of_time
 
     def watched_speed(self, memory: Memory, reading: Reading) -> Value:
         """Close the lanes before they slow down, and only if no toll that can be posted will do."""
-        return Beliefs.of(memory).speed
+        return Beliefs.of(memory.own).speed
+
+    def _guessed(self) -> Beliefs:
+        return Beliefs.guessed(self.value_of_time, self.carpool_share, self.update_period)
 
     def start(self, reading: Reading, site: Site, a: Value, b: Value) -> Memory:
-        traffic, signs = Traffic(carpool_share=self.carpool_share), (0.0,) * MAX_DELAY
-        drivers = Drivers.guessed(self.value_of_time, site)
-        own = Beliefs(traffic, drivers, signs, signs, self.value_of_time).numbers()
-        return self.resume(
-            Memory(self.postable(0.0), 0.0, 0.0, reading.hot_density, own=own), reading
-        )
+        own = self._guessed().numbers()
+        memory = Memory(self.postable(0.0), 0.0, 0.0, reading.hot_density, own=own)
+        return self.resume(memory, reading)
 
     def resume(self, memory: Memory, reading: Reading) -> Memory:
-        beliefs = Beliefs.of(memory)
-        beliefs = beliefs._replace(
-            traffic=beliefs.traffic._replace(density=reading.hot_density, trend=0.0),
-            drivers=beliefs.drivers.restarted(pace(reading.gp_speed), self.detector_error),
+        old = Beliefs.of(memory.own)
+        new = old._replace(
+            demand=old.demand._replace(trend=0.0),
             tolls=(memory.toll,) * MAX_DELAY,
             closed=(memory.closed,) * MAX_DELAY,
             seen=0.0,
         )
-        return memory._replace(own=beliefs.numbers())
+        return memory._replace(own=new.numbers())
+
+    def recalled(self, own: Sequence[float], site: Site) -> Sequence[float]:
+        earlier = len(own) == EARLIER_SIZE
+        return self._guessed().with_earlier(own, site).numbers() if earlier else own
 
     def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
-        old, period = Beliefs.of(memory), cast(Value, self.update_period)
+        old, period = Beliefs.of(memory.own), cast(Value, self.update_period)
         tolls, closed = (memory.toll, *old.tolls), (memory.closed, *old.closed)
-        new, paying = self._learn(old, reading, site, self._shown(tolls), self._shown(closed))
-        state, sensitivity = new.drivers.state, gp_sensitivity(new.drivers.state, site)
-
-        waiting = Forecast(
-            site, new.traffic, state, sensitivity, period, 0, self.delay_updates * period
+        trip, shut = site.mean_trip, self._shown(closed)
+        new, last = self._learn(old, memory, reading, site, trip * self._shown(tolls), shut)
+        ahead = Forecast(
+            site,
+            *new[:4],
+            last,
+            reading.hot_density,
+            if_measured([reading.gp_inflow], 1.0, 0.0),
+            Signs(trip * self._waiting(tolls), self._waiting(closed), shut),
+            period,
+            self.delay_updates,
         )
-        admitted = waiting.share_at(self._waiting(tolls), ops.clip(paying, 0.1, 0.9))
-        ahead = waiting.then((1 - self._waiting(closed)) * admitted)
-        gap = self.setpoint(site.critical_density) - ahead.traffic.density
-        rise = gap * ops.minimum(period / given_or(self.response_time, period), 1.0)
-        least = ops.clip(ahead.share_for(0.0) / 2, _FEWEST, _FEW)
-        wanted = ops.clip(ahead.share_for(rise), least, _MOST)
-        toll = state.toll(wanted, ahead.outcome(wanted).omega)
-
-        density = ahead.outcome(ahead.share_at(self.after(memory.toll, toll), wanted)).density
-        speed = 1 / new.traffic.pace(site, density).value
+        response_time = given_or(self.response_time, period + travel_lag(site))
+        wanted, constant = ahead.toll(response_time, self.surge_saving)
+        toll = memory.toll + _STEP_SHARE * (wanted / trip - memory.toll)
+        speed = ahead.speed(trip * self.after(memory.toll, toll))
         new = new._replace(tolls=tolls[:-1], closed=closed[:-1], speed=speed, seen=1.0)
-        a = state.price(wanted)  # The toll is a·ω + b, as in the paper, at the ω foreseen.
-        return memory._replace(toll=toll, a=a, b=state.toll(wanted, 0.0), own=new.numbers())
+        a = ops.exp(new.drivers.curve.price)
+        return memory._replace(toll=toll, a=a, b=constant / trip, own=new.numbers())
 
     def _learn(
-        self, old: Beliefs, reading: Reading, site: Site, toll: Value, closed: Value
-    ) -> tuple[Beliefs, Value]:
-        """Return the beliefs after a period under this sign, and the share who paid in it."""
-        period, noise = self.update_period, self.detector_error
-        traffic, last = old.traffic.updated(reading, site, period, noise, closed, old.seen)
-        change = ops.if_positive(old.traffic.demand, traffic.gp_inflow - old.traffic.gp_inflow, 0.0)
-        kick = old.seen * gp_sensitivity(old.drivers.state, site) * change
-        drivers = old.drivers.advanced(old.seen * period, kick, self.value_of_time, site)
-        drivers, taught = drivers.after_pace(pace(reading.gp_speed), noise).after_period(
-            last,
-            traffic.pace(site, last.density),
-            toll,
-            period,
-            noise,
-            site,
-            old.seen * (1 - closed),
-        )
-        hours = ops.minimum(old.hours_learnt + taught * period, _AVERAGING_HOURS)
-        surprise = drivers.state.base + drivers.state.spread - old.value_of_time
-        mean = old.value_of_time + taught * period / ops.maximum(hours, period) * surprise
-        new = old._replace(traffic=traffic, drivers=drivers, value_of_time=mean, hours_learnt=hours)
-        return new, last.payers / last.solo
+        self, old: Beliefs, memory: Memory, reading: Reading, site: Site, toll: Value, closed: Value
+    ) -> tuple[Beliefs, Period]:
+        """Return the beliefs after a period under this sign, and what was counted in it."""
+        period, noise, seen = cast(Value, self.update_period), self.detector_error, old.seen
+        gp = old.gp.restarted(reading, site, noise, seen)
+        rise = seen * (reading.hot_density - memory.hot_density)
+        hot = old.hot.after(reading, site, period, noise, gp.beside(site))
+        hot, outflow = hot.after_count(reading, site, period, reading.hot_density - rise / 2, seen)
+        balance = outflow + site.lane_length * rise / period
+        demand, last = old.demand.after(reading, site, period, noise, balance, closed, seen)
+        gp = gp.after(reading, site, period, noise, last.gp_inflow, seen)
+        saving = gp.time - hot.trip_time(site, reading.hot_density) * ops.exp(hot.incident)
+        drivers = old.drivers.advanced(saving, gp, site, period, noise, seen)
+        drivers = drivers.after(last, toll, period, seen * (1 - closed) * hot.usual * gp.usual)
+        return old._replace(hot=hot, gp=gp, demand=demand, drivers=drivers), last
 
     def _shown(self, signs: Sequence[Value]) -> Value:
         """Return the sign that stood during the last period."""

@@ -166,7 +166,7 @@ class Controller(Record):
     a: float
     b: float
     estimate: float
-    memory: Annotated[Number, 80]
+    memory: Annotated[Number, 88]
     waiting: Annotated[Sign, MAX_DELAY_UPDATES + 2]
 
 
