@@ -20,7 +20,7 @@ _WORTH = 0.02
 
 
 def _first_guesses(scenario: Scenario) -> dict[str, float]:
-    """Return the middle of the days' values of time, and the carpools' share at the busiest time."""
+    """Return the days' mean value of time, and the carpools' share at the busiest time."""
     hov, sov = scenario.demand.at(scenario.demand.busiest_time(scenario.duration))
     value = np.clip(np.mean(np.array(days_of(scenario).mean_vot)), 1, 1e4)
     share = min(hov / max(hov + sov, 1e-9), 0.95)

@@ -157,11 +157,11 @@ def _notes(scenario: Scenario, count: int) -> Iterator[str]:
     yield f"A good day has a compliance of 0.90 or more. {PROXY}"
     origin = "are default ones" if scenario.days is None else "follow the scenario's [days]"
     yield (
-        f"The {count:,} unseen days are simulated. They {origin}, with {days.demand_noise:.0%} noise in demand and "
-        f"{days.detector_noise:.0%} in the detectors. On {days.incident_chance:.0%} of them an "
-        f"incident cuts the GP lanes' capacity by {days.incident_cut:.0%} for "
-        f"{span(days.incident_duration)}. The road and its drivers also differ from their model, "
-        "as [days] says. The rules were tuned on other days of the same kind."
+        f"The {count:,} unseen days are simulated. They {origin}, with {days.demand_noise:.0%} "
+        f"noise in demand and {days.detector_noise:.0%} in the detectors. On "
+        f"{days.incident_chance:.0%} of them an incident cuts the GP lanes' capacity by "
+        f"{days.incident_cut:.0%} for {span(days.incident_duration)}. The road and its drivers "
+        "also differ from their model. The rules were tuned on other days of the same kind."
     )
     yield FULL_INFORMATION
     if scenario.controller.update_period is None:

@@ -39,7 +39,7 @@ class Site(NamedTuple):
     dense_speed: Value
     setpoint: Value
     setpoint_speed: Value
-    """The density that the rule aims at, or else the critical one, and the diagram's speed there."""
+    """The density that the rule aims at, or the critical one, and the diagram's speed there."""
     queue_slowness: Value
     """On a road with one entry and a bottleneck, the free speed over the queue's. Else 0."""
 

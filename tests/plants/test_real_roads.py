@@ -38,7 +38,7 @@ def densities_read(scenario, **disturbance):
 
 @pytest.mark.parametrize("plant", [BOTTLENECK, {"kind": "point_queue"}], ids=["far end", "entry"])
 def test_a_queue_delays_trips_as_it_does_by_hand(surge, plant):
-    """The queue grows at 900 an hour to 450, and drains at 500. A trip may wait for 10/v* − 0.1 h."""
+    """The queue grows at 900 an hour to 450, and drains at 500. A trip may wait 10/v* − 0.1 h."""
     found, longest = simulate(surge.replace({"plant": plant})).metrics, 15 * (1000 / STANDARD - 10)
     late = 0.5 + 450 / 500 - longest / 900 - longest / 500
     assert found.trip_compliance == pytest.approx(1 - late / 2, abs=0.003)
@@ -75,7 +75,7 @@ def test_loops_give_the_mean_of_the_last_period_times_their_bias(surge):
 
 
 def test_loops_miss_a_queue_that_has_passed_the_first_of_them(surge):
-    """The open road carries 2,000 at 20 veh/km and has waves of 20 km/h: 1,500 flow at 45 veh/km."""
+    """The open road carries 2,000 at 20 veh/km, with waves of 20 km/h. So 1,500 need 45 veh/km."""
     read, table = densities_read(surge.replace({"plant": BOTTLENECK}))
     assert table["hot_density"].max() == pytest.approx(60, rel=0.02)
     assert read.max() == pytest.approx(45, rel=0.005)

@@ -5,5 +5,5 @@ At each update `demand`, `hot_lanes`, `gp_lanes` and `drivers` take in the readi
 
 Inside, a time is in hours for a mean trip and a price in dollars for one. A *doubt* is a standard
 deviation before any reading, and a *drift* is the one that an hour adds. The constants were tuned
-together by CMA-ES, on simulated days that no reported figure uses; docs/controller.md lists the roads.
+together by CMA-ES, on simulated days that no reported figure uses; see docs/design.md.
 """

@@ -1,14 +1,14 @@
 """The paper's value-of-time estimator, run online as an extended Kalman filter.
 
-The paper reads one point of the drivers' choice curve off each toll u and paying share p. The filter
-joins those points by a curve of the paper's form, a price times a saving plus a constant:
+The paper reads one point of the drivers' choice curve off each toll u and paying share p. The
+filter joins those points by a curve of the paper's form, a price times a saving plus a constant:
 
     u = W − σ·W·ln(p/p₀)        W = A·ŵ + B        ŵ ← m·ŵ + (1 − m)·w
 
-W is the toll at which the usual share p₀ would pay. w is the time that a trip saves, and ŵ the saving
-that drivers remember. A is the value of time of the last of those payers, and B their urgency. σ is
-about 0.6 if values of time are exponential, and near 0 if all drivers are alike. A has a trend,
-which follows a queue that grows beyond the detectors' sight.
+W is the toll at which the usual share p₀ would pay. w is the time that a trip saves, and ŵ the
+saving that drivers remember. A is the value of time of the last of those payers, and B their
+urgency. σ is about 0.6 if values of time are exponential, and near 0 if all drivers are alike. A
+has a trend, which follows a queue that grows beyond the detectors' sight.
 """
 
 import math
@@ -37,7 +37,7 @@ _URGENCY_DRIFT = 0.03
 _MEMORY = 0.056
 _MEMORY_DOUBT = 0.26
 _LONGEST_MEMORY = 0.4
-"""The first guess at the drivers' memory in hours, the doubt of m, and the most that is believed."""
+"""The first guess at the drivers' memory in hours, the doubt of m, and the longest believed."""
 _SPREAD = 0.82
 _SPREAD_DOUBT = 0.58
 _SPREAD_DRIFT = 2.4

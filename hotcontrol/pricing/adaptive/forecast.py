@@ -40,7 +40,7 @@ _DEEPEST_CUT = 2.0
 _MOST_FILL = 0.08
 """The most by which ln p is aimed below the share that fits, and above it."""
 _BUSY = 0.63
-"""Demand of this share of capacity starts to bring in the surge saving, and 0.1 more does in full."""
+"""The surge saving comes in as demand rises from this share of capacity to 0.1 more."""
 _SURGE_FADE = 0.4
 """The surge saving shrinks by this share of the saving that is foreseen."""
 _CLOSING_SHARE = 0.65
