@@ -1,6 +1,7 @@
 """What single stations show: the road's shape, its days' capacity, friction and reading errors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from roads import LANES, LENGTH, bottleneck_day, write_stations
 
@@ -84,6 +85,13 @@ def test_the_error_of_a_corridor_average_falls_with_the_stations(tmp_path):
 @pytest.mark.parametrize("names", ["abcdef", "fedcba", "dafbec"])
 def test_the_counts_give_the_order_of_the_stations(tmp_path, names):
     assert shape_of(tmp_path, morning(), list(names)) == (Shape("one", True, True), list(names))
+
+
+def test_stations_that_cannot_be_paired_show_no_friction(tmp_path):
+    table = pd.read_csv(path := write_stations(tmp_path, [morning()] * 3))
+    table.loc[table["type"] == "hot", "station"] += 100
+    table.to_csv(path, index=False)
+    assert "friction" not in calibrate(path, mean_trip=LENGTH).scenario.document["days"]
 
 
 def test_other_roads_are_not_taken_for_a_bottleneck(tmp_path):

@@ -1,5 +1,6 @@
 """Measure how much slower the HOT lanes run beside a queue in the GP lanes."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -39,14 +40,16 @@ def daily_friction(profiles: Mapping[str, Profile], diagrams: Mapping[str, Diagr
 
 
 def _neighbours(hot: Profile, gp: Profile) -> list[tuple[str, str]]:
-    """Pair each HOT station with the GP station beside it: by postmile, by name, or in order."""
+    """Pair each HOT station with the GP station beside it: by postmile, or by its number."""
     places = gp.sites["postmile"].dropna()
     if len(places) and hot.sites["postmile"].notna().any():
         gaps = {name: (places - at).abs() for name, at in hot.sites["postmile"].dropna().items()}
         reach = gp.sites["length"].median() / 2
         return [(name, gap.idxmin()) for name, gap in gaps.items() if gap.min() <= reach]
-    if shared := [name for name in hot.sites.index if name in gp.sites.index]:
-        return list(zip(shared, shared, strict=True))
-    if len(hot.sites) != len(gp.sites):
-        return []
-    return list(zip(hot.sites.index, gp.sites.index, strict=True))
+    beside = {_number(name): name for name in gp.sites.index}
+    return [(name, beside[_number(name)]) for name in hot.sites.index if _number(name) in beside]
+
+
+def _number(name: str) -> str:
+    """Return the ``12`` of ``HOV-12``, or the whole of a name with no digits."""
+    return " ".join(re.findall(r"\d+", name)) or name

@@ -59,7 +59,7 @@ def road_shape(
     ordered = {}
     for group, gap in gaps.items():
         sound = gap.index[gap <= _SAME_COUNT]
-        if len(sound) < max(_LEAST_STATIONS, _MOST * len(gap)):
+        if len(sound) < max(2, _MOST * len(gap)):
             return Shape(), {}
         if (profile := _downstream(profiles[group].at(sound), corridor.length, step)) is None:
             return Shape(), {}
@@ -109,8 +109,9 @@ def _downstream(profile: Profile, length: float, step: float) -> Profile | None:
         return None
     places = -volume.sub(volume.mean(axis=1), axis=0).mul(rise, axis=0).sum() / power
     found = places.sort_values().index
-    # Neighbours differ by little but their noise.
-    doubt = (volume[found].diff(axis=1).var() / 2 / power).median() ** 0.5
+    # Once that is taken out, neighbours differ by little but their noise.
+    level = volume + np.outer(rise, places)
+    doubt = (level[found].diff(axis=1).var() / 2 / power).median() ** 0.5
     if not places.max() - places.min() > max(length / 3, _DOUBTS * doubt):
         return None
     agreement = np.corrcoef(places.rank(), np.arange(len(places)))[0, 1]
