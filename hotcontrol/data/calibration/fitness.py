@@ -22,6 +22,8 @@ MOST_FLOW_ERROR = 0.25
 MOST_CORRECTION = 0.2
 MOST_HIDDEN = 1 / 3
 """The share of a day's delay that may lie in a recovered queue beyond the first station."""
+LONGEST_HIDDEN = 1.0
+"""Hours. The rates before and after a longer spell say little of a peak within it."""
 MOST_DAYS = 60
 TESTS = "delay", "speed", "flow", "demand"
 
@@ -137,9 +139,10 @@ def _hours(day: pd.DataFrame, name: str, road: Road) -> float:
 
 
 def _hides_too_much(road: Road, day: pd.DataFrame, delay: float) -> bool:
-    """Tell whether arrivals were lost, or too much of the delay rests on their assumed timing."""
+    """Tell whether arrivals were lost, or too much of the day rests on their assumed timing."""
     hidden = _waiting(road, day).sum() * road.step if road.shape.point_queue else 0.0
-    return _hours(day, "unseen", road) >= _BRIEF or hidden > MOST_HIDDEN * delay
+    unseen, covered = (_hours(day, name, road) for name in ("unseen", "covered"))
+    return unseen >= _BRIEF or covered > LONGEST_HIDDEN or hidden > MOST_HIDDEN * delay
 
 
 def _waiting(road: Road, day: pd.DataFrame) -> np.ndarray:
