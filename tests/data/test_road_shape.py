@@ -8,6 +8,7 @@ from roads import LANES, LENGTH, bottleneck_day, write_stations
 from hotcontrol import calibrate, read_detectors
 from hotcontrol.data.calibration.profiles import Profile
 from hotcontrol.data.calibration.shape import Shape, road_shape
+from hotcontrol.data.calibration.variation import LEAST_DAYS
 from hotcontrol.data.detectors.corridor import corridor_series
 from hotcontrol.model.bathtub import Corridor
 
@@ -88,7 +89,7 @@ def test_the_counts_give_the_order_of_the_stations(tmp_path, names):
 
 
 def test_stations_that_cannot_be_paired_show_no_friction(tmp_path):
-    table = pd.read_csv(path := write_stations(tmp_path, [morning()] * 3))
+    table = pd.read_csv(path := write_stations(tmp_path, [morning()] * LEAST_DAYS))
     table.loc[table["type"] == "hot", "station"] += 100
     table.to_csv(path, index=False)
     assert "friction" not in calibrate(path, mean_trip=LENGTH).scenario.document["days"]

@@ -1,5 +1,6 @@
 """Fit each kind of diagram to the measured points, and see whether they support it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -43,10 +44,10 @@ class Candidate:
         return self.supported and self.kind not in NEVER_FALLING
 
 
-def candidates(points: Points) -> list[Candidate]:
-    """Return every kind that can be fitted, the best score first."""
+def candidates(points: Points, among: Collection[str]) -> list[Candidate]:
+    """Return every kind `among` these that can be fitted, the best score first."""
     known = set(_start(points, 1.0))
-    kinds = [kind for kind, made in DIAGRAMS.items() if {x.name for x in fields(made)} <= known]
+    kinds = [kind for kind in among if {x.name for x in fields(DIAGRAMS[kind])} <= known]
     fitted = {kind: _best_fit(kind, points) for kind in kinds}
     errors = {kind: points.distances(diagram) for kind, (diagram, _) in fitted.items()}
     closest = min(errors.values(), key=robust_loss)

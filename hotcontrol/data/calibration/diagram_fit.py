@@ -10,7 +10,7 @@ from hotcontrol.data.calibration.points import Points
 from hotcontrol.data.calibration.regression import EXACT, Interval, Regression
 from hotcontrol.data.calibration.replay_fit import MeasuredDays
 from hotcontrol.data.statistics import persistence
-from hotcontrol.model.diagrams import Diagram, Smooth
+from hotcontrol.model.diagrams import DIAGRAMS, Diagram, Smooth
 from hotcontrol.model.ops import Value
 
 USUAL_KEYS = "free_speed", "capacity", "wave_speed", "jam_density"
@@ -54,7 +54,7 @@ def fit_diagram(points: Points, days: MeasuredDays, kind: str | None = None) -> 
     to replay whole days, and the best on days left out is taken. The ramp stands in for a `kind`
     whose falling branch was not seen.
     """
-    tried = tuple(candidates(points))
+    tried = tuple(candidates(points, _worth_trying(points, days, kind)))
     fits = [(one, fit_to_points(one, points, tried)) for one in _eligible(tried, points, kind)]
     fits = [(one, fit) for one, fit in fits if kind or not one.falls or _is_steady(fit)]
     closest, fit = fits[0]
@@ -68,7 +68,7 @@ def fit_diagram(points: Points, days: MeasuredDays, kind: str | None = None) -> 
     closest, fit = min(fits, key=lambda pair: trials[pair[0].kind][0])
     errors = {name: error for name, (error, _) in trials.items()}
     turns = trials[fit.kind][1]
-    best = days.fitted(fit.kind, fit.diagram) if days.folds > 1 else turns[0]
+    best = days.fitted(fit.kind, fit.diagram) if len(turns) > 1 else turns[0]
     return replace(
         _moved(fit, best, turns, points),
         candidates=tuple(replace(one, left_out_error=errors.get(one.kind)) for one in tried),
@@ -107,6 +107,13 @@ def _summary(diagram: Diagram, points: Points) -> dict[str, Value]:
     rounded = isinstance(diagram, Smooth)
     capacity = diagram.flow(np.array([points.far_density])) if rounded else diagram.max_flow
     return {**vars(diagram), "capacity": capacity if np.ndim(capacity) > 1 else np.sum(capacity)}
+
+
+def _worth_trying(points: Points, days: MeasuredDays, kind: str | None) -> list[str]:
+    """Return every kind, or for a quick fit only those that `_eligible` could return."""
+    if days.folds > 1 or (points.shows_congestion and not kind):
+        return list(DIAGRAMS)
+    return [name for name in DIAGRAMS if name in (kind, *NEVER_FALLING)]
 
 
 def _eligible(tried: tuple[Candidate, ...], points: Points, kind: str | None) -> list[Candidate]:

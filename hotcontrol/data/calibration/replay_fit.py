@@ -48,7 +48,7 @@ class MeasuredDays:
             seen = np.isin(np.arange(len(hours)), np.rint((day.index - first) / step))
             rows.append([*(np.interp(hours, day.index, values) for values in own), seen])
         density, flow, trips, known = np.swapaxes(rows, 0, 1)
-        return cls(tub, step, density, flow, trips, known, min(folds, len(days)))
+        return cls(tub, step, density, flow, trips, known, folds)
 
     def misses(self, diagram: Diagram, days: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """Return the errors in speed on `days`: of the replay, then at the measured densities.
@@ -110,12 +110,12 @@ class MeasuredDays:
     def left_out_error(self, kind: str, start: Diagram) -> tuple[float, list[Diagram]]:
         """Return the root-mean-square miss on days left out in turn, and the diagram of each turn.
 
-        With one fold nothing can be left out, and the days stand for themselves.
+        With one fold or one day nothing can be left out, and the days stand for themselves.
         """
         every, misses, diagrams = np.arange(len(self.seen)), [], []
-        for fold in range(self.folds):
+        for fold in range(min(self.folds, len(every))):
             left_out = every[fold :: self.folds]
-            kept = np.setdiff1d(every, left_out) if self.folds > 1 else every
+            kept = np.setdiff1d(every, left_out) if len(left_out) < len(every) else every
             diagrams.append(self.fitted(kind, start, kept))
             misses.append(self.misses(diagrams[-1], left_out, kept).ravel())
         return float(np.sqrt(np.mean(np.concatenate(misses) ** 2))), diagrams

@@ -141,8 +141,9 @@ def _reading_noise(
 
 def _scatter_in_time(errors: list[pd.Series], busy: pd.Index) -> float:
     """Return the standard deviation, from how far each value lies from the two beside it."""
-    sizes = pd.concat([x.diff().diff()[x.index.isin(busy)] for x in errors]).abs().dropna()
-    return _MAD_TO_SIGMA * sizes.median() / 6**0.5 if len(sizes) >= _LEAST_READINGS else np.nan
+    bends = np.concatenate([np.diff(x.to_numpy(), 2)[np.isin(x.index[2:], busy)] for x in errors])
+    sizes = np.abs(bends[np.isfinite(bends)])
+    return _MAD_TO_SIGMA * np.median(sizes) / 6**0.5 if len(sizes) >= _LEAST_READINGS else np.nan
 
 
 def _trips(
