@@ -81,7 +81,7 @@ def _outcome(runs: Nonlinear) -> tuple[str, str]:
     )
     if not days.keeps_standard:
         return "bad", f"{kept}, short of the 90% standard."
-    if own.speed_compliance is not None and own.speed_compliance < _STANDARD:
+    if own.compliance is not None and own.compliance < _STANDARD:
         return "open", f"{kept}, but on this day they miss the 90% standard."
     return "good", f"{kept}, which meets the 90% standard."
 
@@ -148,7 +148,7 @@ def figures(linear: Linear | None, runs: Nonlinear | None) -> dict[str, str]:
         own = runs.run.metrics
         found["ordinary_days"] = _percent(runs.days.compliance)
         if own.status == "ok":
-            found["own_day"] = _percent(own.speed_compliance)
+            found["own_day"] = _percent(own.compliance)
             found["utilisation"] = _percent(own.utilisation)
             found["delay"] = f"{own.total_delay:,.0f}"
     return found

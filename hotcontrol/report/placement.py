@@ -45,7 +45,7 @@ def summary_rows(review: Review) -> list[list[str]]:
     def column(run: Run) -> list[str]:
         gains, got = [getattr(run.scenario.controller, x, None) for x in GAIN_NAMES], run.metrics
         return list(
-            map(number, [*gains, got.status, got.speed_compliance, got.total_delay, got.max_toll])
+            map(number, [*gains, got.status, got.compliance, got.total_delay, got.max_toll])
         )
 
     rows = zip(labels, column(review.before), column(review.after), strict=True)

@@ -69,7 +69,7 @@ def verdict(
         headline = f"The controller is unstable{pace}{where}, {ending}."
         shows_it = found or below_standard(kept) or run.metrics.status != "ok"
         tone = "bad" if shows_it else "warn"
-    standard = () if kept is None else (f"The run's speed compliance is {percent(kept)}. {PROXY}",)
+    standard = () if kept is None else (f"The run's compliance is {percent(kept)}. {PROXY}",)
     regime, *notes = main.notes[0 if main.equilibrium_exists else 1 :]
     return Verdict(
         headline=headline,

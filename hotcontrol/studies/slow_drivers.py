@@ -75,4 +75,4 @@ def _outcome(run: Run, slow: Run) -> Iterator[str]:
     elif before.status == "ok" and None not in (before.compliance, after.compliance):
         old, new = (percent(x.compliance or 0) for x in (before, after))
         change = f"stay at {old}" if old == new else f"go from {old} to {new}"
-        yield f"The run's speed compliance would {change}."
+        yield f"The run's compliance would {change}."

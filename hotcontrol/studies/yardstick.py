@@ -39,8 +39,7 @@ class Yardsticks(NamedTuple):
     def cap_matters(self) -> bool:
         """Whether the cap costs ideal pricing its finish, the standard, or two points of it."""
         free, held = (
-            1 if x.speed_compliance is None else x.speed_compliance
-            for x in (self.ideal, self.capped)
+            1 if x.compliance is None else x.compliance for x in (self.ideal, self.capped)
         )
         lost = below_standard(held) and not below_standard(free)
         return self.capped.status != self.ideal.status or lost or held < free - 0.02

@@ -11,8 +11,6 @@ from hotcontrol.pricing.rule import Reading, Site, if_measured
 _DEMAND_HOURS = 0.15
 _CARPOOL_HOURS = 0.75
 """The time constants of the filters on demand, and on the carpools' share of it."""
-_TREND_SHARE = 0.825
-"""So much of a trend in demand is foreseen to last."""
 _CARPOOL_SPREAD = 0.08
 """How far a period's rate of carpools may be from their smoothed share of the traffic."""
 
@@ -36,7 +34,7 @@ class Demand(NamedTuple):
 
     def total(self, site: Site, hours: Value = 0.0) -> Value:
         """Return the inflow so many hours from now. It is never 0."""
-        return ops.maximum(self.level + _TREND_SHARE * self.trend * hours, hot_capacity(site) / 10)
+        return ops.maximum(self.level + self.trend * hours, hot_capacity(site) / 10)
 
     def after(
         self,

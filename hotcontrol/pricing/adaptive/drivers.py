@@ -24,34 +24,35 @@ from hotcontrol.pricing.rule import Site
 USUAL_SHARE = 0.18
 PRICE_OVER_MEAN = 1.6
 """A over the mean value of time: 1.7 if that is exponential, and 1.5 for a usual lognormal."""
-_PRICE_DOUBT = 0.38
-_PRICE_DRIFT = 0.47
+_EXPONENTIAL_SPREAD = -1 / math.log(USUAL_SHARE)
+_PRICE_DOUBT = 0.45
+_PRICE_DRIFT = 0.4
 """Of ln A."""
-_TREND_DRIFT = 0.78
-_HIDDEN_DRIFT = 8.4
-_TREND_HOURS = 0.67
+_TREND_DRIFT = 1.0
+_HIDDEN_DRIFT = 8.7
+_TREND_HOURS = 0.76
 """Of the trend in ln A an hour, the same when the queue is hidden, and how long a trend lasts."""
-_URGENCY_DOUBT = 0.03
-_URGENCY_DRIFT = 0.03
+_URGENCY_DOUBT = 0.051
+_URGENCY_DRIFT = 0.042
 """Of B/A, in hours."""
-_MEMORY = 0.056
-_MEMORY_DOUBT = 0.26
+_MEMORY = 0.041
+_MEMORY_DOUBT = 0.31
 _LONGEST_MEMORY = 0.4
 """The first guess at the drivers' memory in hours, the doubt of m, and the longest believed."""
-_SPREAD = 0.82
-_SPREAD_DOUBT = 0.58
-_SPREAD_DRIFT = 2.4
-_LEAST_SPREAD = 0.054
+_SPREAD = 0.93
+_SPREAD_DOUBT = 0.55
+_SPREAD_DRIFT = 2.2
+_LEAST_SPREAD = 0.055
 """σ starts at its most, which makes the first tolls cautious. Its doubt and drift are of ln σ."""
-_SCATTER = 0.001
+_SCATTER = 0.0024
 """Drivers differ by at least the worth of so many hours, whatever they save."""
-_SAVING_ERROR = 0.076
+_SAVING_ERROR = 0.11
 """Of the saving that drivers see, beyond the detectors' noise, over the free-flow trip time."""
-_COUNT_ERROR = 1.9
+_COUNT_ERROR = 2.0
 """The paying share is given this many times its own standard deviation, as the curve is rough."""
-_FORESEEN_SHARE = 0.13
+_FORESEEN_SHARE = 0.28
 """Regressing on the share that was counted flattens σ. This much of the foreseen one makes up."""
-_CLEAR_SAVING = 0.066
+_CLEAR_SAVING = 0.057
 """A saving below this share of the free-flow trip time is too noisy to teach the price."""
 _DOUBT_HOURS = 4.0
 _NIGHT_HOURS = 3.0
@@ -70,6 +71,12 @@ class Curve(NamedTuple):
     memory: Value
     trend: Value
     spread: Value
+
+    @property
+    def mean_value(self) -> Value:
+        """The mean value of time: A if drivers are alike, and less the more that they differ."""
+        alike = 1 - ops.minimum(ops.exp(self.spread) / _EXPONENTIAL_SPREAD, 1.0)
+        return ops.exp(self.price) * (alike + (1 - alike) / PRICE_OVER_MEAN)
 
     def worth(self, remembered: Value, hours: Value = 0.0) -> tuple[Value, Value]:
         """Return W so many hours from now, and the rise in the toll that lowers ln p by 1."""
@@ -185,15 +192,7 @@ class Drivers(NamedTuple):
         )
         return self._replace(
             estimate=estimate._replace(mean=tuple(new)),
-            value_of_time=self.value_of_time + recent * (_mean_value(new) - self.value_of_time),
+            value_of_time=self.value_of_time + recent * (new.mean_value - self.value_of_time),
             usual_price=self.usual_price + usual * (new.price - self.usual_price),
             hours_learnt=hours,
         )
-
-
-def _mean_value(curve: Curve) -> Value:
-    return ops.exp(curve.price) * (_V0 - _V1 * ops.exp(curve.spread))
-
-
-_V0 = 0.625
-_V1 = 0.0

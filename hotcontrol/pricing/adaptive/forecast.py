@@ -22,28 +22,26 @@ from hotcontrol.pricing.rule import Site
 
 _FEWEST, _MOST = 0.002, 0.6
 """The range of the paying share that is taken to fit at the target."""
-_MOST_OVER_ROOM = 1.7
+_MOST_OVER_ROOM = 1.8
 """The curve is trusted up to this many times that share."""
-_BY_CURVE = 0.3
-_BY_LAST = 0.3
+_BY_CURVE = 0.16
+_BY_LAST = 0.11
 """Until the new toll stands, the paying share is the one that fits, but for so much of what the
 drivers' curve foresees and of what was last counted."""
-_READING_AGE = 0.4
+_READING_AGE = 0.42
 """In periods. A reading that is a mean over the last one is half a period old."""
-_PLATOON = 0.83
-"""So much of the last period's excess inflow will queue at a bottleneck, however light the road."""
-_SAVING_SHARE = 0.12
+_SAVING_SHARE = 0.07
 """The share of the saving by which τ grows, for drivers with no memory."""
-_BY_OUTFLOW = 0.5
+_BY_OUTFLOW = 0.53
 """The room follows the present outflow by this share, and else is that of the target."""
 _DEEPEST_CUT = 2.0
-_MOST_FILL = 0.08
+_MOST_FILL = 0.13
 """The most by which ln p is aimed below the share that fits, and above it."""
-_BUSY = 0.63
+_BUSY = 0.51
 """The surge saving comes in as demand rises from this share of capacity to 0.1 more."""
-_SURGE_FADE = 0.4
+_SURGE_FADE = 0.3
 """The surge saving shrinks by this share of the saving that is foreseen."""
-_CLOSING_SHARE = 0.65
+_CLOSING_SHARE = 0.77
 """So much of the excess inflow under the new toll counts towards closing the lanes."""
 
 
@@ -131,11 +129,12 @@ class Forecast:
         share += _BY_LAST * (1 - self.waiting.was_closed) * (last.share - fitting)
         inflow = self._carpools + (1 - self.waiting.closed) * self._solo * share
 
+        # A platoon that has just entered will queue at a bottleneck, however light the road is.
         full = ops.minimum(hot.scale * site.critical_density, self._target)
         platoon = self.period * (last.hot_inflow - self._room) - hot.vehicles(
             site, self.density - full
         )
-        unqueued = ops.if_positive(site.queue_slowness, _PLATOON * ops.maximum(platoon, 0.0), 0.0)
+        unqueued = ops.if_positive(site.queue_slowness, ops.maximum(platoon, 0.0), 0.0)
         outflow = hot.outflow(site, self.density)
         gained = _READING_AGE * (last.hot_inflow - outflow) + self.delay * (inflow - outflow)
         return hot.vehicles(site, self.density - self._target) + unqueued + self.period * gained

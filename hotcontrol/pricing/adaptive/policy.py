@@ -23,9 +23,6 @@ from hotcontrol.pricing.rule import (
     if_measured,
 )
 
-_STEP_SHARE = 0.93
-"""The toll moves by this share of the way to the one that the forecast asks for."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(PeriodicRule):
@@ -106,12 +103,11 @@ class Adaptive(PeriodicRule):
             self.delay_updates,
         )
         response_time = given_or(self.response_time, period + travel_lag(site))
-        wanted, constant = ahead.toll(response_time, self.surge_saving)
-        toll = memory.toll + _STEP_SHARE * (wanted / trip - memory.toll)
+        toll, b = (price / trip for price in ahead.toll(response_time, self.surge_saving))
         speed = ahead.speed(trip * self.after(memory.toll, toll))
         new = new._replace(tolls=tolls[:-1], closed=closed[:-1], speed=speed, seen=1.0)
         a = ops.exp(new.drivers.curve.price)
-        return memory._replace(toll=toll, a=a, b=constant / trip, own=new.numbers())
+        return memory._replace(toll=toll, a=a, b=b, own=new.numbers())
 
     def _learn(
         self, old: Beliefs, memory: Memory, reading: Reading, site: Site, toll: Value, closed: Value
