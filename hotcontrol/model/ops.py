@@ -21,12 +21,27 @@ class Piece(NamedTuple):
     formula: Callable[[Value], Value]
 
 
+_SCALARS = frozenset({float, int, bool, np.float64})
+
+
 def is_symbolic(*values: Value) -> bool:
     return any(hasattr(type(value), "free_symbols") for value in values)
 
 
-def _elementary(name: str, numeric: Callable[..., Value]) -> Callable[..., Value]:
+def _elementary(
+    name: str, numeric: Callable[..., Value], scalar: Callable[..., float] | None = None
+) -> Callable[..., Value]:
+    """`scalar` is a quicker form for plain numbers, which may raise where IEEE rules would not."""
+
     def function(*values: Value) -> Value:
+        if scalar and _SCALARS.issuperset(map(type, values)):
+            try:
+                return np.float64(scalar(*values))  # The caller may go on to divide by it.
+            except (ArithmeticError, ValueError):
+                pass
+        for value in values:
+            if hasattr(value, "apply_elementary"):  # A type of number with functions of its own.
+                return value.apply_elementary(name, values)
         if is_symbolic(*values):
             from hotcontrol.model import symbolic_ops
 
@@ -43,16 +58,22 @@ def _choose(test: Value, positive: Value, otherwise: Value) -> Value:
     return positive if test > 0 else otherwise
 
 
-exp = _elementary("exp", np.exp)
-log = _elementary("log", np.log)
+exp = _elementary("exp", np.exp, math.exp)
+log = _elementary("log", np.log, math.log)
 sinc = _elementary("sinc", np.sinc)
-sqrt = _elementary("sqrt", np.sqrt)
-floor = _elementary("floor", np.floor)
+sqrt = _elementary("sqrt", np.sqrt, math.sqrt)
+floor = _elementary("floor", np.floor, math.floor)
 power = _elementary("power", np.float_power)
-divide = _elementary("divide", np.divide)
+divide = _elementary("divide", np.divide, lambda x, y: float(x) / float(y))
 multiply = _elementary("multiply", np.multiply)
 erfc = _elementary("erfc", lambda x: np.vectorize(math.erfc, otypes=[float])(x)[()])
-if_positive = _elementary("IfPositive", _choose)
+_if_positive = _elementary("IfPositive", _choose)
+
+
+def if_positive(test: Value, positive: Value, otherwise: Value) -> Value:
+    if type(test) in _SCALARS and type(positive) in _SCALARS and type(otherwise) in _SCALARS:
+        return positive if test > 0 else otherwise
+    return _if_positive(test, positive, otherwise)
 
 
 def maximum(x: Value, y: Value) -> Value:
