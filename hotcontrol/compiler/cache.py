@@ -2,7 +2,8 @@
 
 Each module is a folder with a generated source file and numba's cache of it. The folder is built
 under another name, sealed with a checksum and then renamed. So two processes may build at once, a
-damaged folder is built again, and a cache that cannot be written only costs time.
+damaged folder is built again, and a cache that cannot be written only costs time. numba
+refuses even to read from such a folder, so it gets a temporary copy.
 """
 
 import atexit
@@ -61,7 +62,7 @@ def load(functions: Iterable[Function]) -> None:
             count = min(cores(), len(jobs), 4)
             with ThreadPoolExecutor(count) as pool:
                 list(pool.map(_build, (jobs[first::count] for first in range(count))))
-        _LOADED.update({key: _imported(folder, folder.name) for key, folder in folders.items()})
+        _LOADED.update({key: _imported(_usable(x), x.name) for key, x in folders.items()})
 
 
 def store(folder: Path, source: str) -> None:
@@ -148,12 +149,33 @@ def _home() -> Path:
     return Path(named or platformdirs.user_cache_dir("hotcontrol")).absolute()
 
 
-def _writable_home() -> Path:
+def _writable(folder: Path) -> bool:
     try:
-        _home().mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=_home()).close()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError:
+        return False
+    return True
+
+
+def _scratch() -> Path:
+    try:
         scratch = tempfile.mkdtemp(prefix="hotcontrol-")
-        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        return Path(scratch)
-    return _home()
+    except OSError:
+        raise CompileError(f"neither {_home()} nor a temporary folder can be written") from None
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    return Path(scratch)
+
+
+def _writable_home() -> Path:
+    return _home() if _writable(_home()) else _scratch()
+
+
+def _usable(folder: Path) -> Path:
+    """Return a module's folder, or a copy if it is read-only. numba checks the files' times."""
+    if _writable(folder / "__pycache__"):
+        return folder
+    copy = shutil.copytree(folder, _scratch() / folder.name)
+    for path in (copy, *copy.rglob("*")):
+        path.chmod(0o700)
+    return copy

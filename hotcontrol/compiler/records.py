@@ -97,9 +97,13 @@ def aligned(rows: int) -> np.ndarray:
     return spare[-spare.ctypes.data // 8 % 8 :][: rows * PITCH]
 
 
+def _compiled_fields(kind: Any) -> list[Any]:
+    return [field for field in fields(kind) if field.metadata.get("compiled", True)]
+
+
 def flattened(parameters: Any) -> Iterator[Any]:
     """Yield the numbers of a model dataclass. A tuple is padded to its ``slots``."""
-    for field in fields(parameters):
+    for field in _compiled_fields(parameters):
         value = getattr(parameters, field.name)
         if "slots" in field.metadata:
             yield from (*value, *value[-1:] * (field.metadata["slots"] - len(value)))
@@ -110,7 +114,7 @@ def flattened(parameters: Any) -> Iterator[Any]:
 def rebuilt(kind: Any, numbers: Any, index: int = 0) -> Any:
     """Undo `flattened` while tracing, from a record's array of numbers at `index`."""
     values = {}
-    for field in fields(kind):
+    for field in _compiled_fields(kind):
         width = field.metadata.get("slots", 1)
         entries = tuple(numbers[index + place].value for place in range(width))
         values[field.name] = entries if "slots" in field.metadata else entries[0]

@@ -10,7 +10,8 @@ from hotcontrol.design.search import SETPOINT_MARGINS, Knob, Settings, Task, sea
 from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import shared_keys, stand_in, tuning_timing
 from hotcontrol.model.fields import LARGEST
-from hotcontrol.pricing.baselines import DAY, SCHEDULE_SLOTS
+from hotcontrol.pricing.baselines import SCHEDULE_SLOTS
+from hotcontrol.pricing.clock import DAY
 from hotcontrol.pricing.inflow_feedback import InflowFeedback
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.options import Options
@@ -139,4 +140,4 @@ def _ideal_tolls(scenario: Scenario, period: float) -> tuple[np.ndarray, np.ndar
         toll = run["toll"].where(run["paying_share"] > 1e-3, case.controller.min_toll or 0)
         tolls = np.maximum(tolls, np.interp(times, run["time"], toll))
         congested |= np.interp(times, run["time"], run["gp_density"]) > case.gp.critical_density
-    return times, tolls, congested
+    return scenario.start + times, tolls, congested

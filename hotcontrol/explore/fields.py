@@ -25,7 +25,8 @@ DRIVERS = {
 }
 _SHARED_BY_RULES = (
     *("update_period", "delay_updates", "min_toll", "max_toll", "max_step", "rounding"),
-    *("allow_hov_only", "close_below", "reopen_above"),
+    *("allow_hov_only", "close_below", "reopen_above", "trip_step", "tolling_hours"),
+    *("fallback_after", "fallback_times", "fallback_tolls"),
 )
 _PERIOD, _MEMORY = "controller.update_period", "choice.memory"
 _DURATIONS = _PERIOD, _MEMORY, "controller.response_time", "settling_time"

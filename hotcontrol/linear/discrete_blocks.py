@@ -88,13 +88,14 @@ def _controller(scenario: Scenario) -> control.NonlinearIOSystem:
     ) -> tuple[list[float], Sequence[float]]:
         started, unbroken = state[:2]
         memory = Memory.of(state[2 : size + 2]) if started else fresh
-        reading = Reading(time, **dict(zip(_READINGS, given, strict=True)))
+        reading = Reading(scenario.start + time, **dict(zip(_READINGS, given, strict=True)))
         with np.errstate(all="ignore"):
-            before, after, used = respond(
+            before, after, used, charged = respond(
                 rule, memory, reading, *known, started=started, unbroken=unbroken
             )
-        waiting = state[size + 2 :] if started else [before.toll, 0.0] * delay
-        signs = [*waiting, after.toll, max(after.closed, not rule.admits_solo_drivers)]
+        opening = [rule.tolling(reading.time) * before.toll, 0.0]
+        waiting = state[size + 2 :] if started else opening * delay
+        signs = [*waiting, charged * after.toll, max(after.closed, not rule.admits_solo_drivers)]
         return [max(started, used), used, *after.numbers(), *signs[2:]], signs[:2]
 
     def outputs(

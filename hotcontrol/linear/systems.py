@@ -23,7 +23,7 @@ CONTINUOUS = dict.fromkeys(
     f"controller.{key}"
     for key in (
         *("update_period", "delay_updates", "max_step", "rounding", "allow_hov_only"),
-        *EXTENSION_KEYS,
+        *("trip_step", "tolling_hours", *EXTENSION_KEYS),
     )
 )
 """The scenario changes that take sampling, and all that needs it, out of the paper's law."""

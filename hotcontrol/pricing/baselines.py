@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from hotcontrol.model import ops
 from hotcontrol.model.fields import NonNegative, Positive, Problem, Time
 from hotcontrol.model.ops import Value
+from hotcontrol.pricing.clock import schedule_problems, scheduled
 from hotcontrol.pricing.rule import Memory, PeriodicRule, Reading, Rule, Site, given_or
 
 SCHEDULE_SLOTS = 24
-DAY = 24.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +50,7 @@ class Schedule(PeriodicRule):
         return {"time": 1}
 
     def toll_at(self, time: Value) -> Value:
-        time += 1e-9  # An update that falls on a change must not miss it by round-off.
-        clock, toll = time - DAY * ops.floor(time / DAY), self.tolls[-1]
-        for start, listed in zip(self.times, self.tolls, strict=True):
-            toll = ops.if_positive(clock - start, listed, toll)
-        return toll
+        return scheduled(self.times, self.tolls, time)
 
     def start(self, reading: Reading, site: Site, a: Value, b: Value) -> Memory:
         toll = self.postable(self.toll_at(reading.time))
@@ -67,16 +61,7 @@ class Schedule(PeriodicRule):
 
     def problems(self) -> Iterator[Problem]:
         yield from super().problems()
-        yield Problem(
-            len(self.tolls) != len(self.times),
-            "tolls",
-            f"has {len(self.tolls)} values, so controller.times must list as many times",
-        )
-        yield Problem(
-            any(later <= earlier for earlier, later in pairwise([*self.times, DAY])),
-            "times",
-            "must rise from each value to the next, and stay below 24 h",
-        )
+        yield from schedule_problems(self.times, self.tolls)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,8 @@ from hotcontrol.model.ops import Value
 from hotcontrol.pricing.rule import ABSENT, FLOWS, Memory, Reading, Rule, Site, if_measured
 
 LANE_FLOW = "hot_density × hot_speed"
+OPTIONAL = frozenset(name for name, x in Reading._field_defaults.items() if x == ABSENT)
+"""The measurements that a rule can do without. A bad one is dropped, and the rest are used."""
 _ROUND_OFF = -1e-9
 
 
@@ -69,7 +71,7 @@ def checks(rule: Rule, reading: Reading, limits: Limits) -> Iterator[Check]:
     }
     read = rule.reads()
     for name, used in read.items():
-        value, optional = getattr(reading, name), Reading._field_defaults[name] == ABSENT
+        value, optional = getattr(reading, name), name in OPTIONAL
         yield Check(name, value, *bounds[name], if_measured([value] * optional, used, 0.0))
     if "hot_density" in read and "hot_speed" in read:
         flow, used = reading.hot_density * reading.hot_speed, read["hot_speed"]
@@ -84,11 +86,15 @@ def closure_check(rule: Rule, reading: Reading, limits: Limits) -> Check:
 
 
 class Response(NamedTuple):
-    """A rule's memory before and after a reading, and 1 if the reading was used or 0 if not."""
+    """A rule's memory before and after a reading, and 1 if the reading was used or 0 if not.
+
+    `charged` is 0 if the new toll would go up outside the tolling hours, and else 1.
+    """
 
     before: Memory
     after: Memory
     used: Value
+    charged: Value
 
 
 def respond(
@@ -106,14 +112,17 @@ def respond(
     `started` is positive if any reading has been used so far, and `unbroken` if the last was.
     Until then the memory holds only the initial a and b. Closure goes by the HOT speed alone, and
     ends if that is not plausible, so that a failed detector cannot keep the lanes closed.
+    Outside the tolling hours the rule rests, and it starts again from its lowest toll.
     """
-    accepted = 1.0
-    for check in checks(rule, reading, limits):
-        accepted = accepted * check.passed
+    accepted = charged = rule.tolling(reading.time, rule.delay_updates)
+    passed = {check.name: check.passed for check in checks(rule, reading, limits)}
+    for name in passed:
+        accepted = accepted * (1 if name in OPTIONAL else passed[name])
     shown = {}
     for name, used in rule.reads().items():
         # Flows cover one period. After a gap only the density knows what happened in between.
         usable = accepted * used * (unbroken if name in FLOWS else 1)
+        usable = usable * (passed[name] if name in OPTIONAL else 1)
         shown[name] = ops.if_positive(usable, getattr(reading, name), Reading._field_defaults[name])
     seen = Reading(**shown)
     before = memory.where(started, rule.start(seen, site, memory.a, memory.b))
@@ -123,4 +132,6 @@ def respond(
     used = ops.if_positive(1e300 - size, accepted, 0.0)
     speed = ops.if_positive(used, rule.watched_speed(after, reading), reading.hot_speed)
     closed = closure_check(rule, reading, limits).passed * rule.closes(memory.closed, speed, site)
-    return Response(before, after.where(used, before)._replace(closed=closed), used)
+    after = after.where(used, before)
+    toll = ops.if_positive(charged, after.toll, rule.postable(0.0))
+    return Response(before, after._replace(toll=toll, closed=charged * closed), used, charged)

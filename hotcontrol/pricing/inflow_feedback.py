@@ -67,5 +67,6 @@ class InflowFeedback(PeriodicRule):
         error = ops.if_positive(error, error, selling * error)
         wanted = memory.a * omega
         error = ops.if_positive(error * (wanted - self.within_limits(wanted)), 0.0, error)
-        a = ops.clip(memory.a * ops.exp(self.gain * if_measured([inflow], error, 0.0)), *_PRICES)
+        error = site.posted * if_measured([inflow], error, 0.0)
+        a = ops.clip(memory.a * ops.exp(self.gain * error), *_PRICES)
         return memory._replace(toll=a * omega, a=a, gp_pace=gp_pace)

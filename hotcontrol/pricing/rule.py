@@ -1,15 +1,16 @@
 """What all pricing rules share: the reading they get, the memory they keep and the toll limits."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
 from hotcontrol.model import ops
 from hotcontrol.model.bathtub import time_saving
-from hotcontrol.model.fields import Duration, NonNegative, Positive, Problem, Variant
+from hotcontrol.model.fields import Duration, NonNegative, Positive, Problem, Time, Variant
 from hotcontrol.model.ops import Value
+from hotcontrol.pricing import clock
 
 MAX_DELAY_UPDATES = 100
 ABSENT = -1e30
@@ -18,6 +19,8 @@ SAMPLED_DENSITIES = 0.0, 0.6, 1.0, 1.3
 REOPENING = 1.1
 """Closed lanes reopen at this times the speed at which they close, unless another is given."""
 NEEDS_SAMPLING = "needs a sampled controller. Set controller.update_period, or remove it"
+_ROADSIDE = {"compiled": False}
+"""Marks a key that the compiled simulator has no use for."""
 
 
 class Site(NamedTuple):
@@ -42,6 +45,8 @@ class Site(NamedTuple):
     """The density that the rule aims at, or the critical one, and the diagram's speed there."""
     queue_slowness: Value
     """On a road with one entry and a bottleneck, the free speed over the queue's. Else 0."""
+    posted: Value = 1.0
+    """0 in a shadow trial, in which drivers never see the rule's tolls and closures."""
 
 
 class Reading(NamedTuple):
@@ -141,15 +146,42 @@ class Rule(Variant):
     allow_hov_only: Annotated[bool, Field(strict=True)] = False
     close_below: Positive | None = field(default=None, metadata={"absent": 0.0})
     reopen_above: Positive | None = field(default=None, metadata={"absent": 0.0})
+    trip_step: Positive | None = field(default=None, metadata=_ROADSIDE)
+    tolling_hours: clock.Windows = field(default=clock.ALL_DAY, metadata={"slots": clock.EDGES})
+    fallback_after: Duration = field(default=0.25, metadata=_ROADSIDE)
+    fallback_times: tuple[Time, ...] = field(default=(), metadata=_ROADSIDE)
+    fallback_tolls: tuple[NonNegative, ...] = field(default=(), metadata=_ROADSIDE)
 
     admits_solo_drivers: ClassVar[bool] = True
-    refinements: ClassVar[dict[str, float | None]] = {"max_step": None, "rounding": 0}
+    refinements: ClassVar[dict[str, Any]] = {
+        "max_step": None,
+        "rounding": 0,
+        "tolling_hours": clock.ALL_DAY,
+    }
     """Keys that are seldom used, with the values that turn them off."""
 
     @property
     def is_continuous(self) -> bool:
         """Whether the toll changes all the time, and not at updates."""
         return False
+
+    def for_trips_of(self, length: Value) -> Self:
+        """Return the rule with `trip_step` as its rounding, and limits that are whole steps."""
+        if self.trip_step is None:
+            return self
+        step, low, high = self.trip_step / length, self.min_toll, self.max_toll
+        return replace(
+            self,
+            rounding=step,
+            min_toll=None if low is None else 0.0 - rounded(-low, step, lift=0.0),
+            max_toll=None if high is None else rounded(high, step, lift=0.0),
+        )
+
+    def tolling(self, time: Value, updates_later: Value = 0) -> Value:
+        """Return 1 within the `tolling_hours`, and else 0."""
+        if self.tolling_hours == clock.ALL_DAY:
+            return 1
+        return clock.within(self.tolling_hours, time + updates_later * self.update_period)
 
     def reads(self) -> dict[str, Value]:
         """Return the fields of a `Reading` that the rule uses, each with a value that is positive
@@ -229,7 +261,12 @@ class Rule(Variant):
                 "close_below",
                 "is above reopen_above. Swap them",
             )
+        if self.trip_step is not None:
+            yield Problem(self.rounding > 0, "trip_step", "and rounding do one job. Remove one")
+        yield from clock.schedule_problems(self.fallback_times, self.fallback_tolls, "fallback_")
         if self.update_period is None:
+            yield Problem(self.trip_step is not None, "trip_step", NEEDS_SAMPLING)
+            yield Problem(self.tolling_hours != clock.ALL_DAY, "tolling_hours", NEEDS_SAMPLING)
             yield Problem(
                 self.allow_hov_only and self.admits_solo_drivers, "allow_hov_only", NEEDS_SAMPLING
             )

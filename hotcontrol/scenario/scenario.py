@@ -45,6 +45,8 @@ class Scenario:
     uncertainty: Uncertainty
     plant: PlantSettings
     duration: float
+    start: float
+    """The time of day at t = 0, in hours since midnight."""
     days: Days | None
     standard: Standard
     source: str = field(compare=False)
@@ -156,7 +158,8 @@ def hot_site(scenario: Scenario) -> Site:
     tub, diagram = scenario.corridor.hot, scenario.hot
     critical, rule = diagram.critical_density, scenario.controller
     setpoint = rule.setpoint(critical) if hasattr(rule, "setpoint") else critical
-    return Site(
+    speeds = [diagram.speed(part * critical) for part in SAMPLED_DENSITIES]
+    known = (
         tub.lane_length,
         tub.mean_trip,
         critical,
@@ -165,11 +168,12 @@ def hot_site(scenario: Scenario) -> Site:
         scenario.standard_speed,
         scenario.corridor.gp.outflow(scenario.gp.max_flow),
         scenario.gp.free_speed,
-        *(diagram.speed(part * critical) for part in SAMPLED_DENSITIES),
+        *speeds,
         setpoint,
         diagram.speed(setpoint),
         queue_density(scenario.plant.bottleneck_ratio) if scenario.plant.has_loops else 0.0,
     )
+    return Site(*known)
 
 
 def detector_limits(scenario: Scenario) -> Limits:

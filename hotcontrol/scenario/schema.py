@@ -13,7 +13,7 @@ from hotcontrol.model.choice import CHOICES, MEASURED_KEYS, Choice, MeasuredChoi
 from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
-from hotcontrol.model.fields import Duration, NonNegative, Number, Parameters, Positive
+from hotcontrol.model.fields import Duration, NonNegative, Number, Parameters, Positive, Time
 from hotcontrol.model.plants import PLANTS, PlantSettings
 from hotcontrol.model.units import UNITS
 from hotcontrol.model.value_of_time import DISTRIBUTIONS
@@ -53,6 +53,7 @@ class Uncertainty(Parameters):
 @dataclass(frozen=True)
 class Run(Parameters):
     duration: Annotated[Duration, Field(le=MAX_DURATION)]
+    start: Annotated[Time, Field(lt=24)] = 0.0
 
 
 def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
@@ -80,11 +81,11 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
         "choice": _choice(document, reader, corridor.mean_trip),
         "controller": reader.build(
             pick(controller, "controller.rule", RULES, "integral"), controller, "controller"
-        ),
+        ).for_trips_of(corridor.mean_trip),
         "initial": reader.build(Initial, subtable(document, "initial", required=False), "initial"),
         "uncertainty": reader.build(Uncertainty, uncertainty, "uncertainty"),
         "plant": _plant(document, reader),
-        "duration": reader.build(Run, subtable(document, "run"), "run").duration,
+        **vars(reader.build(Run, subtable(document, "run"), "run")),
         "days": _days(document, reader),
         "standard": reader.build(
             Standard, subtable(document, "standard", required=False), "standard"
@@ -162,7 +163,20 @@ def _check_across_tables(parts: Mapping[str, Any], reader: Reader) -> None:
                 density > parts[group].gridlock_density,
                 f"initial.{group}_density is above the diagram's jam_density. Lower it.",
             )
-    period = parts["controller"].update_period
+    rule = parts["controller"]
+    if rule.trip_step is not None and rule.max_step is not None:
+        reader.require_not(
+            rule.max_step < rule.rounding * (1 - 1e-9),
+            "controller.max_step × corridor.mean_trip is below controller.trip_step, so the toll "
+            "could never move. Raise max_step.",
+        )
+    if rule.trip_step is not None and rule.min_toll is not None and rule.max_toll is not None:
+        reader.require_not(
+            rule.min_toll > rule.max_toll,
+            "controller.trip_step has no multiple between the prices of a mean trip at min_toll "
+            "and at max_toll. Lower it, or widen them.",
+        )
+    period = rule.update_period
     if period is not None:
         reader.require_not(
             parts["duration"] / period > MAX_UPDATES,

@@ -128,6 +128,7 @@ def _fields(runs: Scenario, options: Options) -> Fields:
         "controller.rule.settings": (*hot_site(assumed), *limits, *flattened(rule)),
         "controller.respond": formula(rule, "respond"),
         "controller.respond_plainly": formula(rule, "respond_plainly" if plain else "respond"),
+        "controller.start": runs.start,
         "controller.period": period,
         "controller.per_period": 1 / period,
         "controller.delay": rule.delay_updates,

@@ -11,7 +11,10 @@ from hotcontrol.simulation.options import Options
 _HUGE_OMEGA = 1e9
 UNLIMITED = dict.fromkeys(
     f"controller.{key}"
-    for key in ("min_toll", "max_toll", "max_step", "rounding", "allow_hov_only")
+    for key in (
+        *("min_toll", "max_toll", "max_step", "rounding", "allow_hov_only"),
+        *("trip_step", "tolling_hours"),
+    )
 )
 """The scenario changes that take away the toll's limits."""
 

@@ -9,9 +9,12 @@ import numpy as np
 import sympy
 from sympy.printing.pycode import PythonCodePrinter
 
+from hotcontrol.pricing.clock import ALL_DAY
 from hotcontrol.pricing.rule import Memory, Reading, Rule, Site
 
 _NO_LIMITS: dict[str, Any] = {"min_toll": None, "max_toll": None, "max_step": None, "rounding": 0}
+_NO_LIMITS |= {"trip_step": None, "tolling_hours": ALL_DAY}
+_NO_LIMITS |= {"fallback_times": (), "fallback_tolls": ()}
 
 
 @dataclass(frozen=True)

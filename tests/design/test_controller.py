@@ -17,6 +17,7 @@ RULES = {
     "stepped": GAINS | {"max_step": 0.2, "rounding": 0.01, "delay_updates": 2},
     "no anti-windup": {"k1": 8, "k2": 5, "k3": 8, "k4": 6, "anti_windup": False},
     "extended": GAINS | LEADS | {"demand_feedforward": 0.3, "setpoint_margin": -0.02},
+    "signed": GAINS | {"trip_step": 0.25, "tolling_hours": [[1, 2.6], [3, 5]], "max_step": 0.2},
     "fixed": {"rule": "fixed", "toll": 0.3},
     "schedule": {"rule": "schedule", "times": [0.5, 2, "200 min"], "tolls": [0.1, 0.5, 0.2]},
     "mndot": {"rule": "mndot", "zone_length": 16},
@@ -104,8 +105,6 @@ def test_limits_steps_and_rounding(commuter):
         {"hot_speed": 255},
         {"gp_speed": 0},
         {"gp_speed": 1e-9},
-        {"hot_inflow": math.nan, "hot_outflow": 4000},
-        {"hot_inflow": 4000, "hot_outflow": 1e7},
     ],
     ids=lambda bad: next(iter(bad)),
 )
@@ -118,6 +117,15 @@ def test_a_bad_reading_holds_the_toll_and_leaves_no_trace(commuter, bad):
     assert any(name in hit.flag for name in bad)
     assert hit.update(24, 80, 45) == spared.update(24, 80, 45)
     assert hit.flag is None
+
+
+@pytest.mark.parametrize("bad", [{"hot_inflow": math.nan}, {"hot_outflow": 1e7}], ids=str)
+def test_a_bad_flow_is_named_and_the_rest_of_the_reading_is_used(commuter, bad):
+    hit, uncounted = (TollController(under(commuter, GAINS)) for _ in range(2))
+    for state in ((22, 89, 50), (24, 80, 45)):
+        toll = hit.update(*state, **{"hot_inflow": 4100, "hot_outflow": 4000} | bad)
+        assert toll == uncounted.update(*state) > 0.02
+        assert (hit.mode, hit.flag.split()[0]) == ("degraded", *bad)
 
 
 def test_flows_after_a_gap_do_not_hide_what_the_gap_brought(commuter):

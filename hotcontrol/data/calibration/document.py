@@ -70,7 +70,10 @@ def day_tables(
         "diagram": _diagram_table(diagrams),
         "demand": {"time": np.round(time, 4).tolist(), **demand_lists(*rates)},
         "initial": first,
-        "run": {"duration": round(float(time[-1] + step / 2), 4)},
+        "run": {
+            "duration": round(float(time[-1] + step / 2), 4),
+            "start": round(float(day.index[0]), 4) % 24,
+        },
     }
 
 

@@ -147,6 +147,7 @@ def simulated(
     if "toll" in day:
         rule, rates = recorded_tolls(day), road.use.classes(trips, day)
     tables = day_tables(day, rates, {"hot": diagrams["gp"], **diagrams}, road.step)
+    del tables["run"]["start"]  # The recorded tolls are timed from the first reading.
     changed = scenario.replace({**tables, "corridor": vars(road.corridor), "controller": rule})
     run = simulate(changed, output_step=road.step / 2, tolerance=_TOLERANCE)
     hours = run_hours(day, road.step)

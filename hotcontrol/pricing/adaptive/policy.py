@@ -90,15 +90,18 @@ class Adaptive(PeriodicRule):
     def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
         old, period = Beliefs.of(memory.own), cast(Value, self.update_period)
         tolls, closed = (memory.toll, *old.tolls), (memory.closed, *old.closed)
-        trip, shut = site.mean_trip, self._shown(closed)
+        trip, shut = site.mean_trip, site.posted * self._shown(closed)
         new, last = self._learn(old, memory, reading, site, trip * self._shown(tolls), shut)
+        # In a shadow trial, whatever sign drivers do see is taken to draw the same share again.
+        seen = new.drivers.curve.toll(last.share, new.drivers.curve.saving, 0.0)
+        waiting = ops.if_positive(site.posted, trip * self._waiting(tolls), seen)
         ahead = Forecast(
             site,
             *new[:4],
             last,
             reading.hot_density,
             if_measured([reading.gp_inflow], 1.0, 0.0),
-            Signs(trip * self._waiting(tolls), self._waiting(closed), shut),
+            Signs(waiting, site.posted * self._waiting(closed), shut),
             period,
             self.delay_updates,
         )
@@ -123,7 +126,8 @@ class Adaptive(PeriodicRule):
         gp = gp.after(reading, site, period, noise, last.gp_inflow, seen)
         saving = gp.time - hot.trip_time(site, reading.hot_density) * ops.exp(hot.incident)
         drivers = old.drivers.advanced(saving, gp, site, period, noise, seen)
-        drivers = drivers.after(last, toll, period, seen * (1 - closed) * hot.usual * gp.usual)
+        answered = site.posted * seen * (1 - closed)
+        drivers = drivers.after(last, toll, period, answered * hot.usual * gp.usual)
         return old._replace(hot=hot, gp=gp, demand=demand, drivers=drivers), last
 
     def _shown(self, signs: Sequence[Value]) -> Value:

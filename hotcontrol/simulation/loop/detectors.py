@@ -62,7 +62,8 @@ def read_detectors(block: Run, update: int) -> None:
     for index in range(WIDTH):
         run = member(block, index)
         hot, gp, table, reading = run.hot, run.gp, run.timetable, run.controller.reading
-        per_period, reading.time = run.controller.per_period, run.controller.next_update
+        per_period = run.controller.per_period
+        reading.time = run.controller.start + run.controller.next_update
         reading.hot_density, reading.highest_density = hot.detector_density, hot.highest_density
         reading.hot_speed = hot.factor * hot.friction * hot.speed
         reading.gp_speed = gp.factor * gp.speed

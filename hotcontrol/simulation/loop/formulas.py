@@ -197,12 +197,13 @@ def _respond(rule: Rule, controller: Controller, started: Value, unbroken: Value
     memory = Memory.of(slot.value for slot in slots)
     memory = memory._replace(a=controller.a, b=controller.b, closed=controller.closed)
     reading = Reading(*(getattr(controller.reading, name) for name in Reading._fields))
-    before, after, used = guards.respond(
+    before, after, used, charged = guards.respond(
         rule, memory, reading, site, limits, started=started, unbroken=unbroken
     )
     for slot, number in zip(slots, after.numbers(), strict=True):
         slot.value = number
-    controller.last_toll, controller.toll = before.toll, after.toll
+    controller.last_toll = rule.tolling(reading.time) * before.toll
+    controller.toll = charged * after.toll
     controller.a, controller.b, controller.closed = after.a, after.b, after.closed
     if (estimate := rule.value_of_time_in(after)) is not None:
         controller.estimate = estimate

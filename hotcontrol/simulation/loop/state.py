@@ -146,6 +146,8 @@ class Controller(Record):
     rule: Formula
     respond: Address
     respond_plainly: Address
+    start: float
+    """The time of day at t = 0."""
     period: float
     per_period: float
     delay: float
