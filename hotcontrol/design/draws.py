@@ -88,6 +88,8 @@ class Draws:
         in_hot = ~in_gp & (luck["incident"] < days.incident_chance + days.hot_incident_chance)
         duration = in_gp * days.incident_duration + in_hot * days.hot_incident_duration
         middle = np.quantile(_busy_times(self._scenario), luck["when"], method="nearest")
+        if days.incident_time:
+            middle = np.interp(luck["when"], [0, 1], days.incident_time)
         return Disturbance(
             incident_start=(middle - duration / 2) * (duration > 0),
             incident_end=(middle + duration / 2) * (duration > 0),

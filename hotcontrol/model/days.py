@@ -44,6 +44,7 @@ class Days(Parameters):
     incident_chance: Fraction = 0.2
     incident_cut: Cut = 0.25
     incident_duration: Duration = 0.5
+    incident_time: Annotated[tuple[Time, ...], _TWO] | None = None
     choices: Tables = ()
     plants: Tables = ()
 
@@ -63,7 +64,7 @@ class Days(Parameters):
     urgency: Annotated[tuple[NonNegative, ...], _TWO] | None = None
 
     def problems(self) -> Iterator[Problem]:
-        for key in RANGES:
+        for key in (*RANGES, "incident_time"):
             ends = getattr(self, key)
             falls = ends is not None and ends[0] > ends[1]
             yield Problem(falls, key, "should be [least, greatest]. Swap its two values")
