@@ -83,10 +83,9 @@ class DayScores:
 
     @classmethod
     def informed(cls, sample: Sample) -> "DayScores":
-        """Full information's toll only stands for admission, so it has no movement."""
-        runs = sample.informed | {
-            key: np.full(sample.count, np.nan) for key in ("max_toll", "toll_volatility")
-        }
+        """Full information's toll only stands for admission, so nothing in dollars is known."""
+        dollars = "max_toll", "toll_volatility", "revenue"
+        runs = sample.informed | {key: np.full(sample.count, np.nan) for key in dollars}
         return cls(sample.scenario, sample, runs)
 
     def under(self, scenario: Scenario) -> "DayScores":

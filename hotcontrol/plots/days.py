@@ -87,7 +87,7 @@ def trade_off_plot(design: Design, ax: Any = None) -> Figure:
             )
     ax.axhline(design.compliance, color="black", ls="--", lw=1, label="Required")
     ax.axhline(FEDERAL_COMPLIANCE, color="black", ls=":", lw=1, label="Federal standard")
-    ax.set(xlabel="Mean delay (vehicle-hours a day)", ylabel="Pooled speed compliance")
+    ax.set(xlabel="Mean delay (vehicle-hours a day)", ylabel="Compliance, pooled over the days")
     ax.set_title("Compliance against delay, on unseen days")
     ax.margins(0.14, 0.08)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)

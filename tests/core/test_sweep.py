@@ -163,3 +163,14 @@ def test_heat_map_shows_the_table(paper):
     table = sweep(paper, GRID)
     (mesh,) = plots.sweep_plot(table, "revenue", paper).axes[0].collections
     assert np.asarray(mesh.get_array()).T.ravel() == pytest.approx(table["revenue"].to_numpy())
+
+
+def test_a_runs_estimate_does_not_depend_on_how_long_the_others_last(commuter):
+    adaptive = commuter.replace({"controller": {"rule": "adaptive", "update_period": "3 min"}})
+    rows = hotcontrol.sweep(adaptive, {"run.duration": [2.6, 3, 8]})
+    alone = [
+        hotcontrol.simulate(adaptive.replace({"run.duration": hours})).metrics.estimated_vot
+        for hours in (2.6, 3, 8)
+    ]
+    assert list(rows["estimated_vot"]) == pytest.approx(alone, rel=1e-3)
+    assert alone[0] != pytest.approx(alone[2], rel=0.01)

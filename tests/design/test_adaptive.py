@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from mornings import EXPONENTIAL, FLOWS, LOGIT, RULE, drive
 
 from hotcontrol import (
     InputError,
@@ -17,43 +18,10 @@ from hotcontrol import (
 from hotcontrol.model.plants import PLANTS
 from hotcontrol.report.design import headline, tone
 
-RULE = {"rule": "adaptive", "update_period": "3 min", "delay_updates": 1, "min_toll": 0.02}
-RULE |= {"max_toll": 4, "setpoint_margin": -0.05, "allow_hov_only": True}
-FLOWS = "hot_inflow", "hot_outflow", "gp_inflow", "paying_inflow"
-LOGIT = {"model": "logit", "scale": 15}
-EXPONENTIAL = {"model": "ue", "distribution": "exponential"}
-
 
 @pytest.fixture(scope="module")
 def adaptive(commuter):
     return commuter.replace({"controller": RULE})
-
-
-def drive(scenario, counted=FLOWS, hours=5):
-    """Run a TollController on two bathtubs stepped by Euler's method, and return what they did."""
-    controller, rows, signs = TollController(scenario), [], [(0.02, False)]
-    density, flows, step = np.array([1.43, 4.76]), {}, 0.05 / 20
-    for update in range(round(hours / 0.05)):
-        speed = scenario.hot.speed(density)
-        toll = controller.update(
-            density[0], *speed, **{name: flows[name] for name in counted if flows}
-        )
-        signs.append((toll, controller.hov_only))
-        rows.append((density[0], speed[0], density[1], toll, controller.value_of_time))
-        (toll, closed), flows = signs.pop(0), dict.fromkeys(FLOWS, 0.0)
-        for part in range(20):
-            hov, sov = scenario.demand.at(0.05 * update + (part + 0.5) * step)
-            speed = scenario.hot.speed(density)
-            paying = 0 if closed else sov * scenario.choice.share(toll, 1 / speed[1] - 1 / speed[0])
-            entering, leaving = np.array([hov + paying, sov - paying]), [2, 6] * density * speed
-            density = density + step * (entering - leaving) / [16, 48]
-            for name, flow in zip(
-                FLOWS, (entering[0], leaving[0], entering[1], paying), strict=True
-            ):
-                flows[name] += flow / 20
-    return dict(
-        zip(("density", "speed", "gp_density", "toll", "vot"), np.transpose(rows), strict=True)
-    )
 
 
 def test_the_targets_on_unseen_days():

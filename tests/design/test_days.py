@@ -24,6 +24,9 @@ CHEAP = {
     "update_period": "3 min",
     "allow_hov_only": True,
 }
+IDEAL = {"mean_readings": False, "random_arrivals": False, "density_bias": [1, 1]}
+IDEAL |= {"capacity_level": [1, 1], "friction": [0, 0], "hot_incident_chance": 0}
+IDEAL |= {"bottleneck_chance": 0, "measured_drivers_chance": 0}
 
 
 @pytest.fixture(scope="module")
@@ -33,34 +36,39 @@ def varied():
 
 def test_days_are_drawn_as_the_table_says_and_no_stream_repeats_another(varied):
     samples = [Sample(varied, 900, stream) for stream in (TUNING, CHOOSING, UNSEEN)]
-    drawn = samples[2].drawn()
+    drawn = samples[2].draws.table()
     assert stats.kstest(drawn["mean_vot"], stats.uniform(20, 30).cdf).pvalue > 0.01
     assert stats.kstest(drawn["demand_level"], stats.uniform(0.95, 0.08).cdf).pvalue > 0.01
-    assert np.isfinite(drawn["incident_start"]).mean() == pytest.approx(0.2, abs=0.04)
+    assert stats.kstest(drawn["density_bias"], stats.uniform(0.85, 0.3).cdf).pvalue > 0.01
+    assert (drawn["incident_lanes"] == "gp").mean() == pytest.approx(0.2, abs=0.04)
+    assert (drawn["incident_lanes"] == "hot").mean() == pytest.approx(0.03, abs=0.02)
+    assert (drawn["memory"] > 0).mean() == pytest.approx(0.5, abs=0.05)
+    assert drawn["plant"].count("point_queue") / 900 == pytest.approx(0.1, abs=0.03)
     assert 1.3 < np.nanmin(drawn["incident_start"]) < np.nanmax(drawn["incident_start"]) < 3.2
-    pairs = list(zip(drawn["plant"], drawn["choice"], strict=True))
-    assert (pairs.count(("bathtub", "logit")), pairs.count(("generalized_bathtub", "logit"))) == (
-        200,
-        100,
-    )
-    assert len({seed for sample in samples for seed in sample.disturbance.seed}) == 2700
-    assert list(Sample(varied, 5, UNSEEN).mean_vot) == list(drawn["mean_vot"][:5])
+    plain = Sample(varied.replace({"days.bottleneck_chance": 0}), 900, UNSEEN).draws.table()
+    pairs = list(zip(plain["plant"], plain["choice"], strict=True))
+    assert pairs.count(("bathtub", "logit")) == 200
+    assert pairs.count(("generalized_bathtub", "logit")) == 100
+    assert len({seed for sample in samples for seed in sample.draws.disturbance.seed}) == 2700
+    assert list(Sample(varied, 5, UNSEEN).draws.values["mean_vot"]) == list(drawn["mean_vot"][:5])
 
 
 def test_the_figures_are_those_of_the_days_run_one_by_one(varied):
     scores, sample, runs, ideal = score_days(varied, 18), Sample(varied, 18, UNSEEN), [], []
-    for day, (plant, choice) in enumerate(sample.pairs):
-        drawn = {"plant": plant, "choice": choice | {"mean_vot": sample.mean_vot[day]}}
-        scenario = varied.replace(drawn | {"demand.scale": sample.demand_level[day]})
-        options = Options(1e-8, disturbance=subset(sample.disturbance, day))
+    for day, (plant, choice) in enumerate(sample.draws.pairs):
+        scenario = varied.replace(sample.draws.changes(plant, choice, day))
+        options = Options(1e-8, disturbance=subset(sample.draws.disturbance, day), assumed=varied)
         runs.append(simulate_with(scenario, options, 8).metrics)
         ideal.append(simulate_with(full_information(scenario, own_plant=True), options, 8).metrics)
     peaked = [run for run in runs if run.peak_duration]
-    kept, hours = [x.speed_compliance for x in peaked], [x.peak_duration for x in peaked]
+    kept, hours = [x.compliance for x in peaked], [x.peak_duration for x in peaked]
+    by_speed = np.average([x.speed_compliance for x in peaked], weights=hours)
+    by_trips = np.average([x.trip_compliance for x in peaked], weights=hours)
     expected = {
-        "compliance": np.average(kept, weights=hours),
+        "speed_compliance": by_speed,
+        "trip_compliance": by_trips,
+        "compliance": min(by_speed, by_trips),
         "good_days": np.mean(np.greater_equal(kept, 0.9)),
-        "worst_day": min(kept),
         "closed_share": np.average([x.closed_share for x in peaked], weights=hours),
         "delay_ratio": sum(x.total_delay for x in runs) / sum(x.total_delay for x in ideal),
         "revenue": np.mean([x.revenue for x in runs]),
@@ -69,6 +77,7 @@ def test_the_figures_are_those_of_the_days_run_one_by_one(varied):
         found = scores.figures[name]
         assert found.value == pytest.approx(value, rel=2e-3), name
         assert found.low <= found.value <= found.high
+    assert scores.figures["worst_day"] == (pytest.approx(min(kept), rel=2e-3), None, None)
     assert 0 < expected["closed_share"] < 0.5
 
 
@@ -81,7 +90,7 @@ def test_an_interval_is_as_wide_as_the_figure_varies(varied):
 
 def test_the_spread_of_days_that_are_all_alike_is_the_one_run(varied):
     same = {"demand_level": [1, 1], "mean_vot": [30, 30], "incident_chance": 0}
-    scenario = varied.replace({"days": same | {"demand_noise": 0, "detector_noise": 0}})
+    scenario = varied.replace({"days": same | IDEAL | {"demand_noise": 0, "detector_noise": 0}})
     spread, table = score_days(scenario, 40).spread(), simulate(scenario, output_step=0.05).table
     for name in ("hot_speed", "gp_speed", "toll"):
         for band in ("low", "high"):

@@ -25,34 +25,34 @@ USUAL_SHARE = 0.18
 PRICE_OVER_MEAN = 1.6
 """A over the mean value of time: 1.7 if that is exponential, and 1.5 for a usual lognormal."""
 _EXPONENTIAL_SPREAD = -1 / math.log(USUAL_SHARE)
-_PRICE_DOUBT = 0.45
-_PRICE_DRIFT = 0.4
+_PRICE_DOUBT = 0.55
+_PRICE_DRIFT = 0.33
 """Of ln A."""
-_TREND_DRIFT = 1.0
-_HIDDEN_DRIFT = 8.7
-_TREND_HOURS = 0.76
+_TREND_DRIFT = 0.99
+_HIDDEN_DRIFT = 7.6
+_TREND_HOURS = 0.71
 """Of the trend in ln A an hour, the same when the queue is hidden, and how long a trend lasts."""
-_URGENCY_DOUBT = 0.051
-_URGENCY_DRIFT = 0.042
+_URGENCY_DOUBT = 0.04
+_URGENCY_DRIFT = 0.032
 """Of B/A, in hours."""
-_MEMORY = 0.041
-_MEMORY_DOUBT = 0.31
+_MEMORY = 0.065
+_MEMORY_DOUBT = 0.25
 _LONGEST_MEMORY = 0.4
 """The first guess at the drivers' memory in hours, the doubt of m, and the longest believed."""
-_SPREAD = 0.93
-_SPREAD_DOUBT = 0.55
-_SPREAD_DRIFT = 2.2
-_LEAST_SPREAD = 0.055
+_SPREAD = 0.97
+_SPREAD_DOUBT = 0.7
+_SPREAD_DRIFT = 1.7
+_LEAST_SPREAD = 0.054
 """σ starts at its most, which makes the first tolls cautious. Its doubt and drift are of ln σ."""
-_SCATTER = 0.0024
+_SCATTER = 0.0027
 """Drivers differ by at least the worth of so many hours, whatever they save."""
 _SAVING_ERROR = 0.11
 """Of the saving that drivers see, beyond the detectors' noise, over the free-flow trip time."""
-_COUNT_ERROR = 2.0
+_COUNT_ERROR = 1.6
 """The paying share is given this many times its own standard deviation, as the curve is rough."""
 _FORESEEN_SHARE = 0.28
 """Regressing on the share that was counted flattens σ. This much of the foreseen one makes up."""
-_CLEAR_SAVING = 0.057
+_CLEAR_SAVING = 0.058
 """A saving below this share of the free-flow trip time is too noisy to teach the price."""
 _DOUBT_HOURS = 4.0
 _NIGHT_HOURS = 3.0

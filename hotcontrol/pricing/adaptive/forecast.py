@@ -22,27 +22,33 @@ from hotcontrol.pricing.rule import Site
 
 _FEWEST, _MOST = 0.002, 0.6
 """The range of the paying share that is taken to fit at the target."""
-_MOST_OVER_ROOM = 1.8
+_MOST_OVER_ROOM = 2.4
 """The curve is trusted up to this many times that share."""
-_BY_CURVE = 0.16
-_BY_LAST = 0.11
+_BY_CURVE = 0.33
+_BY_LAST = 0.076
 """Until the new toll stands, the paying share is the one that fits, but for so much of what the
 drivers' curve foresees and of what was last counted."""
-_READING_AGE = 0.42
+_READING_AGE = 0.19
 """In periods. A reading that is a mean over the last one is half a period old."""
-_SAVING_SHARE = 0.07
+_PLATOON = 0.36
+"""The share of a platoon that counts on a road with no known bottleneck, which may yet have one."""
+_RISE = 0.3
+"""So much of a foreseen rise in the GP trip time is priced twice, as a low toll costs the more."""
+_SAVING_SHARE = 0.09
 """The share of the saving by which τ grows, for drivers with no memory."""
-_BY_OUTFLOW = 0.53
+_BY_OUTFLOW = 0.65
 """The room follows the present outflow by this share, and else is that of the target."""
-_DEEPEST_CUT = 2.0
-_MOST_FILL = 0.13
+_DEEPEST_CUT = 1.6
+_MOST_FILL = 0.1
 """The most by which ln p is aimed below the share that fits, and above it."""
 _BUSY = 0.51
 """The surge saving comes in as demand rises from this share of capacity to 0.1 more."""
 _SURGE_FADE = 0.3
 """The surge saving shrinks by this share of the saving that is foreseen."""
-_CLOSING_SHARE = 0.77
-"""So much of the excess inflow under the new toll counts towards closing the lanes."""
+_CLOSING_SHARE = 0.72
+_CLOSING_MARGIN = 0.08
+"""So much of the excess inflow under the new toll counts towards closing the lanes, and so much of
+the target's vehicles on top."""
 
 
 class Signs(NamedTuple):
@@ -134,7 +140,7 @@ class Forecast:
         platoon = self.period * (last.hot_inflow - self._room) - hot.vehicles(
             site, self.density - full
         )
-        unqueued = ops.if_positive(site.queue_slowness, ops.maximum(platoon, 0.0), 0.0)
+        unqueued = ops.if_positive(site.queue_slowness, 1.0, _PLATOON) * ops.maximum(platoon, 0.0)
         outflow = hot.outflow(site, self.density)
         gained = _READING_AGE * (last.hot_inflow - outflow) + self.delay * (inflow - outflow)
         return hot.vehicles(site, self.density - self._target) + unqueued + self.period * gained
@@ -157,7 +163,8 @@ class Forecast:
 
         load = (self._carpools + self._solo) / (self._room + site.gp_capacity)
         surge = surge_saving * free_time(site) * ops.clip(10 * (load - _BUSY), 0.0, 1.0)
-        remembered = ops.maximum(self._remembered(target_time), 0.0)
+        rise = ops.maximum(self._gp_time(self._lead) - self.gp.time, 0.0)
+        remembered = ops.maximum(self._remembered(target_time), 0.0) + _RISE * rise
         remembered += ops.maximum(surge - _SURGE_FADE * remembered, 0.0)
         return curve.toll(share, remembered, self._lead), curve.toll(share, 0.0, self._lead)
 
@@ -166,5 +173,6 @@ class Forecast:
         time = self.hot.trip_time(self.site, self._density(self._excess))
         share = self._paying(toll, self._remembered(time), self._lead)
         gained = _CLOSING_SHARE * self.period * (self._carpools + self._solo * share - self._room)
+        gained += _CLOSING_MARGIN * self.hot.vehicles(self.site, self._target)
         time = self.hot.trip_time(self.site, self._density(self._excess + gained))
         return self.site.mean_trip / (time * ops.exp(self.hot.incident))

@@ -13,15 +13,15 @@ from hotcontrol.model.ops import Value
 from hotcontrol.pricing.adaptive.kalman import OUTLIER, Estimate, confirmed, gain_over
 from hotcontrol.pricing.rule import Reading, Site
 
-_TRUST = 0.32
+_TRUST = 0.2
 """κ on a road with many entries, whose capacity is a mean. At a single bottleneck it is 1."""
-_TIME_DRIFT = 0.021
+_TIME_DRIFT = 0.034
 """Relative to T."""
 _BIAS_DOUBT = 0.042
-_BIAS_DRIFT = 0.069
+_BIAS_DRIFT = 0.064
 _BIAS_HOURS = 0.4
 """The time constant in which the bias is forgotten once there is no queue."""
-_GROWTH_SHARE = 0.78
+_GROWTH_SHARE = 0.6
 """So much of the growth is foreseen to last."""
 _GATE = 0.25
 """A trip time that misses by this share, beyond noise, is believed only if the next does too."""

@@ -17,10 +17,10 @@ from hotcontrol.model.ops import Value
 from hotcontrol.pricing.adaptive.kalman import Estimate, confirmed, diagonal, gain_over
 from hotcontrol.pricing.rule import SAMPLED_DENSITIES, Reading, Site, if_measured
 
-_SCALE_DOUBT = 0.052
-_FRICTION_DOUBT = 0.074
-_OFFSET_DOUBT = 0.045
-_FIT_HOURS = 4.4
+_SCALE_DOUBT = 0.055
+_FRICTION_DOUBT = 0.063
+_OFFSET_DOUBT = 0.054
+_FIT_HOURS = 7.8
 """With no readings to the contrary, the fit returns to the diagram's with this time constant."""
 _FIT_RANGES = (-0.7, 0.7), (-0.02, 0.4), (-0.2, 0.25)
 _MISFIT = 0.015
@@ -28,11 +28,11 @@ _MISFIT = 0.015
 _READING_HOURS = 0.05
 _GATE = 0.2
 """A speed that misses the fit by this share, beyond noise, is an incident or a false reading."""
-_SUSPICION = 0.63
+_SUSPICION = 1.1
 """A slow reading is laid to the density as if that were higher by this share of the slowness."""
-_RATIO_HOURS = 0.4
+_RATIO_HOURS = 0.38
 """The time constant of `outflow_ratio`."""
-_LEAST_TARGET = 0.9
+_LEAST_TARGET = 0.88
 """Friction lowers the target density to no less than this share of the critical one."""
 
 

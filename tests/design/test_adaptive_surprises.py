@@ -1,0 +1,98 @@
+"""The adaptive rule on roads, readings and saved states that are not what it expects."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mornings import LOGIT, RULE, drive
+
+from hotcontrol import TollController, load_scenario, margins, simulate
+from hotcontrol.simulation.disturbance import Disturbance
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.single import simulate_with
+
+
+@pytest.fixture(scope="module")
+def adaptive():
+    return load_scenario("commuter-days").replace({"controller": RULE, "days": None})
+
+
+def test_three_readings_do_not_undo_the_value_of_time(adaptive):
+    controller = TollController(adaptive)
+    for reading in ((18, 105, 90), (21, 94, 70), (22, 89, 55)):
+        controller.update(*reading)
+    assert controller.value_of_time == pytest.approx(30, rel=0.2)
+
+
+@pytest.mark.parametrize("update", [20, 36, 44, 52])
+@pytest.mark.parametrize("name", ["hot_speed", "gp_speed"])
+def test_one_false_slow_reading_costs_little(adaptive, update, name):
+    true, misled = drive(adaptive), drive(adaptive, false={update: {name: 25}})
+    assert misled["delay"][-1] < 1.3 * true["delay"][-1]
+    assert misled["speed"].min() > 72.4
+
+
+def test_the_lanes_reopen_soon_after_an_incident_in_them(adaptive):
+    incident = Disturbance(incident_start=1.25, incident_end=1.5, hot_factor=0.3)
+    table = simulate_with(adaptive, Options(disturbance=incident), "1 min").table
+    closed = table.query("hov_only == 1")["time"]
+    assert 1.25 < closed.min() < 1.4
+    assert closed.max() < 1.5 + 20 / 60
+
+
+def test_it_holds_the_same_speed_when_the_density_reads_wrong(adaptive):
+    speeds = []
+    for bias in (0.85, 1, 1.15):
+        options = Options(disturbance=Disturbance(density_bias=bias))
+        table = simulate_with(adaptive, options, "1 min").table
+        speeds.append(table.query("2.5 < time < 3.2")["hot_speed"].mean())
+    # A rule that held the density as read would get 20 × (120 / (20.16 / bias) − 1), at most 105.
+    assert np.ptp(speeds) < 0.5 * (105 - 20 * (120 * 0.85 / 20.16 - 1))
+
+
+def test_the_second_morning_starts_from_what_the_first_taught(adaptive):
+    rich = adaptive.replace({"choice": LOGIT | {"mean_vot": 90}, "controller.max_toll": 8})
+    controller = TollController(rich)
+    first = drive(rich, controller=controller, hours=6)
+    for _ in range(12 * 20):
+        controller.update(1.43, 105, 105)
+    second = drive(rich, controller=controller, hours=6)
+    assert second["vot"][0] > 2 * first["vot"][0]
+    assert second["speed"].min() > first["speed"].min() + 2
+
+
+def test_a_state_of_the_rule_that_held_a_density_keeps_what_it_learnt(adaptive):
+    """It had learnt $30.54 an hour. The scenario's first guess is half of that."""
+    state = json.loads(Path(__file__).with_name("adaptive-state-39.json").read_text("utf-8"))
+    scenario = adaptive.replace({"controller.value_of_time": 15})
+    controller = TollController(scenario)
+    controller.restore(state)
+    assert controller.value_of_time == pytest.approx(30.544, abs=1e-3)
+    run = drive(scenario, controller=controller)
+    assert 22 < run["vot"].min() <= run["vot"].max() < 40
+    assert run["toll"].max() < 2
+    assert run["speed"].min() > 72.4
+
+
+def test_margins_show_a_response_that_is_too_quick_for_the_lag(adaptive):
+    """Trips take one period to reach the bottleneck, and the toll is two periods late."""
+    road = adaptive.replace(
+        {
+            "corridor.length": 8,
+            "diagram": {"kind": "ramp", "free_speed": 105, "capacity": 2016},
+            "demand.scale": 0.5,
+            "plant": {"kind": "point_queue", "bottleneck_ratio": 0.7, "step": "20 s"},
+            "controller.allow_hov_only": False,
+        }
+    )
+    verdicts, swings = [], []
+    for response_time in ("30 s", "15 min"):
+        scenario = road.replace({"controller.response_time": response_time})
+        verdicts.append(margins(scenario, 0.01).table.query("at_setpoint")["stable"].item())
+        inflow = simulate(scenario, output_step="3 min").table.query("2.4 < time < 3.2")[
+            "hot_inflow"
+        ]
+        swings.append(inflow.diff().abs().mean())
+    assert verdicts == [False, True]
+    assert swings[0] > 3 * swings[1]
