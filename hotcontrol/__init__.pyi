@@ -20,6 +20,7 @@ from .design.robustness import Margins as Margins
 from .design.robustness import margins as margins
 from .errors import CompileError as CompileError
 from .errors import InputError as InputError
+from .feed.reading import corridor_reading as corridor_reading
 from .linear.blocks import nonlinear_blocks as nonlinear_blocks
 from .linear.frequency import FrequencyResponse as FrequencyResponse
 from .linear.frequency import frequency_response as frequency_response

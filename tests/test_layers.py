@@ -13,7 +13,7 @@ LAYERS = [
     {"simulation", "toll_controller"},
     {"studies"},
     {"design", "data"},
-    {"paper"},
+    {"paper", "feed"},
     *({name} for name in ("plots", "report", "explore", "cli")),
     {"__init__", "__main__"},
 ]

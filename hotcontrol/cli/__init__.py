@@ -14,7 +14,7 @@ from hotcontrol.errors import CompileError, InputError, suggest
 
 COMMANDS = (
     *("study", "init", "stability", "simulate", "sweep"),
-    *("place", "explore", "design", "compare", "calibrate", "estimate", "reproduce"),
+    *("place", "explore", "design", "compare", "calibrate", "estimate", "run", "reproduce"),
 )
 
 

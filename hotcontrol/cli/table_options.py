@@ -8,7 +8,7 @@ import click
 
 from hotcontrol.cli import common
 from hotcontrol.errors import InputError
-from hotcontrol.tables.options import CLOCKS, SPEED_UNITS, TOLL_UNITS
+from hotcontrol.tables.options import CLOCKS, LENGTH_UNITS, SPEED_UNITS, TOLL_UNITS
 
 
 def choice(*names: str) -> click.Choice[str]:
@@ -27,6 +27,67 @@ def _columns(_context: click.Context, _option: click.Parameter, given: Any) -> d
     return columns
 
 
+def _postmiles(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        start, end = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(f"--postmiles {text}: write it as FROM:TO, as in 2.5:8.") from None
+    return start, end
+
+
+_DETECTOR_OPTIONS = (
+    click.option("--freeway", metavar="NAME", help="The freeway to keep, as in 57."),
+    click.option("--direction", metavar="N|S|E|W", help="The direction to keep."),
+    click.option(
+        "--postmiles", metavar="FROM:TO", callback=_postmiles, help="The stretch to keep."
+    ),
+    click.option("--length", type=float, help="The corridor's. [default: what the stations cover]"),
+    click.option(
+        "--hot-lanes", type=float, help="Lanes at every HOV station. [default: the files']"
+    ),
+    click.option("--gp-lanes", type=float, help="Lanes at every GP station. [default: the files']"),
+    click.option(
+        "--hov-lane",
+        type=int,
+        multiple=True,
+        metavar="N",
+        help="The HOV lane is lane N of each mainline station. May be repeated.",
+    ),
+    click.option(
+        "--hot-type", "hot_types", multiple=True, metavar="LABEL", help="Marks HOV lanes."
+    ),
+    click.option("--gp-type", "gp_types", multiple=True, metavar="LABEL", help="Marks GP lanes."),
+    click.option(
+        "--units", type=choice("us", "metric"), help="Miles or km. [default: the headings']"
+    ),
+    click.option("--flow-unit", metavar="UNIT", help="veh/h, count, veh/h/lane or count/lane."),
+    click.option(
+        "--length-unit",
+        type=choice(*LENGTH_UNITS),
+        help="Of the stations' lengths in the files. [default: by heading or size]",
+    ),
+    click.option(
+        "--vehicle-length",
+        type=float,
+        help="Effective length in feet or metres, for files with occupancy but no speed.",
+    ),
+    click.option(
+        "--min-observed",
+        type=float,
+        metavar="SHARE",
+        help="Drop readings less observed than this, as imputed. [default: 0.5]",
+    ),
+    click.option(
+        "--screen/--no-screen",
+        default=True,
+        help="Drop detectors that look dead, stuck or implausible. [default: screen]",
+    ),
+    click.option(
+        "--layout", metavar="NAME", help="station_5min or station_hour. [default: detected]"
+    ),
+)
 _OPTIONS = (
     click.option(
         "--column",
@@ -61,6 +122,14 @@ _OPTIONS = (
 def table_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options that become `TableOptions`."""
     for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def detector_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options of `read_detectors`."""
+    command = table_options(command)
+    for option in reversed(_DETECTOR_OPTIONS):
         command = option(command)
     return command
 

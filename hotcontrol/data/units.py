@@ -22,7 +22,7 @@ LONGEST_STATION = 50
 
 # No toll is usually as many dollars as this: for a trip, and for a mile or km.
 _CENTS_FROM = {False: 25, True: 5}
-_NO_CHARGE = ("free", "open", "open to all", "no toll", "toll free", "no charge")
+NO_CHARGE = ("free", "open", "open to all", "no toll", "toll free", "no charge")
 _KM = {
     "mi mile miles mph": KM_PER_MILE,
     "km kph kmh kmph kilometre kilometres kilometer kilometers": 1.0,
@@ -135,7 +135,7 @@ def dollars(table: Table, per_length: bool, *, ask: bool = True) -> np.ndarray:
     Large tolls that are not plainly cents are refused, unless the caller will check its result
     and so need not `ask`.
     """
-    tolls, column = table.measured("toll", zeros=_NO_CHARGE), table.columns["toll"]
+    tolls, column = table.measured("toll", zeros=NO_CHARGE), table.columns["toll"]
     if (negative := tolls < 0).any():
         raise table.error("toll", negative, "is negative. Correct the cell, or leave it blank.")
     said = set(table.unit("toll"))

@@ -31,6 +31,8 @@ class Ledger:
         For each heading, the codes that stand for no value and their rows in each file.
     remarks
         What was inferred or passed over, each sentence once.
+    bad_rows
+        For each file, what is wrong with each row that is skipped.
     """
 
     options: set[str] = field(default_factory=set)
@@ -38,6 +40,7 @@ class Ledger:
     tables: set[frozenset[str]] = field(default_factory=set)
     non_values: dict[str, dict[tuple[str, str], int]] = field(default_factory=dict)
     remarks: dict[str, None] = field(default_factory=dict)
+    bad_rows: dict[str, dict[int, str]] = field(default_factory=dict)
 
     def remark(self, sentence: str) -> None:
         self.remarks[sentence] = None
@@ -70,6 +73,8 @@ class TableOptions:
         The zones to keep, by name, of a table that has several.
     has_flags
         False where the user has no command line, so that a remedy must be a change to the file.
+    as_received
+        Read the rows as a live feed gives them: a bad one is skipped, and none is merged.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -84,6 +89,7 @@ class TableOptions:
     speed_unit: str | None = None
     length_unit: str | None = None
     toll_unit: str | None = None
+    as_received: bool = False
     ledger: Ledger = field(default_factory=Ledger, compare=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -15,7 +15,7 @@ from hotcontrol.tables.grids import Grid, open_grids
 from hotcontrol.tables.headings import Fields, check_chosen, locate, match_columns, words
 from hotcontrol.tables.numbers import tidy
 from hotcontrol.tables.options import TableOptions, some
-from hotcontrol.tables.table import Column, Table
+from hotcontrol.tables.table import Column, RowError, Table
 
 # "5 minutes" and "11 - 15 mph" are headings, though they start like values.
 _DATA = re.compile(r"[\s$+\-.,]*\d(?!\d*[ -]?min|[\d.]*\s*(-\s*[\d.]+|\+)\s*(c?m|ft|mph|km|kph))")
@@ -143,13 +143,17 @@ def read_rows(header: Header, options: TableOptions) -> Table:
     raw = {i: _column(body.pop(i).to_numpy(), "") for i in list(body.columns)}
     overflow = ~_holds(raw.pop(width), lambda text: not text)
     keep = _data_rows(raw, header)
+    if skipped := options.ledger.bad_rows.get(str(grid.path)):
+        keep &= ~np.isin(np.arange(len(keep)) + header.first_row + 1, list(skipped))
     rows = np.flatnonzero(keep) + header.first_row + 1
     if not rows.size:
         raise NoTableError(grid.path, "has headings but no rows of data", "Export it again.")
     if grid.separator and overflow[keep].any():
-        raise InputError(
+        raise RowError(
             f"{grid.path}, row {rows[np.argmax(overflow[keep])]} has more cells than the header. "
-            f"Put quotation marks round any value that contains {grid.separator!r}."
+            f"Put quotation marks round any value that contains {grid.separator!r}.",
+            rows[overflow[keep]].tolist(),
+            len(rows),
         )
     headings, quantities = (
         [" ".join(pair).strip() for pair in zip_longest(texts, header.units, fillvalue="")]

@@ -27,6 +27,14 @@ _WHOLE = re.compile(r"\d{1,3}([,. ])\d{3}(?:\1\d{3})+|[1-9]\d{0,2}[, ]\d{3}|(\d+
 _PLAIN = str.maketrans("–—‘’“”", "--''\"\"")
 
 
+class RowError(InputError):
+    """A fault of some rows, out of `total`. The message is that of the first."""
+
+    def __init__(self, message: str, rows: Collection[int] = (), total: int = 0) -> None:
+        super().__init__(message)
+        self.rows, self.total = rows, total
+
+
 @dataclass(frozen=True)
 class Column:
     """One column, stored as its distinct raw cells so that each is parsed once.
@@ -86,8 +94,10 @@ class Table:
         column, first = self.columns[name], int(np.argmax(where))
         cell = str(plain(column.cells[column.codes[first]])).strip()
         shown = repr(cell[:40]) if cell else "the empty cell"
-        return InputError(
-            f"{self.path}, row {self.rows[first]}, column '{column.heading}': {shown} {problem}"
+        return RowError(
+            f"{self.path}, row {self.rows[first]}, column '{column.heading}': {shown} {problem}",
+            self.rows[where].tolist(),
+            len(self.rows),
         )
 
     def numbers(self, name: str) -> np.ndarray:

@@ -43,7 +43,13 @@ def unused_notes(options: TableOptions, fields: Fields) -> list[str]:
         for name, heading in options.columns.items()
         if name not in ledger.columns.values()
     ]
-    return [*ledger.remarks, *_non_values(ledger), *_rivals(options, fields), *flags]
+    return [
+        *_bad_rows(ledger),
+        *ledger.remarks,
+        *_non_values(ledger),
+        *_rivals(options, fields),
+        *flags,
+    ]
 
 
 def column_summary(ledger: Ledger) -> dict[str, str]:
@@ -80,6 +86,13 @@ def _rivals(options: TableOptions, fields: Fields) -> Iterator[str]:
             f"{_quoted(headings)} {'are' if headings[1:] else 'is'} not used, because "
             f"{_quoted(used[name])} gives the {name}. {remedy}."
         )
+
+
+def _bad_rows(ledger: Ledger) -> Iterator[str]:
+    for skipped in ledger.bad_rows.values():
+        for fault in dict.fromkeys(skipped.values()):
+            rows = some(row for row, own in skipped.items() if own == fault)
+            yield f"Warning: {fault} Skipped for this: row {rows}."
 
 
 def _non_values(ledger: Ledger) -> Iterator[str]:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hotcontrol.data.detectors.files import read_file
+from hotcontrol.data.detectors.files import DetectorFile, read_file
 from hotcontrol.data.detectors.readings import Part, parts_of
 from hotcontrol.errors import InputError
 from hotcontrol.tables.formats import NoTableError
 from hotcontrol.tables.options import TableOptions, some
+from hotcontrol.tables.table import RowError
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -88,21 +89,33 @@ class Batch:
         unmatched, header = set(self.options.columns), None
         for path, folders in self.paths.items():
             try:
-                files = read_file(path, folders, self.options, self.layout, by_lane=self.by_lane)
+                files, parts = self._read(path, folders)
             except NoTableError as error:
                 if len(self.paths) == 1:
                     raise
                 self.skipped.append(error)
-                files = []
+                files, parts = [], []
             for file in files:
                 header = file.header
                 unmatched &= header.unmatched(self.options)
-                yield from parts_of(file, by_lane=self.by_lane)
+            yield from parts
             if self.on_file:
                 self.on_file()
         if header is None:
             raise InputError("No file has a table to read. Give CSV or Excel (.xlsx) tables.")
         header.require(sorted(unmatched), self.options)
+
+    def _read(self, path: Path, folders: tuple[str, ...]) -> tuple[list[DetectorFile], list[Part]]:
+        """Read one file. A feed's is read again without its bad rows, unless they are many."""
+        while True:
+            try:
+                files = read_file(path, folders, self.options, self.layout, by_lane=self.by_lane)
+                return files, [x for file in files for x in parts_of(file, by_lane=self.by_lane)]
+            except RowError as error:
+                if not (self.options.as_received and 0 < len(error.rows) < error.total / 4):
+                    raise
+                skipped = self.options.ledger.bad_rows.setdefault(str(path), {})
+                skipped |= dict.fromkeys(error.rows, str(error))
 
     def notes(self) -> list[str]:
         """Name every skipped file, with the cause."""

@@ -7,6 +7,7 @@ from hotcontrol.data.detectors.layouts import MEASURES
 from hotcontrol.data.detectors.screening import screen
 from hotcontrol.data.detectors.stations import DETECTOR, detector_name
 from hotcontrol.errors import InputError
+from hotcontrol.model.ops import Value
 from hotcontrol.model.units import UNITS
 from hotcontrol.tables.options import some
 
@@ -15,14 +16,14 @@ TOP_LANE_FLOW = 5000
 
 _CHARGES = ["toll", "paying_share"]
 _KEY = ["time", *DETECTOR]
-_NUMBERS = [*MEASURES, "observed", "postmile", "length", "lanes", *_CHARGES]
+_NUMBERS = [*MEASURES, "observed", "postmile", "length", "lanes", *_CHARGES, "offset", "row"]
 
 
-def merge(frames: list[pd.DataFrame], where: str) -> tuple[pd.DataFrame, int]:
+def merge(frames: list[pd.DataFrame], where: str, as_received: bool) -> tuple[pd.DataFrame, int]:
     """Return one row for each detector and time, and the number of repeats that were merged.
 
     Files of one quantity each are joined. Repeats that differ, as in the hour that comes twice
-    when clocks go back, are averaged.
+    when clocks go back, are averaged. Rows taken `as_received` keep their order and their repeats.
     """
     present = [name for name in ["time", *_NUMBERS] if any(name in frame for frame in frames)]
     rows = pd.DataFrame(
@@ -30,6 +31,8 @@ def merge(frames: list[pd.DataFrame], where: str) -> tuple[pd.DataFrame, int]:
         | {name: _joined_labels(frames, name) for name in DETECTOR},
         copy=False,
     )
+    if as_received and len({frozenset(MEASURES).intersection(frame) for frame in frames}) == 1:
+        return rows, 0
     groups = rows.groupby(_KEY, observed=True, dropna=False)
     if groups.ngroups == len(rows):
         return rows.sort_values(_KEY, ignore_index=True), 0
@@ -77,6 +80,11 @@ def _remedy(rows: pd.DataFrame, faults: dict[str, pd.Series]) -> str:
     )
 
 
+def is_impossible(flow: Value, density: Value, mph: Value) -> Value:
+    """Tell the readings of a lane that no road gives."""
+    return (flow < 0) | (flow > TOP_LANE_FLOW) | (density < 0) | (density > 1000) | (mph > TOP_MPH)
+
+
 def clean(
     rows: pd.DataFrame,
     system: str,
@@ -90,9 +98,7 @@ def clean(
     faults = {
         "imputed": rows.get("observed", pd.Series(np.nan, rows.index)) < min_observed,
         "missing": rows[["time", "flow", "density"]].isna().any(axis=1),
-        "impossible": ~rows["flow"].between(0, TOP_LANE_FLOW)
-        | ~rows["density"].between(0, 1000)
-        | (rows["speed"] > TOP_MPH * per_mile),
+        "impossible": is_impossible(rows["flow"], rows["density"], rows["speed"] / per_mile),
     }
     keep, counts = pd.Series(True, rows.index), {}
     for reason, faulty in faults.items():

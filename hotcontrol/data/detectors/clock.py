@@ -10,7 +10,7 @@ from hotcontrol.tables.headings import words
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.reader import Header
 from hotcontrol.tables.table import Table
-from hotcontrol.tables.times import read_times, stamp_offset
+from hotcontrol.tables.times import Times, read_times, stamp_offset
 
 _ZONE = "--timezone, as in America/Los_Angeles or Europe/London"
 _ENDS = {"end", "ending", "ended"}
@@ -38,8 +38,8 @@ def with_local_time(header: Header, options: TableOptions) -> Header:
     return replace(header, found=others | {"time": [chosen]})
 
 
-def wall_clock(table: Table, day: str | None) -> tuple[np.ndarray, bool, str]:
-    """Return the seconds at which the intervals start, whether they are dated, and the clock."""
+def wall_clock(table: Table, day: str | None) -> tuple[Times, str]:
+    """Return the times at which the intervals start, and the clock in words."""
     times, name = read_times(table, series=True, day=day), "time" if "time" in table else "date"
     if times.in_utc and not table.options.timezone:
         raise InputError(
@@ -48,9 +48,14 @@ def wall_clock(table: Table, day: str | None) -> tuple[np.ndarray, bool, str]:
             "all, give --clock local."
         )
     seconds = np.round(times.seconds)
-    starts, from_ends = _starts(seconds, ending=bool(_ENDS & set(table.unit(name))))
+    starts, from_ends = _starts(seconds, ending=is_ending(table.unit(name)))
     moved = ", moved from the end of each interval to its start" * from_ends
-    return starts, times.dated, times.clock(table.options.timezone) + moved
+    return replace(times, seconds=starts), times.clock(table.options.timezone) + moved
+
+
+def is_ending(heading: list[str]) -> bool:
+    """Tell from the words of its heading that a column has the ends of the intervals."""
+    return not _ENDS.isdisjoint(heading)
 
 
 def commonest_step(gaps: np.ndarray) -> float | None:

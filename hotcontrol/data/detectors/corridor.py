@@ -1,6 +1,8 @@
 """Average detector readings over the corridor, and recover the demand behind them."""
 
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from hotcontrol.data.detectors.layouts import GROUPS
 from hotcontrol.data.detectors.reader import Detectors
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import Bathtub, Corridor
+from hotcontrol.model.ops import Value
 
 FINEST_STEP = 5 / 60
 SMOOTHING = 15 / 60
@@ -22,6 +25,26 @@ def step_of(detectors: Detectors) -> float:
     return max(detectors.interval, FINEST_STEP)
 
 
+def edie_means(
+    flow: Value, density: Value, lane_length: Value, total: Callable[[Value], Value] = np.sum
+) -> dict[str, Value]:
+    """Return the flow, density and speed of the road that some detectors stand for.
+
+    `total` adds up over the detectors. An empty road has no speed.
+    """
+    distance, time, road = (
+        total(flow * lane_length),
+        total(density * lane_length),
+        total(lane_length),
+    )
+    speed = distance / np.where(time > 0, time, np.nan)
+    return {"flow": distance / road, "density": time / road, "speed": speed}
+
+
+def _total_by(time: pd.Series, values: pd.Series) -> pd.Series:
+    return values.groupby(time).sum()
+
+
 def corridor_series(detectors: Detectors) -> pd.DataFrame:
     """Return each lane group's flow, density and speed over time, by Edie's definitions.
 
@@ -31,20 +54,19 @@ def corridor_series(detectors: Detectors) -> pd.DataFrame:
     """
     readings = detectors.readings
     weight = readings["lanes"] * readings["length"].fillna(1.0)
-    weighted = readings[["flow", "density"]].mul(weight, axis=0).assign(weight=weight)
     time = readings["time"]
     if detectors.interval < FINEST_STEP:
         time = time.dt.floor("5min")
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for group in detectors.groups:
         own = readings["group"] == group
-        sums = weighted[own].groupby(time[own]).sum()
-        sums = sums[sums["weight"] >= LEAST_COVERAGE * sums["weight"].quantile(0.95)]
-        columns[f"{group}_flow"] = sums["flow"] / sums["weight"]
-        columns[f"{group}_density"] = sums["density"] / sums["weight"]
-        columns[f"{group}_speed"] = sums["flow"] / sums["density"].where(sums["density"] > 0)
+        total = partial(_total_by, time[own])
+        reporting = total(weight[own])
+        enough = reporting >= LEAST_COVERAGE * reporting.quantile(0.95)
+        means = edie_means(readings["flow"][own], readings["density"][own], weight[own], total)
+        columns |= {f"{group}_{name}": mean[enough] for name, mean in means.items()}
     series = pd.DataFrame(columns).sort_index()
-    for name, by in (("toll", weight), ("paying_share", weighted["flow"])):
+    for name, by in (("toll", weight), ("paying_share", weight * readings["flow"])):
         if name in readings:
             total = by.where(readings[name].notna()).groupby(time).sum()
             series[name] = (readings[name] * by).groupby(time).sum() / total.where(total > 0)

@@ -63,7 +63,7 @@ def read_file(
         names = (header.grid.name, path.name, *folders[::-1])
         tables = [
             DetectorFile(part, read_rows(part, options), own, zone, names, convention is SUMO)
-            for zone, part in (_zones(header) or {"": header}).items()
+            for zone, part in (zones_of(header) or {"": header}).items()
             if _has_readings(part) or _has_tolls(part) or _lists_stations(part)
         ]
         files += tables
@@ -82,7 +82,7 @@ def read_file(
     return files
 
 
-def _zones(header: Header) -> dict[str, Header]:
+def zones_of(header: Header) -> dict[str, Header]:
     if not _is_timed(header):
         return {}
     zones = split_zones(header, FIELDS, MEASURED, _OF_A_ZONE)

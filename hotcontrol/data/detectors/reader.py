@@ -40,6 +40,7 @@ class Detectors:
         The usable readings: `time` (the start of the interval, on the wall clock), `group`
         (``"hot"`` or ``"gp"``), `station`, `length`, `lanes`, and `flow` (veh/h) and `density`,
         both per lane. If the files give them, HOT readings have a `toll` and a `paying_share`.
+        Read `as_received`, they are all the rows, usable or not, with times in seconds.
     stations
         The `postmile`, `length` and `lanes` of every detector, whether it works or not.
     counts
@@ -152,7 +153,7 @@ def read_detectors(
     try:
         parts, tolls, lists = gather(batch, selection)
         conversion, dated = Conversion.of(parts, units, options, where), parts[0].dated
-        rows, repeated = merge([conversion.lengths(part) for part in parts], where)
+        rows, repeated = merge(list(map(conversion.lengths, parts)), where, options.as_received)
         rows, notes = station_table.within(rows, postmiles, where) if postmiles else (rows, [])
         per_mile = UNITS[conversion.system].per_mile
         notes += station_table.require_one_stretch(rows, per_mile, bool(postmiles), where)
@@ -193,7 +194,7 @@ def read_detectors(
     return Detectors(
         name=selection.name,
         units=conversion.system,
-        readings=readings,
+        readings=rows if options.as_received else readings,
         stations=stations,
         counts=counts | {"repeated": repeated},
         interval=conversion.interval,

@@ -24,6 +24,7 @@ class Part:
 
     `is_zone` marks stretches of road that each have their own toll, as against stations.
     `names` are those of the sheet, file and folders, and `simulated` marks a simulator's loops.
+    The names of the traffic columns that were read start with `prefix`.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Part:
     clock: str = ""
     names: tuple[str, ...] = ()
     simulated: bool = False
+    prefix: str = ""
 
     @property
     def has_traffic(self) -> bool:
@@ -52,7 +54,10 @@ def parts_of(file: DetectorFile, *, by_lane: bool) -> Iterator[Part]:
     if file.is_station_list:
         yield Part(str(table.path), pd.DataFrame(shared), units)
         return
-    shared["time"], dated, clock = wall_clock(table, file.stated.get("date"))
+    times, clock = wall_clock(table, file.stated.get("date"))
+    shared["time"], dated = times.seconds, times.dated
+    if table.options.as_received:
+        shared |= {"offset": times.offset, "row": table.rows}
     notes: tuple[str, ...] = ()
     if "observed" in table:
         shared["observed"] = table.fractions("observed")
@@ -79,7 +84,7 @@ def parts_of(file: DetectorFile, *, by_lane: bool) -> Iterator[Part]:
             rows = pd.DataFrame(columns)
         if len(rows):
             found = rows, units | own, dated, is_zone, notes, clock, file.names, file.simulated
-            yield Part(str(table.path), *found)
+            yield Part(str(table.path), *found, prefix)
 
 
 def relabel(labels: pd.Series | pd.Categorical, rename: Callable[[str], str]) -> pd.Categorical:

@@ -1,0 +1,104 @@
+"""The table of tolls and the report of a replay."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from hotcontrol.feed.replay import Trial
+from hotcontrol.model.units import span
+from hotcontrol.plots.trial import trial_plot
+from hotcontrol.report.page import page_files
+
+MODES = {
+    "live": "priced on every working detector",
+    "degraded": "priced without some detector, or held",
+    "fallback": "no usable reading, so the fallback toll",
+}
+
+
+def tolls_csv(trial: Trial) -> str:
+    """Return the updates as CSV. A flag opens with our words, so it is never a formula."""
+    return trial.updates.to_csv(index=False, lineterminator="\n")
+
+
+def headline(trial: Trial) -> str:
+    updates, scenario = trial.updates, trial.scenario
+    prices, slow = updates["trip_toll"], updates["hot_speed"] < scenario.standard_speed
+    text = (
+        f"In {len(updates):,} updates, {span(scenario.controller.update_period or 0)} apart, a "
+        "mean "
+        f"trip would have cost ${prices.min():.2f} to ${prices.max():.2f}."
+    )
+    if slow.any() and not slow.all():
+        text += (
+            f" The median was ${prices[slow].median():.2f} while the HOT lanes were under "
+            f"{scenario.standard_name}, and ${prices[~slow].median():.2f} at other times."
+        )
+    return text
+
+
+def caveat(trial: Trial) -> str:
+    if trial.posted:
+        return (
+            "With --posted, the rule learned as if the recorded drivers had seen these tolls. That "
+            "holds only for the log of a live run with the same scenario."
+        )
+    return (
+        "The drivers in the record never saw these tolls, so nothing can be concluded about what "
+        "the tolls would do to traffic or revenue. The rule learned nothing about drivers from it."
+    )
+
+
+def mode_rows(trial: Trial) -> list[list[str]]:
+    counts = trial.updates["mode"].value_counts().reindex(MODES, fill_value=0)
+    return [["Mode", "Hours", "Share"]] + [
+        [f"{mode}: {MODES[mode]}", _hours(trial, count), f"{count / counts.sum():.1%}"]
+        for mode, count in counts.items()
+    ]
+
+
+def _hours(trial: Trial, updates: int) -> str:
+    return f"{updates * (trial.scenario.controller.update_period or 0):,.1f}"
+
+
+def _fault_rows(trial: Trial) -> list[list[str]]:
+    spells = trial.faults.groupby(["detector", "fault"])["time"].agg(["size", "first", "last"])
+    return [["Detector", "Fault", "Hours", "First", "Last"]] + [
+        [*key, _hours(trial, size), *(time[:16].replace("T", " ") for time in times)]
+        for key, size, *times in spells.sort_values("size", ascending=False).itertuples()
+    ]
+
+
+def _hour_rows(trial: Trial) -> list[list[str]]:
+    updates, speed = trial.updates, trial.scenario.units.speed
+    columns = {
+        f"HOT speed, {speed}": (updates["hot_speed"], "median", ".0f"),
+        f"GP speed, {speed}": (updates["gp_speed"], "median", ".0f"),
+        "Trip, $": (updates["trip_toll"], "median", ".2f"),
+        "Highest, $": (updates["trip_toll"], "max", ".2f"),
+        "Recorded, $": (trial.recorded_trip_toll, "median", ".2f"),
+    }
+    hour = updates["time"].str[11:13] + ":00"
+    table = pd.DataFrame(
+        {
+            name: values.astype(float).groupby(hour).agg(how).map(f"{{:{form}}}".format, "ignore")
+            for name, (values, how, form) in columns.items()
+            if values.notna().any()
+        }
+    )
+    return [["From", *table], *map(list, table.astype(object).fillna("–").itertuples())]
+
+
+def trial_page(trial: Trial, path: Path) -> dict[Path, bytes | str]:
+    return page_files(
+        path,
+        "trial.html",
+        {"tolls_and_speeds": trial_plot(trial)},
+        trial=trial,
+        read={name: text for name, text in trial.summary.items() if name != "rows"},
+        headline=headline(trial),
+        caveat=caveat(trial),
+        modes=mode_rows(trial),
+        faults=_fault_rows(trial),
+        hours=_hour_rows(trial),
+    )
