@@ -12,7 +12,7 @@ import subprocess
 import zlib
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -192,26 +192,29 @@ class Freeway:
         ]
 
 
-def reading(road: Road, loops: pd.DataFrame, payers: int) -> dict[str, float]:
-    """Turn a period's loop rows, and its count of payers, into `TollController.update`'s arguments.
+def gates(road: Road) -> dict[str, list[tuple[str | None, str | None]]]:
+    """Return the stations before and after each entry and each exit. None is off the road."""
+    looped = [i for i, section in enumerate(road.sections) if section.loops]
+    places = {
+        "entries": np.searchsorted(looped, [first for first, _ in road.routes]),
+        "exits": np.searchsorted(looped, [last for _, last in road.routes], "right"),
+    }
+    names = [[None, *(f"{group}{i}" for i in looped), None] for group in GROUPS]
+    return {
+        x: [(own[i], own[i + 1]) for own in names for i in np.unique(at)]
+        for x, at in places.items()
+    }
 
-    Trips start where the flow rises across an entry, and end where it falls across an exit.
-    """
+
+def reading(road: Road, loops: pd.DataFrame, payers: int) -> dict[str, float]:
+    """Turn a period's loop rows, and its count of payers, into `TollController.update`'s input."""
     if loops[loops.vehicles > 0].group.nunique() < len(GROUPS):
         return {}
-    per_hour, found = 60 / loops.minute.nunique(), {}
-    for group, rows in loops.groupby("group"):
-        flow = per_hour * rows.groupby("section").vehicles.sum()
-        density = per_hour * (rows.vehicles / rows.speed).sum()
-        rise = np.diff(flow, prepend=0, append=0)  # Before each station, and after the last
-        entries = np.unique(flow.index.searchsorted([first for first, _ in road.routes]))
-        exits = np.unique(flow.index.searchsorted([last for _, last in road.routes], "right"))
-        found[f"{group}_speed"] = flow.sum() / density
-        found[f"{group}_inflow"] = rise[entries].clip(min=0).sum()
-        if group == "hot":
-            found["hot_density"] = density / rows.groupby("section").lanes.first().sum()
-            found["hot_outflow"] = (-rise[exits]).clip(min=0).sum()
-    return found | {"paying_inflow": min(per_hour * payers, found["hot_inflow"])}
+    rows = loops.assign(time=loops.minute, station=loops.group + loops.section.astype(str), lanes=1)
+    rows = rows.assign(flow=60 * loops.vehicles, density=60 * loops.vehicles / loops.speed)
+    found = hotcontrol.corridor_reading(rows, **gates(road))
+    del found["highest_density"]  # Every rule here goes by the corridor's mean.
+    return found | {"paying_inflow": min(60 / loops.minute.nunique() * payers, found["hot_inflow"])}
 
 
 def draw_trips(road: Road, seed: int) -> list[dict[str, Any]]:
@@ -235,8 +238,17 @@ class Day(NamedTuple):
     tolls: dict[float, float]  # Dollars for a mean trip, by the hour posted. NaN is "HOV only".
 
 
-def run_day(road: Road, seed: int, scenario: Scenario | None = None, admit: float = np.inf) -> Day:
-    """Run a day under the scenario's rule, or with no toll, and `admit` HOT trips an hour."""
+def run_day(
+    road: Road,
+    seed: int,
+    scenario: Scenario | None = None,
+    admit: float = np.inf,
+    price: Callable[[pd.DataFrame, int], float] | None = None,
+) -> Day:
+    """Run a day under the scenario's rule, or with no toll, and `admit` HOT trips an hour.
+
+    `price` stands in for the controller: it turns a period's loop rows and payers into a toll.
+    """
     if scenario:
         controller = hotcontrol.TollController(scenario)
         period = round(3600 * (scenario.controller.update_period or 0))
@@ -250,8 +262,11 @@ def run_day(road: Road, seed: int, scenario: Scenario | None = None, admit: floa
     try:
         for second in range(seconds):
             if scenario and second % period == 0:
-                read = reading(road, pd.DataFrame(rows[rows_read:], columns=LOOP_COLUMNS), payers)
-                computed = controller.update(**read, time=START + second / 3600)
+                loops, hour = pd.DataFrame(rows[rows_read:], columns=LOOP_COLUMNS), second / 3600
+                if price and second:
+                    computed = price(loops, payers)
+                else:
+                    computed = controller.update(**reading(road, loops, payers), time=START + hour)
                 unposted.append(np.nan if controller.hov_only else computed)
                 toll, payers, rows_read = unposted.popleft(), 0, len(rows)
                 tolls[second / 3600] = toll * road.mean_trip()
