@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import math
 import os
 import queue
 import re
@@ -54,7 +55,8 @@ class _Process:
         self.scenario, self.settings, self.path = scenario, settings, path
         self.interval: float | None = flags.pop("interval", None)
         self.silence: float | None = flags.pop("silence", None)
-        self.clock, self.said = WallClock(settings.zone), set[str]()
+        self.clock, self.introduced = WallClock(settings.zone), False
+        self.printed = 0
         self.pricer: Pricer | None = None
         self.reader: LineReader | None = None
         self.date_order = flags.get("date_order")
@@ -66,7 +68,7 @@ class _Process:
             self.sources.options.use("date_order")
 
     def run(self) -> None:
-        self._say([] if self.settings.posted else [_SHADOW])
+        _say([] if self.settings.posted else [_SHADOW])
         lines, number = _lines(self.sources.options.use("encoding")), 0
         if self.pricer:
             self._post(self.pricer.due())
@@ -121,23 +123,18 @@ class _Process:
                 self.interval = self.reader.interval
                 self.pricer = Pricer(self.scenario, self.interval or 0, self.settings)
             self._post(self.pricer.add(row))
-        if rows and self.pricer and self.reader.settled and not self.said >= {""}:
-            naive = rows[0].offset != rows[0].offset
-            self._say(["", *self.pricer.notes, *self.sources.notes, *[_NO_ZONE] * naive])
+        if rows and self.pricer and self.reader.settled and not self.introduced:
+            self.introduced, naive = True, math.isnan(rows[0].offset)
+            _say([*self.pricer.notes, *self.sources.notes, *[_NO_ZONE] * naive])
 
     def _post(self, updates: Iterable[Update]) -> None:
         """Print before saving, so that a crash between the two repeats a line and loses none."""
         for update in updates:
             click.echo(json.dumps(update, allow_nan=False))
             self._save()
-            if self.pricer and self.pricer.controller.updates == 2:
-                self._say(self.pricer.idle_gates())
-
-    def _say(self, notes: Iterable[str]) -> None:
-        for note in notes:
-            if note and note not in self.said:
-                common.say(note, err=True)
-            self.said.add(note)
+            self.printed += 1
+            if self.pricer and self.printed == 2:
+                _say(self.pricer.idle_gates())
 
     def _save(self) -> None:
         assert self.pricer
@@ -175,6 +172,11 @@ class _Process:
             ) from None
         intervals = self.pricer.progress.intervals
         self.clock.latest = intervals.start(intervals.next or 0)
+
+
+def _say(notes: Iterable[str]) -> None:
+    for note in notes:
+        common.say(note, err=True)
 
 
 @contextmanager

@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hotcontrol.cli import common
-from hotcontrol.cli.table_options import detector_options, say_paragraph, say_what_was_read, warn_of
+from hotcontrol.cli.table_options import (
+    detector_options,
+    is_warning,
+    say_paragraph,
+    say_what_was_read,
+    warn_of,
+)
 from hotcontrol.errors import InputError
 from hotcontrol.tables.options import TableOptions
 
@@ -138,6 +144,8 @@ def _replay(
     )
     warn_of(trial.notes)
     say_what_was_read(trial.summary)
+    if others := [note for note in trial.notes if not is_warning(note)]:
+        say_paragraph("Notes:", others)
     say_paragraph(words.headline(trial))
     say_paragraph(words.caveat(trial))
     common.print_rows(words.mode_rows(trial))

@@ -146,9 +146,12 @@ def say_what_was_read(summary: Mapping[str, str]) -> None:
 
 def warn_of(notes: Iterable[str]) -> None:
     """Print on standard error the notes on what was not used or looks wrong, as beside JSON."""
-    for note in notes:
-        if " not used" in note or note.startswith("Warning"):
-            common.say(note, err=True)
+    for note in filter(is_warning, notes):
+        common.say(note, err=True)
+
+
+def is_warning(note: str) -> bool:
+    return " not used" in note or note.startswith("Warning")
 
 
 def say_paragraph(text: str, bullets: Iterable[str] = ()) -> None:

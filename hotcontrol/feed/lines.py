@@ -21,8 +21,9 @@ from hotcontrol.data.detectors.conventions import SUMO, with_convention
 from hotcontrol.data.detectors.files import DetectorFile, zones_of
 from hotcontrol.data.detectors.layouts import CHARGES, FIELDS, MEASURED
 from hotcontrol.errors import InputError
+from hotcontrol.feed.cells import Source
 from hotcontrol.feed.rows import Row, WallClock
-from hotcontrol.feed.sources import Source, Sources
+from hotcontrol.feed.sources import Sources
 from hotcontrol.tables.numbers import tidy
 from hotcontrol.tables.options import TableOptions
 from hotcontrol.tables.reader import Header, find_headers, read_rows

@@ -63,6 +63,7 @@ def replay(scenario: Scenario, files: Paths, settings: Settings, **options: Any)
     notes = [*pricer.notes, *pricer.idle_gates(), *detectors.notes]
     if "length" in options and "travel_time" not in detectors.readings:
         notes.append(not_used("--length", "the scenario gives the corridor's length"))
+    unusable["with no time or lanes"] = len(detectors.readings) - unusable.total()
     left_out = unusable + pricer.progress.intervals.skipped
     counts = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items() if reason)
     rows = f"{unusable.total():,} readings" + f"; left out: {counts}" * bool(counts)

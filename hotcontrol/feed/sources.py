@@ -1,7 +1,7 @@
-"""Which detectors a line of a live feed is about, and how its cells become their rows."""
+"""Which detectors a line of a live feed is about, and the units of their columns."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,77 +17,19 @@ from hotcontrol.data.detectors.stations import lane_number
 from hotcontrol.data.units import (
     FLOW_UNITS,
     KMH,
-    NO_CHARGE,
     km_in,
     length_factor,
     stated_flow_unit,
     stated_speed_unit,
 )
 from hotcontrol.errors import InputError
+from hotcontrol.feed.cells import EACH_INTERVAL, Source
 from hotcontrol.feed.rows import Row
 from hotcontrol.model.units import UNITS, Units
 from hotcontrol.tables.headings import hours_in
-from hotcontrol.tables.numbers import NON_VALUES, tidy, to_number
 from hotcontrol.tables.options import TableOptions, require_choice
-from hotcontrol.tables.table import RowError
 from hotcontrol.tables.unused import not_used, unused_notes
 from hotcontrol.tables.zones import choose_zones
-
-_EACH_INTERVAL = -1.0
-"""Stands for the span of a count until the interval is known."""
-
-
-@dataclass(frozen=True)
-class Source:
-    """One detector's columns: each quantity's position and heading, and the factor to our units.
-
-    Vehicles are counted over `span` hours in `counted_lanes`.
-    """
-
-    blank: Row
-    columns: dict[str, tuple[int, str, float]]
-    span: float
-    counted_lanes: float
-    decimal: str | None
-    per_mile: float
-    min_observed: float
-
-    def values(self, cells: Sequence[str]) -> dict[str, float]:
-        found = {}
-        for name, (position, heading, factor) in self.columns.items():
-            cell = cells[position]
-            value = to_number(cell, self.decimal or ("comma" if "," in cell else "point"))
-            if value is None and tidy(cell) not in (*NON_VALUES, *NO_CHARGE * (name == "toll")):
-                raise RowError(f"column '{heading}': {cell[:40]!r} is not a number.")
-            if value is None:
-                value = 0.0 if tidy(cell) in NO_CHARGE else math.nan
-            if name in ("observed", "occupancy", "paying_share") and "%" not in cell:
-                in_percent = value > 1 or any(x in heading.lower() for x in ("%", "pct", "percent"))
-                value /= 100 if in_percent else 1
-            found[name] = value * factor
-        return found
-
-    def row(self, time: float, offset: float, cells: Sequence[str], interval: float) -> Row:
-        given, nan = self.values(cells), math.nan
-        hours = interval / 3600 if self.span == _EACH_INTERVAL else self.span
-        count, density = given.get("flow", nan), given.get("density", given.get("occupancy", nan))
-        flow, speed = count / self.counted_lanes / hours, given.get("speed", nan)
-        if given.get("travel_time"):
-            speed = self.blank.length / given["travel_time"]
-        if "flow" not in given:
-            flow = density * speed
-        elif "speed" in given or "travel_time" in given:
-            density = flow / speed if speed else math.inf if flow else 0.0
-        payers = given.get("paying_flow", nan) / count if count > 0 else nan
-        row = self.blank._replace(
-            time=time,
-            offset=offset,
-            flow=flow,
-            density=density,
-            toll=given.get("toll", nan),
-            paying_share=min(given.get("paying_share", payers), 1.0),
-        )
-        return row.checked(given.get("observed", nan) < self.min_observed, self.per_mile)
 
 
 @dataclass
@@ -233,9 +175,9 @@ class Sources:
 
     def _counting(self, part: Part) -> tuple[float, bool]:
         """Return the hours over which vehicles are counted, and whether in one lane."""
-        span, per_lane = stated_flow_unit(part.units["flow"], _EACH_INTERVAL)
+        span, per_lane = stated_flow_unit(part.units["flow"], EACH_INTERVAL)
         if unit := self._flag("flow_unit"):
-            span, per_lane = _EACH_INTERVAL if "count" in unit else 1.0, unit.endswith("/lane")
+            span, per_lane = EACH_INTERVAL if "count" in unit else 1.0, unit.endswith("/lane")
         if span is None:
             raise InputError(
                 f"{part.name} does not say whether flow is per hour or per interval. Give "

@@ -29,10 +29,11 @@ def headline(trial: Trial) -> str:
         "mean "
         f"trip would have cost ${prices.min():.2f} to ${prices.max():.2f}."
     )
-    if slow.any() and not slow.all():
+    fast = updates["hot_speed"] >= scenario.standard_speed
+    if slow.any() and fast.any():
         text += (
             f" The median was ${prices[slow].median():.2f} while the HOT lanes were under "
-            f"{scenario.standard_name}, and ${prices[~slow].median():.2f} at other times."
+            f"{scenario.standard_name}, and ${prices[fast].median():.2f} while they were not."
         )
     return text
 

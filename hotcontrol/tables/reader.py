@@ -142,7 +142,7 @@ def read_rows(header: Header, options: TableOptions) -> Table:
     body = grid.body(header.first_row, sorted({0, width, *positions.values()}))
     raw = {i: _column(body.pop(i).to_numpy(), "") for i in list(body.columns)}
     overflow = ~_holds(raw.pop(width), lambda text: not text)
-    keep = _data_rows(raw, header)
+    keep = _data_rows(raw, header, options)
     if skipped := options.ledger.bad_rows.get(str(grid.path)):
         keep &= ~np.isin(np.arange(len(keep)) + header.first_row + 1, list(skipped))
     rows = np.flatnonzero(keep) + header.first_row + 1
@@ -206,7 +206,7 @@ def _holds(column: Column, test: Callable[[str], object]) -> np.ndarray:
     return np.array(results, bool)[column.codes]
 
 
-def _data_rows(raw: Mapping[int, Column], header: Header) -> np.ndarray:
+def _data_rows(raw: Mapping[int, Column], header: Header, options: TableOptions) -> np.ndarray:
     def text(position: int, row: int) -> str:
         return tidy(raw[position].cells[raw[position].codes[row]])
 
@@ -218,6 +218,10 @@ def _data_rows(raw: Mapping[int, Column], header: Header) -> np.ndarray:
         repeated = all(tidy(header.headings[i]).startswith(cell) for i, cell in cells.items())
         note = len(cells) == 1 and not _DATA.match("".join(cells.values()))
         keep[row] = not (repeated or note)
+        if note and not repeated and options.as_received:
+            path, number = header.grid.path, row + header.first_row + 1
+            fault = f"{path} has words in place of a reading."
+            options.ledger.bad_rows.setdefault(str(path), {})[number] = fault
     for row in np.flatnonzero(keep)[:-5:-1].tolist():
         if not any(_SUMMARY.match(text(i, row)) for i in raw):
             break

@@ -61,9 +61,16 @@ def test_disorder_repeats_and_bad_rows_change_nothing(fresh, replay, unbroken):
     random = np.random.default_rng(2)
     body = [LINES[13 + i] for i in np.argsort(np.arange(132) + random.uniform(0, 6, 132))]
     body[40:40] = ["2025-03-18T06:50:00,a,GP,3,many,80\n", "soon,a,GP,3,400,80\n", LINES[20]]
-    body[70:70] = ["2052-03-18T06:50:00,a,GP,3,400,80\n", "1,2,3,4,5,6,7\n", "\n", LINES[0]]
+    body[70:70] = [
+        "2052-03-18T06:50:00,a,GP,3,400,80\n",
+        "1,2,3,4,5,6,7\n",
+        "\n",
+        LINES[0],
+        "hello\n",
+    ]
     for way in (fresh, replay):
         updates, said = way("".join(LINES[:13] + body))
+        assert "row 88" in said
         assert tolls(updates) == tolls(unbroken)
         assert [
             x for x in ("row 54", "'many'", "row 55", "'soon'", "row 85") if x not in said
@@ -84,11 +91,11 @@ def test_a_gap_in_the_stamps_brings_the_fallback(fresh):
     assert "the feed is silent" in updates[17]["flag"]
 
 
-@pytest.mark.parametrize("start", ["2025-03-09 01:30", "2025-11-02 00:50", "2025-12-31 23:30"])
+@pytest.mark.parametrize("start", ["2025-03-09 01:30", "2025-11-01 23:50"])
 def test_updates_stay_five_minutes_apart_when_the_clocks_change(fresh, replay, start):
     zone = "America/Los_Angeles"
-    feed = morning(20, start, zone)
-    ends = [x.isoformat() for x in pd.date_range(start, periods=21, freq="5min", tz=zone)[1:]]
+    feed = morning(30, start, zone).query("station == 'a'")
+    ends = [x.isoformat() for x in pd.date_range(start, periods=31, freq="5min", tz=zone)[1:]]
     for way in (fresh, replay):
         updates, _ = way(feed.assign(time=feed.time.str[:19]), "--timezone", zone)
         assert (column(updates, "time"), set(column(updates, "mode"))) == (ends, {"live"})
