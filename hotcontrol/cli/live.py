@@ -94,6 +94,8 @@ class _Process:
             raise InputError(f"{NAME} is empty. Send CSV, with its headings first.")
         if self.pricer:
             self._save()
+        if not (self.pricer and self.pricer.controller.updates):
+            _say([f"Warning: {NAME} ended before the first update, which needs two intervals."])
 
     def _mark(self) -> object:
         """Return what changes while the feed makes progress, if only through old rows."""
@@ -134,7 +136,7 @@ class _Process:
             self._save()
             self.printed += 1
             if self.pricer and self.printed == 2:
-                _say(self.pricer.idle_gates())
+                _say(self.pricer.doubts())
 
     def _save(self) -> None:
         assert self.pricer

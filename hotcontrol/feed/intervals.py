@@ -48,7 +48,8 @@ class Intervals:
             return
         rows = self.open.setdefault(number, {})
         if name in rows:
-            self.skipped["repeated"] += 1
+            same = row.fault or (row.flow, row.density) == (rows[name].flow, rows[name].density)
+            self.skipped["repeated" if same else "conflicting"] += 1
         if name not in rows or (rows[name].fault and not row.fault):
             rows[name] = row._replace(time=self.start(number))
 

@@ -95,7 +95,14 @@ class LineReader:
             return []
         if any(cells[len(self.headings) :]):
             raise RowError("it has more cells than the header.")
-        cells += [""] * (len(self.headings) - len(cells))
+        if lacking := max(len(self.headings) - len(cells), 0):
+            try:
+                return self._rows(cells + [""] * lacking)
+            except InputError as error:
+                raise RowError(f"it is cut short. {error}") from None
+        return self._rows(cells)
+
+    def _rows(self, cells: list[str]) -> list[Row]:
         stamp, offset, dated, ending = self._stamp(tuple(cells[i] for i in self._timed))
         sources = self._sources(key := tuple(cells[i] for i in self._naming))
         for source in sources:

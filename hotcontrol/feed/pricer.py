@@ -27,6 +27,12 @@ READ = (
     *("hot_density", "hot_speed", "gp_speed", "highest_density"),
     *("hot_inflow", "hot_outflow", "gp_inflow", "paying_inflow"),
 )
+COARSE = 1800
+"""Seconds. No rule works in steps this long, so it is led from one such reading to the next."""
+_MIXED = (
+    "Warning: some detectors have several different readings at one time, and only the first "
+    'counts. If they are different detectors, give --column station="HEADING" or lane="HEADING".'
+)
 
 
 @dataclass(frozen=True)
@@ -44,14 +50,15 @@ class Settings:
 class Progress:
     """Everything that changes outside the controller.
 
-    `rows` are the trusted ones since the last update. `densities` and `used` are each lane group's
-    mean density and detectors at that update.
+    `rows` are the trusted ones since the last update. `reading` is that update's, and
+    `densities` and `used` are each lane group's mean density and detectors then.
     """
 
     intervals: Intervals
     health: Health
     offset: float = math.nan
     rows: list[Row] = field(default_factory=list)
+    reading: dict[str, float] = field(default_factory=dict)
     densities: dict[str, float] = field(default_factory=dict)
     used: dict[str, list[str]] = field(default_factory=dict)
 
@@ -65,9 +72,12 @@ class Pricer:
     def __init__(self, scenario: Scenario, interval: float, settings: Settings) -> None:
         rule, self.settings, self.notes = scenario.controller, settings, list[str]()
         self.period = round(3600 * (rule.update_period or 0), 3)
+        self.steps = 1
         if self.period < interval:
-            delay = round(rule.delay_updates * self.period / interval)
-            changes = {"update_period": interval / 3600, "delay_updates": delay}
+            if interval >= COARSE and self.period and rule.max_step is None:
+                self.steps = int(interval // self.period)
+            delay = round(rule.delay_updates * self.period * self.steps / interval)
+            changes = {"update_period": interval / self.steps / 3600, "delay_updates": delay}
             scenario = scenario.replace({f"controller.{key}": x for key, x in changes.items()})
             self.period = interval
             self.notes.append(
@@ -101,10 +111,12 @@ class Pricer:
         if end // self.period > start // self.period:
             yield self._update(end)
 
-    def idle_gates(self) -> list[str]:
-        """Name the entries and exits at stations that have not reported."""
+    def doubts(self) -> list[str]:
+        """Name signs of rows that are mixed up, and entries and exits at unknown stations."""
+        intervals = self.progress.intervals
+        mixed = 0 < len(intervals.seen) <= intervals.skipped["conflicting"]
         known = {record.station for record in self.progress.health.records.values()} | {None}
-        return [
+        return [_MIXED] * mixed + [
             not_used(
                 f"{flag} at {name}", f"the working stations are {some(sorted(filter(None, known)))}"
             )
@@ -129,6 +141,7 @@ class Pricer:
         rows, progress.rows = progress.rows, []
         reading, clock = self._reading(rows), self._local(time)
         hours = clock.hour + clock.minute / 60 + clock.second / 3600
+        self._lead_up_to(reading, hours)
         toll = controller.update(**reading, time=hours)
         faults = progress.health.faults
         flags = [f"{name} is {fault}" for name, fault in faults.items()]
@@ -150,6 +163,16 @@ class Pricer:
             "posted": self.settings.posted,
             "recorded_toll": sum(recorded) / len(recorded) if recorded else None,
         }
+
+    def _lead_up_to(self, reading: dict[str, float], hours: float) -> None:
+        """Take the rule's steps since the last coarse reading, along a straight line."""
+        last, self.progress.reading = self.progress.reading, reading
+        if reading and not last:
+            return
+        for step in range(1, self.steps):
+            left = 1 - step / self.steps
+            between = {x: new + left * (last.get(x, new) - new) for x, new in reading.items()}
+            self.controller.update(**between, time=(hours - left * self.period / 3600) % 24)
 
     def _reading(self, rows: list[Row]) -> dict[str, float]:
         progress, settings, reading = self.progress, self.settings, dict[str, float]()

@@ -23,11 +23,12 @@ from hotcontrol.tables.unused import not_used
 class Trial:
     """The updates of a replay, and the `faults`: a detector, its fault and the update's time.
 
-    `scenario` has the period that was run. A `recorded_toll` is for the whole corridor, unless
+    `period` is the hours between updates. A `recorded_toll` is for the whole corridor, unless
     it is `toll_per_length`.
     """
 
     scenario: Scenario
+    period: float
     updates: pd.DataFrame
     faults: pd.DataFrame
     summary: dict[str, str]
@@ -60,7 +61,7 @@ def replay(scenario: Scenario, files: Paths, settings: Settings, **options: Any)
             f"The readings in {detectors.summary['files']} end before the first update. Give a "
             "longer record, or shorten controller.update_period."
         )
-    notes = [*pricer.notes, *pricer.idle_gates(), *detectors.notes]
+    notes = [*pricer.notes, *pricer.doubts(), *detectors.notes]
     if "length" in options and "travel_time" not in detectors.readings:
         notes.append(not_used("--length", "the scenario gives the corridor's length"))
     unusable["with no time or lanes"] = len(detectors.readings) - unusable.total()
@@ -68,7 +69,8 @@ def replay(scenario: Scenario, files: Paths, settings: Settings, **options: Any)
     counts = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items() if reason)
     rows = f"{unusable.total():,} readings" + f"; left out: {counts}" * bool(counts)
     return Trial(
-        pricer.scenario,
+        scenario,
+        pricer.period / 3600,
         pd.DataFrame(updates),
         pd.DataFrame(faults, columns=["detector", "fault", "time"]),
         detectors.summary | {"rows": rows},

@@ -25,7 +25,7 @@ def headline(trial: Trial) -> str:
     updates, scenario = trial.updates, trial.scenario
     prices, slow = updates["trip_toll"], updates["hot_speed"] < scenario.standard_speed
     text = (
-        f"In {len(updates):,} updates, {span(scenario.controller.update_period or 0)} apart, a "
+        f"In {len(updates):,} updates, {span(trial.period)} apart, a "
         "mean "
         f"trip would have cost ${prices.min():.2f} to ${prices.max():.2f}."
     )
@@ -59,7 +59,7 @@ def mode_rows(trial: Trial) -> list[list[str]]:
 
 
 def _hours(trial: Trial, updates: int) -> str:
-    return f"{updates * (trial.scenario.controller.update_period or 0):,.1f}"
+    return f"{updates * trial.period:,.1f}"
 
 
 def _fault_rows(trial: Trial) -> list[list[str]]:

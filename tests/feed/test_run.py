@@ -84,6 +84,21 @@ def test_a_row_that_comes_too_late_is_not_used_by_a_replay_either(fresh, replay,
     assert tolls(replay(feed)[0]) == tolls(updates) != tolls(unbroken)
 
 
+def test_hourly_readings_price_as_the_same_trend_in_short_steps_does(fresh):
+    def feed(minutes):
+        rows = ["time,lane_type,lanes,density (veh/km),speed_kmh"]
+        for minute in range(0, 181, minutes):
+            time = pd.Timestamp("2025-03-18 07:00") + pd.Timedelta(minutes=minute - minutes)
+            rows += [f"{time},HOT,1,{16 + minute / 30},90", f"{time},GP,3,30,{60 - minute / 10}"]
+        return "\n".join(rows)
+
+    law = 'controller={k1=0.1, k2=0, k3=0.1, k4=0, update_period="5 min"}'
+    fine, coarse = (fresh(feed(x), "--set", law, "--no-screen")[0] for x in (5, 60))
+    assert column(coarse, "time") == column(fine[::12], "time")
+    assert column(coarse, "toll") == pytest.approx(column(fine[::12], "toll"))
+    assert len(set(column(coarse, "toll"))) == 4
+
+
 def test_a_gap_in_the_stamps_brings_the_fallback(fresh):
     updates, _ = fresh(pd.concat([MORNING[:36], MORNING[108:]]))
     assert len(updates) == 24
@@ -185,6 +200,11 @@ def test_a_real_process_times_silence_holds_its_lock_and_survives_a_kill(tmp_pat
 def test_a_feed_that_cannot_be_read_names_the_remedy(tmp_path, feed, remedy):
     assert remedy in run("-", "--state", tmp_path / "s.json", feed=as_text(feed), status=2).stderr
     assert not (tmp_path / "s.json").exists()
+
+
+def test_stations_that_nothing_tells_apart_bring_a_warning(fresh, replay):
+    for way in (fresh, replay):
+        assert "--column station" in way(MORNING[:24].drop(columns="station"))[1]
 
 
 def test_a_damaged_state_is_refused_and_kept(tmp_path):
