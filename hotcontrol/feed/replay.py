@@ -93,7 +93,8 @@ def _rows(
     table[["time", "offset"]] = list(map(clock.place, table["time"], table["offset"]))
     logged = table.sort_values("row", kind="stable")
     strayed = np.abs(np.sort(logged["time"]) - logged["time"].to_numpy())
-    is_log = np.quantile(strayed, 0.75) <= 2 * 3600 * detectors.interval
+    length = np.ptp(np.quantile(logged["time"], [0.05, 0.95]))
+    is_log = np.quantile(strayed, 0.75) <= min(4 * 3600 * detectors.interval, length / 8)
     if not (is_log and logged.groupby("row")["time"].nunique().max() == 1):
         logged = table.sort_values("time", kind="stable")
     for *fields, observed, _ in logged.itertuples(index=False, name=None):
