@@ -55,6 +55,8 @@ def test_a_replay_posts_the_live_tolls_and_cannot_see_ahead(replay, unbroken):
     assert tolls(replay(MORNING)[0]) == tolls(unbroken)
     assert tolls(replay(MORNING.sort_values(["station", "time"]))[0]) == tolls(unbroken)
     assert tolls(replay(MORNING[: 6 * 15])[0]) == tolls(unbroken[:15])
+    widened = MORNING.assign(lanes=MORNING.lanes + (MORNING.index >= 6 * 15))
+    assert tolls(replay(widened)[0][:15]) == tolls(unbroken[:15])
     short = replay(MORNING[:24].sort_values(["station", "time"]))[0]
     assert column(short, "hot_detectors") == [3] * 4
 

@@ -157,7 +157,10 @@ def read_detectors(
         rows, notes = station_table.within(rows, postmiles, where) if postmiles else (rows, [])
         per_mile = UNITS[conversion.system].per_mile
         notes += station_table.require_one_stretch(rows, per_mile, bool(postmiles), where)
-        rows, stations, placing = _placed(rows, {"hot": hot_lanes, "gp": gp_lanes}, length, where)
+        stated_rows, lanes = rows, {"hot": hot_lanes, "gp": gp_lanes}
+        rows, stations, placing = _placed(rows, lanes, length, where)
+        if options.as_received:
+            rows = _with_own_places(rows, stated_rows, lanes)
         rows, flow, inferred = conversion.traffic(rows, flow_unit, vehicle_length)
         notes += [*lists.notes(rows["station"].unique()), *placing, *inferred]
         rows, per_length, priced = with_tolls(rows, parts, tolls, conversion)
@@ -218,3 +221,13 @@ def _placed(
         notes += shared
     rows = rows.drop(columns=list(stations), errors="ignore")
     return rows.join(stations[["length", "lanes"]], on=station_table.DETECTOR), stations, notes
+
+
+def _with_own_places(
+    rows: pd.DataFrame, stated: pd.DataFrame, lanes: dict[str, float | None]
+) -> pd.DataFrame:
+    """Give each row back its own length and lanes, as a live feed cannot know the later ones."""
+    own = stated.reindex(index=rows.index, columns=["length", "lanes"]).where(lambda x: x > 0)
+    overridden = rows["group"].isin([group for group, count in lanes.items() if count])
+    own["lanes"] = own["lanes"].mask(overridden | station_table.is_single_lane(rows["lane"]))
+    return rows.assign(**own.fillna(rows[["length", "lanes"]]))
