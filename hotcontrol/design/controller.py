@@ -10,6 +10,7 @@ from hotcontrol.design.adaptive_tuning import tune_adaptive, with_adaptive
 from hotcontrol.design.brief import Brief, Progress, Step
 from hotcontrol.design.day_scores import DAYS, DayScores, pooled, unseen_days
 from hotcontrol.design.days import Sample
+from hotcontrol.design.fallback_schedule import with_fallback
 from hotcontrol.design.notes import notes_on
 from hotcontrol.design.outcome import Outcome
 from hotcontrol.design.placement import Placement, place_poles
@@ -140,7 +141,7 @@ def design_controller(
     if extended:
         tuned = tune_extension(plain, brief.stage(progress, "Tuning the extension", 0.4, 0.8))
     progress(Step("Scoring on unseen days", 0.8))
-    after = Outcome.of(tuned, unseen)
+    after = Outcome.of(with_fallback(tuned, days), unseen)
     design = Design(
         compliance=compliance,
         met=after.satisfies(brief),

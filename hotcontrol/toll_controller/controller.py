@@ -1,5 +1,6 @@
 """A pricing rule as an object that takes detector readings and returns tolls."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -9,9 +10,11 @@ from hotcontrol.model.ops import Value
 from hotcontrol.pricing.guards import OPTIONAL, Check, Limits, checks, closure_check, respond
 from hotcontrol.pricing.rule import Memory, Reading, Rule, Site
 from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site, rule_name
-from hotcontrol.toll_controller import saved_state
+from hotcontrol.toll_controller import lost_hold, saved_state
 from hotcontrol.toll_controller.fallback import Fallback
-from hotcontrol.toll_controller.readings import objections, reading_of
+from hotcontrol.toll_controller.monitor import Monitor
+from hotcontrol.toll_controller.readings import believable, objections, reading_of
+from hotcontrol.toll_controller.road import Road
 from hotcontrol.toll_controller.unrolled import Formula, unrolled
 
 
@@ -19,6 +22,7 @@ class Status(NamedTuple):
     """All that changes, beside the rule's memory. `gap` is whether the rule missed the last update.
 
     `time` is that of the last update, and `charged` whether its toll falls in the tolling hours.
+    `asked` holds the tolls that may have stood in the coming period, None where none could be paid.
     """
 
     updates: int = 0
@@ -30,6 +34,9 @@ class Status(NamedTuple):
     time: float | None = None
     charged: bool = True
     fallback: Fallback = Fallback()
+    monitor: Monitor = Monitor()
+    asked: tuple[float | None, ...] = ()
+    updates_at_cap: int = 0
 
 
 @lru_cache(maxsize=32)
@@ -89,6 +96,7 @@ class TollController:
             )
         self._site = Site(*map(float, hot_site(scenario)._replace(posted=not shadow)))
         self._limits = Limits(*map(float, detector_limits(scenario)))
+        self._road = Road(scenario)
         self._header = {"format": saved_state.STATE_FORMAT, "rule": rule_name(scenario)}
         self._header["units"] = scenario.units.name
         self._initial, self._start_time = scenario.initial, scenario.start
@@ -199,12 +207,11 @@ class TollController:
         faults = objections([Check("time", reading.time, -1e-9, 1e9, 1)], given)
         if faults:  # The clock runs on from the last update.
             reading = reading._replace(time=counted if old.time is None else old.time + period)
-        refusals = objections(checks(rule, reading, self._limits), given)
-        faults |= objections([closure_check(rule, reading, self._limits)], given) | refusals
+        monitor, reading, usable, wrong = self._screened(reading, given)
+        faults |= wrong
 
         last = self._standing
         used, charged, after = self._respond(reading)
-        usable = refusals.keys() <= OPTIONAL
         if usable and charged and not used:
             usable, faults["toll"] = False, "the reading gives no finite toll"
         if usable:
@@ -214,9 +221,14 @@ class TollController:
             fallback = old.fallback.without_reading(rule, self._site, reading.time, last)
         if used or self._memory:
             self._memory = after if fallback.toll is None else after._replace(toll=fallback.toll)
+        toll = after.toll if fallback.toll is None else fallback.toll
+        at_cap = (old.updates_at_cap + 1) * (charged and lost_hold.is_at_cap(rule, toll))
+        remarks = [*dict.fromkeys(faults.values()), *fallback.remarks(rule)]
+        remarks += lost_hold.remarks(rule, after, at_cap) if used else []
+        asked = *old.asked, toll if charged and not after.closed else None
         self._status = Status(
             updates=old.updates + 1,
-            flag="; ".join([*faults.values(), *fallback.remarks(rule)]) or None,
+            flag="; ".join(remarks) or None,
             gap=not used,
             hov_only=bool(after.closed),
             degraded=bool(faults),
@@ -224,6 +236,9 @@ class TollController:
             time=reading.time,
             charged=charged,
             fallback=fallback,
+            monitor=monitor,
+            asked=asked[-rule.delay_updates - 1 :],
+            updates_at_cap=at_cap,
         )
         return self.toll
 
@@ -244,6 +259,8 @@ class TollController:
         rule, saved, flagged = self._rule, state["memory"], state["flag"] is not None
         implied = {"gap": flagged or saved is None, "degraded": flagged}  # In the oldest states.
         status = saved_state.typed(Status, {**implied, **state}, "status")
+        if not status.monitor.is_whole():
+            raise saved_state.damaged("monitor")
         memory = None if saved is None else saved_state.recalled_memory(saved, rule, self._site)
         self._memory, self._status = (
             memory,
@@ -264,6 +281,29 @@ class TollController:
 
     def _start(self, reading: Reading) -> Memory:
         return self._rule.start(reading, self._site, self._initial.a, self._initial.b)
+
+    def _screened(
+        self, reading: Reading, given: Mapping[str, Any]
+    ) -> tuple[Monitor, Reading, bool, dict[str, str]]:
+        """Return the next monitor, the mended reading, whether it will do, and what was wrong."""
+        rule, status, limits = self._rule, self._status, self._limits
+        refused = objections(checks(rule, reading, limits), given)
+        highest = max((math.inf if x is None else x for x in status.asked), default=math.inf)
+        monitor, changes, wrong = status.monitor.after(
+            self._road, believable(reading, refused), math.nan if status.shadow else highest
+        )
+        # Nothing stands in for an absurd value, so that the toll is the simulator's.
+        changes = {
+            x: y for x, y in changes.items() if x not in refused or not getattr(reading, x) > 0
+        }
+        missing = {x: refused[x] for x in changes if x in refused and getattr(reading, x) != 0}
+        if changes:
+            reading = reading._replace(**changes)
+            refused = objections(checks(rule, reading, limits), given)
+        read = {"hot_speed": rule.allow_hov_only} | rule.reads()
+        faults = objections([closure_check(rule, reading, limits)], given) | refused | missing
+        faults |= {name: fault for name, fault in wrong.items() if read.get(name)}
+        return monitor, reading, refused.keys() <= OPTIONAL, faults
 
     def _respond(self, reading: Reading) -> tuple[bool, bool, Memory]:
         """Return whether the reading was used, whether its toll is charged, and the next memory."""

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -51,3 +51,11 @@ def objections(checks: Iterable[Check], given: Mapping[str, Any]) -> dict[str, s
             fault = "missing"
         found.setdefault(name, f"{name} is {fault}")
     return found
+
+
+def believable(reading: Reading, refused: Collection[str]) -> Reading:
+    """Return NaN for each value that is absent or absurd. A speed of 0 may yet be explained."""
+    values = zip(Reading._fields, reading, strict=True)
+    return Reading(
+        *(x if x == 0 or (0 < x < 1e9 and n not in refused) else math.nan for n, x in values)
+    )

@@ -24,7 +24,7 @@ def check_header(state: Any, header: Mapping[str, Any]) -> None:
             )
 
 
-def _damaged(name: str) -> InputError:
+def damaged(name: str) -> InputError:
     return InputError(f"The saved state's {name} is damaged. {_REMEDY}")
 
 
@@ -41,14 +41,15 @@ def typed(kind: Any, saved: Any, name: str) -> Any:
         hints = get_type_hints(kind)
         return kind(**{key: typed(hints[key], saved[key], key) for key in hints if key in saved})
     if get_origin(kind) is tuple:
-        if not isinstance(saved, list | tuple) or len(saved) != len(get_args(kind)):
-            raise _damaged(name)
-        return tuple(typed(*pair, name) for pair in zip(get_args(kind), saved, strict=True))
+        parts = get_args(kind)
+        if not isinstance(saved, list | tuple) or (... not in parts and len(saved) != len(parts)):
+            raise damaged(name)
+        return tuple(typed(parts[0 if ... in parts else n], x, name) for n, x in enumerate(saved))
     kinds = get_args(kind) or (kind,)
     if float in kinds and math.isfinite(number(saved)):
         return number(saved)
     if type(saved) not in set(kinds) - {float} or (type(saved) is int and not 0 <= saved < 2**53):
-        raise _damaged(name)
+        raise damaged(name)
     return saved
 
 
@@ -68,5 +69,5 @@ def recalled_memory(saved: Any, rule: Rule, site: Site) -> Memory:
     if all(map(math.isfinite, numbers)):
         numbers = list(map(float, rule.recalled(numbers, site)))
     if len(numbers) != len(fresh) or not all(map(math.isfinite, (*memory.numbers(), *numbers))):
-        raise _damaged("memory")
+        raise damaged("memory")
     return memory._replace(toll=float(rule.within_limits(memory.toll)), own=tuple(numbers))

@@ -10,6 +10,8 @@ from click.testing import CliRunner
 import hotcontrol
 from hotcontrol.cli import main
 from hotcontrol.compiler import cache
+from hotcontrol.compiler.language import Function
+from hotcontrol.model.value_of_time import Uniform
 
 PROGRAM = """
 import ctypes, sys
@@ -29,6 +31,18 @@ for name, value in {"admitted": 1, "toll": 0.25, "omega": 0.01}.items():
 for function in functions:
     ctypes.CFUNCTYPE(None, ctypes.c_void_p)(cache.address(function))(block.ctypes.data)
 print(block[records.offset(Drivers, "share"), 0], "sympy" in sys.modules)
+"""
+READ_ONLY = """
+import os, sys
+
+def refuse(event, details):
+    writes = event == "open" and details[2] & (os.O_WRONLY | os.O_RDWR)
+    if writes and str(details[0]).startswith(os.environ["HOTCONTROL_CACHE"]):
+        raise PermissionError("Read-only file system")
+    if event == "subprocess.Popen" and "hotcontrol" in str(details[1]):
+        raise SystemExit("It compiled.")
+
+sys.addaudithook(refuse)
 """
 
 
@@ -61,6 +75,16 @@ def test_builders_at_once_a_noisy_start_up_and_damage_leave_sound_code(tmp_path)
 def test_a_folder_that_cannot_be_written_does_no_harm(tmp_path):
     (tmp_path / "cache").write_text("A file is in the way, which stops root too.")
     assert works(start(tmp_path / "cache"))
+
+
+def test_a_warm_cache_that_is_read_only_is_used_without_compiling(tmp_path):
+    """Permissions do not stop root, so the process is refused new files in the cache and home."""
+    (tmp_path / "sitecustomize.py").write_text(READ_ONLY)
+    (tmp_path / "home").write_text("A file is in the way.")
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    cache.load([Function("hotcontrol.simulation.loop.formulas", "choose", Uniform)])
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    assert works(start(cache._home(), PYTHONPATH=path, **homes))
 
 
 def test_a_compiler_failure_is_one_clear_error(paper, tmp_path, monkeypatch):

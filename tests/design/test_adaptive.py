@@ -141,7 +141,7 @@ def test_wild_readings_never_break_it(adaptive):
         state = random.choice([0, 5, 20, 100]), *random.choice([1, 30, 105, 200], 2)
         flows = dict(zip(FLOWS, random.choice([0, 100, 4000, 50_000], 4), strict=True))
         assert 0.02 <= controller.update(*state, **flows) <= 4
-        assert controller.flag is None or "×" in controller.flag
+        assert "no finite toll" not in (controller.flag or "")
 
 
 def test_it_knows_neither_demand_nor_drivers(adaptive):
