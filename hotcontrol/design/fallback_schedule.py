@@ -11,7 +11,7 @@ _SLOT = 0.25
 """Hours for which a toll of the schedule stands."""
 _DAYS = 54
 """Enough for a quantile, and a whole number of the usual nine kinds of day."""
-_QUANTILE = 0.9
+_QUANTILE = 0.95
 """A toll that cannot answer the traffic must be high enough for most days, and not for half."""
 
 

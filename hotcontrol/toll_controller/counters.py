@@ -70,7 +70,7 @@ class Counters(NamedTuple):
 
         _, gap, scatter, blamed, carpools = self
         if not faults.keys() & {"hot_inflow", "hot_outflow"} and inflow + outflow + 0 * stored > 0:
-            miss = (inflow - outflow - stored) / max(inflow, outflow, 4 * many)
+            miss = (inflow - outflow - stored) / max(inflow, outflow, 2 * many)
             gap, scatter = gap + _GAIN * (miss - gap), scatter + _GAIN * (abs(miss - gap) - scatter)
             if abs(gap) < _IMBALANCE / 2:
                 blamed = None
