@@ -11,10 +11,14 @@ from hotcontrol.design.search import SETPOINT_MARGINS, Knob, Task, search, try_v
 from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import shared_keys
 from hotcontrol.errors import InputError
+from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.scenario import Scenario
 
 TUNED_KEYS = "setpoint_margin", "response_time", "surge_saving", "detector_error"
 _SLOWER = 1, 1.25, 1.5, 2, 2.75, 3.5, 5, 8
+_NO_QUEUE = 0.01
+"""The least margin on a road with a transport lag. Drivers answer a standing HOT queue a trip too
+late, so it swings even under a steady toll."""
 _WORTH = 0.02
 """The share of delay that is given for margins that are not thin, when none are asked for."""
 
@@ -49,10 +53,13 @@ def tune_adaptive(scenario: Scenario, brief: Brief) -> Scenario:
     blank = with_adaptive(scenario)
     period, needed = float(blank.controller.update_period or 0), compliant_margin(scenario)
     lag = scenario.corridor.mean_trip / scenario.hot.free_speed * scenario.plant.has_loops
+    least, most = SETPOINT_MARGINS
+    if has_transport_lag(blank):
+        least, needed = _NO_QUEUE, _NO_QUEUE + 0.05
     knobs = {
-        "setpoint_margin": Knob(needed - 0.05, 0.05, False, *SETPOINT_MARGINS),
+        "setpoint_margin": Knob(needed - 0.05, 0.05, False, least, most),
         "response_time": Knob(
-            1.2 * period + lag, 0.4, low=period + lag / 2, high=20 * (period + lag)
+            1.2 * period + lag, 0.4, low=float(f"{period + lag / 2:.3g}"), high=20 * (period + lag)
         ),
         "surge_saving": Knob(0.2 if lag else 0.02, 0.6, high=1),
         "detector_error": Knob(0.03, 0.3, low=0.015, high=0.3),

@@ -111,6 +111,8 @@ class Draws:
         real = days.mean_readings or days.random_arrivals or days.friction[1]
         if plant.get("kind", "bathtub").strip().lower() == "bathtub" and self._steps and real:
             plant = STEPPED_BATHTUB
+        if "bottleneck_ratio" in plant:
+            plant = {"step": _STEP, **plant}
         own = {key: values[which] for key, values in self.values.items()}
         changes = {"days": None, "uncertainty": None, "plant": plant, "choice": choice}
         changes["demand.scale"] = (

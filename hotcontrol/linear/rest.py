@@ -21,7 +21,7 @@ from hotcontrol.symbolic.update import Update, unlimited
 
 _MOST_LEARNING = 150
 """In updates."""
-_WATCHING_HOURS, _WATCHING_UPDATES = 40, 1000
+_WATCHING_HOURS, _WATCHING_UPDATES = 120, 1000
 """Filters run out well within the longer of these."""
 _CALM = 1e-3
 """The rule has learnt once four updates in a row move the toll by less than this share of it."""

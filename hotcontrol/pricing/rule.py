@@ -181,7 +181,10 @@ class Rule(Variant):
         """Return 1 within the `tolling_hours`, and else 0."""
         if self.tolling_hours == clock.ALL_DAY:
             return 1
-        return clock.within(self.tolling_hours, time + updates_later * self.update_period)
+        period = ops.minimum(
+            self.update_period, clock.DAY
+        )  # It is infinite if there are no updates.
+        return clock.within(self.tolling_hours, time + updates_later * period)
 
     def reads(self) -> dict[str, Value]:
         """Return the fields of a `Reading` that the rule uses, each with a value that is positive

@@ -167,9 +167,9 @@ def test_heat_map_shows_the_table(paper):
 
 def test_a_runs_estimate_does_not_depend_on_how_long_the_others_last(commuter):
     adaptive = commuter.replace({"controller": {"rule": "adaptive", "update_period": "3 min"}})
-    rows = hotcontrol.sweep(adaptive, {"run.duration": [2.6, 3, 8]})
+    rows = sweep(adaptive, {"run.duration": [2.6, 3, 8]})
     alone = [
-        hotcontrol.simulate(adaptive.replace({"run.duration": hours})).metrics.estimated_vot
+        simulate(adaptive.replace({"run.duration": hours})).metrics.estimated_vot
         for hours in (2.6, 3, 8)
     ]
     assert list(rows["estimated_vot"]) == pytest.approx(alone, rel=1e-3)

@@ -153,7 +153,8 @@ class Forecast:
         site, curve, payers = self.site, self.drivers.curve, self._fitting * self._solo
         target_time = self.hot.trip_time(site, self._target)
         saving = ops.maximum(self._gp_time(self._lead) - target_time, 0.0)
-        slack = response_time * payers + _SAVING_SHARE * (1 - curve.memory) * saving * self._room
+        moved = ops.minimum(self._room, 2 * payers)
+        slack = response_time * payers + _SAVING_SHARE * (1 - curve.memory) * saving * moved
         leaving = self.hot.outflow(site, self._density(self._excess)) - self._room
         push = _BY_OUTFLOW * leaving / (payers + self._room / 10) - self._excess / slack
         # Lanes that are empty for want of a saving are not filled: a surge may be about to do so.
