@@ -9,6 +9,10 @@ RULE |= {"max_toll": 4, "setpoint_margin": -0.05, "allow_hov_only": True}
 FLOWS = "hot_inflow", "hot_outflow", "gp_inflow", "paying_inflow"
 LOGIT = {"model": "logit", "scale": 15}
 EXPONENTIAL = {"model": "ue", "distribution": "exponential"}
+IDEAL = {"mean_readings": False, "random_arrivals": False, "density_bias": [1, 1]}
+IDEAL |= {"capacity_level": [1, 1], "friction": [0, 0], "hot_incident_chance": 0}
+IDEAL |= {"bottleneck_chance": 0, "measured_drivers_chance": 0}
+"""The keys of `[days]` under which the road and its drivers are as modelled."""
 
 
 def drive(scenario, counted=FLOWS, hours=5, controller=None, false=None):

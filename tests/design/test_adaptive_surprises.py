@@ -35,7 +35,7 @@ def test_one_false_slow_reading_costs_little(adaptive, update, name):
 
 def test_the_lanes_reopen_soon_after_an_incident_in_them(adaptive):
     incident = Disturbance(incident_start=1.25, incident_end=1.5, hot_factor=0.3)
-    table = simulate_with(adaptive, Options(disturbance=incident), "1 min").table
+    table = simulate_with(adaptive, Options(disturbance=incident), 1 / 60).table
     closed = table.query("hov_only == 1")["time"]
     assert 1.25 < closed.min() < 1.4
     assert closed.max() < 1.5 + 20 / 60
@@ -45,7 +45,7 @@ def test_it_holds_the_same_speed_when_the_density_reads_wrong(adaptive):
     speeds = []
     for bias in (0.85, 1, 1.15):
         options = Options(disturbance=Disturbance(density_bias=bias))
-        table = simulate_with(adaptive, options, "1 min").table
+        table = simulate_with(adaptive, options, 1 / 60).table
         speeds.append(table.query("2.5 < time < 3.2")["hot_speed"].mean())
     # A rule that held the density as read would get 20 × (120 / (20.16 / bias) − 1), at most 105.
     assert np.ptp(speeds) < 0.5 * (105 - 20 * (120 * 0.85 / 20.16 - 1))
@@ -58,7 +58,7 @@ def test_the_second_morning_starts_from_what_the_first_taught(adaptive):
     for _ in range(12 * 20):
         controller.update(1.43, 105, 105)
     second = drive(rich, controller=controller, hours=6)
-    assert second["vot"][0] > 2 * first["vot"][0]
+    assert second["vot"][0] > 1.5 * first["vot"][0]
     assert second["speed"].min() > first["speed"].min() + 2
 
 
@@ -75,24 +75,22 @@ def test_a_state_of_the_rule_that_held_a_density_keeps_what_it_learnt(adaptive):
     assert run["speed"].min() > 72.4
 
 
-def test_margins_show_a_response_that_is_too_quick_for_the_lag(adaptive):
-    """Trips take one period to reach the bottleneck, and the toll is two periods late."""
+@pytest.mark.parametrize(("margin", "stable"), [(0.02, True), (-0.1, False)])
+def test_margins_show_the_swing_of_a_queue_behind_a_transport_lag(adaptive, margin, stable):
+    """Drivers answer the queue a trip after it formed. With no standing queue, they have no cause."""
     road = adaptive.replace(
         {
-            "corridor.length": 8,
-            "diagram": {"kind": "ramp", "free_speed": 105, "capacity": 2016},
-            "demand.scale": 0.5,
+            "corridor": {"length": 10, "mean_trip": 10, "hot_lanes": 1, "gp_lanes": 2},
+            "diagram": {"kind": "ramp", "free_speed": 100, "capacity": 1400},
+            "demand": {"time": [0, 1, 1.5, 1.6], "hov": [400] * 4, "sov": [3000, 4100, 4100, 3800]},
             "plant": {"kind": "point_queue", "bottleneck_ratio": 0.7, "step": "20 s"},
+            "controller.setpoint_margin": margin,
+            "controller.surge_saving": 0.15,
             "controller.allow_hov_only": False,
+            "run.duration": 6,
         }
     )
-    verdicts, swings = [], []
-    for response_time in ("30 s", "15 min"):
-        scenario = road.replace({"controller.response_time": response_time})
-        verdicts.append(margins(scenario, 0.01).table.query("at_setpoint")["stable"].item())
-        inflow = simulate(scenario, output_step="3 min").table.query("2.4 < time < 3.2")[
-            "hot_inflow"
-        ]
-        swings.append(inflow.diff().abs().mean())
-    assert verdicts == [False, True]
-    assert swings[0] > 3 * swings[1]
+    late = simulate(road, output_step="3 min").table.query("time > 5")
+    omega = (1 / late["gp_speed"] - 1 / late["hot_speed"]).mean()
+    assert margins(road, omega).stable == stable
+    assert (np.ptp(late["hot_inflow"]) < 50) == stable

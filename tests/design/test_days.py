@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from mornings import IDEAL
 from scipy import stats
 
 import hotcontrol
@@ -24,9 +25,6 @@ CHEAP = {
     "update_period": "3 min",
     "allow_hov_only": True,
 }
-IDEAL = {"mean_readings": False, "random_arrivals": False, "density_bias": [1, 1]}
-IDEAL |= {"capacity_level": [1, 1], "friction": [0, 0], "hot_incident_chance": 0}
-IDEAL |= {"bottleneck_chance": 0, "measured_drivers_chance": 0}
 
 
 @pytest.fixture(scope="module")

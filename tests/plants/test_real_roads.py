@@ -52,7 +52,7 @@ def test_trips_on_a_bathtub_go_by_its_odometer(surge, kind):
     time, speed = run.table["time"].to_numpy(), run.table["hot_speed"].to_numpy()
     odometer = np.append(0, np.cumsum(np.diff(time) * (speed[1:] + speed[:-1]) / 2))
     hours = np.interp(odometer + 10, odometer, time) - time
-    expected = np.mean((10 / hours >= STANDARD)[(time >= 0.9) & (time < 1.6)])
+    expected = np.mean((hours <= 10 / STANDARD)[(time >= 0.9) & (time < 1.6)])
     assert run.metrics.trip_compliance == pytest.approx(expected, abs=0.005)
     assert run.metrics.compliance == run.metrics.trip_compliance
     assert run.metrics.trip_compliance < run.metrics.speed_compliance - 0.05

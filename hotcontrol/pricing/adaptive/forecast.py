@@ -33,7 +33,9 @@ _READING_AGE = 0.19
 _PLATOON = 0.36
 """The share of a platoon that counts on a road with no known bottleneck, which may yet have one."""
 _RISE = 0.3
-"""So much of a foreseen rise in the GP trip time is priced twice, as a low toll costs the more."""
+_LEAST_RISE = 0.002
+"""So much of a foreseen rise in the GP trip time is priced twice, as a low toll costs the more. It
+counts from this share of a free-flow trip, which keeps the kink off a road at rest."""
 _SAVING_SHARE = 0.09
 """The share of the saving by which τ grows, for drivers with no memory."""
 _BY_OUTFLOW = 0.65
@@ -164,7 +166,9 @@ class Forecast:
 
         load = (self._carpools + self._solo) / (self._room + site.gp_capacity)
         surge = surge_saving * free_time(site) * ops.clip(10 * (load - _BUSY), 0.0, 1.0)
-        rise = ops.maximum(self._gp_time(self._lead) - self.gp.time, 0.0)
+        rise = ops.maximum(
+            self._gp_time(self._lead) - self.gp.time - _LEAST_RISE * free_time(site), 0.0
+        )
         remembered = ops.maximum(self._remembered(target_time), 0.0) + _RISE * rise
         remembered += ops.maximum(surge - _SURGE_FADE * remembered, 0.0)
         return curve.toll(share, remembered, self._lead), curve.toll(share, 0.0, self._lead)
