@@ -227,7 +227,7 @@ def _constraints(scenario: Scenario) -> Iterator[tuple[str, Remedy]]:
         yield f"The cap of {rule.max_toll:g} {unit} is too low.", lifted
     if rule.update_period is None:
         return
-    for key in ("max_step", "rounding"):
+    for key in ("max_step", "trip_step" if rule.trip_step else "rounding"):
         if getattr(rule, key):
             lifted = Remedy(f"remove controller.{key}", {f"controller.{key}": None})
             yield f"The toll reacts too slowly: {key} holds it back.", lifted

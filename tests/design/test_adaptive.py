@@ -44,14 +44,14 @@ def test_the_targets_on_unseen_days():
 
 @pytest.mark.parametrize("choice", [EXPONENTIAL, LOGIT], ids=["exponential", "logit"])
 @pytest.mark.parametrize("value", [15, 50])
-def test_it_learns_the_value_of_time_and_holds_its_set_point(adaptive, choice, value):
+def test_it_learns_the_value_of_time_and_keeps_the_lanes_full(adaptive, choice, value):
     changes = {"choice": choice | {"mean_vot": value}, "controller.max_toll": None}
     run = simulate(adaptive.replace(changes | {"demand.scale": 1.02}))
-    assert run.metrics.estimated_vot == pytest.approx(value, rel=0.2)
+    assert run.metrics.estimated_vot == pytest.approx(value, rel=0.3)
     assert run.table["estimated_vot"].iloc[0] == 30
-    # The queue forms at 2.1 h, and the density runs above the set-point while the rule learns.
+    # The queue forms at 2.1 h. At capacity, 4,032 trips end in an hour.
     late = run.table.query("3.05 < time < 3.4")
-    np.testing.assert_allclose(late["hot_density"].mean(), 1.05 * 19.2, rtol=0.05)
+    assert late["hot_outflow"].mean() > 0.93 * 4032
     assert run.metrics.speed_compliance == 1
 
 

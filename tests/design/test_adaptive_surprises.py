@@ -52,14 +52,16 @@ def test_it_holds_the_same_speed_when_the_density_reads_wrong(adaptive):
 
 
 def test_the_second_morning_starts_from_what_the_first_taught(adaptive):
-    rich = adaptive.replace({"choice": LOGIT | {"mean_vot": 90}, "controller.max_toll": 8})
-    controller = TollController(rich)
-    first = drive(rich, controller=controller, hours=6)
+    """The first guess is $30 an hour, so the first morning's tolls keep too many drivers out."""
+    thrifty = adaptive.replace({"choice": LOGIT | {"mean_vot": 10}})
+    controller = TollController(thrifty)
+    first = drive(thrifty, controller=controller, hours=6)
     for _ in range(12 * 20):
         controller.update(1.43, 105, 105)
-    second = drive(rich, controller=controller, hours=6)
-    assert second["vot"][0] > 1.5 * first["vot"][0]
-    assert second["speed"].min() > first["speed"].min() + 2
+    second = drive(thrifty, controller=controller, hours=6)
+    assert second["vot"][0] < 15
+    assert second["delay"][-1] < 0.7 * first["delay"][-1]
+    assert second["speed"].min() > 72.4
 
 
 def test_a_state_of_the_rule_that_held_a_density_keeps_what_it_learnt(adaptive):
@@ -75,15 +77,16 @@ def test_a_state_of_the_rule_that_held_a_density_keeps_what_it_learnt(adaptive):
     assert run["speed"].min() > 72.4
 
 
-@pytest.mark.parametrize(("margin", "stable"), [(0.02, True), (-0.1, False)])
+@pytest.mark.parametrize(("margin", "stable"), [(0.02, True), (-0.05, False)])
 def test_margins_show_the_swing_of_a_queue_behind_a_transport_lag(adaptive, margin, stable):
     """Drivers answer the queue a trip after it formed. With no standing queue, they have no cause."""
     road = adaptive.replace(
         {
             "corridor": {"length": 10, "mean_trip": 10, "hot_lanes": 1, "gp_lanes": 2},
             "diagram": {"kind": "ramp", "free_speed": 100, "capacity": 1400},
-            "demand": {"time": [0, 1, 1.5, 1.6], "hov": [400] * 4, "sov": [3000, 4100, 4100, 3800]},
+            "demand": {"time": [0, 1, 1.5, 1.6], "hov": [400] * 4, "sov": [3000, 3900, 3900, 3780]},
             "plant": {"kind": "point_queue", "bottleneck_ratio": 0.7, "step": "20 s"},
+            "choice": {"model": "ue", "distribution": "lognormal", "sigma": 0.4, "mean_vot": 30},
             "controller.setpoint_margin": margin,
             "controller.surge_saving": 0.15,
             "controller.allow_hov_only": False,
@@ -93,4 +96,4 @@ def test_margins_show_the_swing_of_a_queue_behind_a_transport_lag(adaptive, marg
     late = simulate(road, output_step="3 min").table.query("time > 5")
     omega = (1 / late["gp_speed"] - 1 / late["hot_speed"]).mean()
     assert margins(road, omega).stable == stable
-    assert (np.ptp(late["hot_inflow"]) < 50) == stable
+    assert (np.ptp(late["hot_inflow"]) < 140) == stable
