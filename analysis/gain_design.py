@@ -54,7 +54,7 @@ print("| Corridor | Compliance | Good days | Delay over full information | Peak 
 for name, changes in CORRIDORS.items():
     start = time.perf_counter()
     found = hotcontrol.design_controller(
-        commuter.replace(changes), rule="adaptive"
+        commuter.replace(changes), rule="adaptive", effort=0.25
     ).after.days.figures
     forms = {"compliance": ".3f", "good_days": ".0%", "delay_ratio": ".2f", "closed_share": ".1%"}
     cells = [format(found[key].value, form) for key, form in forms.items()]

@@ -24,7 +24,7 @@ from matplotlib.figure import Figure
 import hotcontrol
 from hotcontrol import Scenario
 
-TARGET, UXSIM_DAYS = 0.9, 9
+TARGET, UXSIM_DAYS, EFFORT = 0.9, 9, 0.25
 BOTTLENECKS = {
     "kind": "ctm",
     "bottlenecks": [7, 13],
@@ -54,7 +54,12 @@ SUMO_CASES = (  # A road, and the minutes between updates
 
 
 def on(scenario: Scenario, plant: dict[str, Any]) -> Scenario:
-    return scenario.replace({"plant": plant, "days.plants": None})
+    return scenario.replace({"plant": plant, "days.plants": None, "days.bottleneck_chance": 0})
+
+
+def designed(scenario: Scenario) -> Scenario:
+    """Return the tuned rule, or its nearest miss."""
+    return hotcontrol.design_controller(scenario, rule="adaptive", effort=EFFORT).scenario
 
 
 def figures(scenario: Scenario) -> dict[str, Any]:
@@ -113,7 +118,7 @@ def draw(results: pd.DataFrame) -> Figure:
         for ax, name in zip(panels, ("compliance", "total_delay"), strict=True):
             ax.plot(rows[name], np.arange(len(plants)) + offset, marker, color=colour, label=label)
     panels[0].axvline(TARGET, color="black", ls=":", label="Federal standard")
-    panels[0].set(xlabel="Pooled speed compliance", ylim=(len(plants) - 0.5, -0.5))
+    panels[0].set(xlabel="Compliance, pooled over the days", ylim=(len(plants) - 0.5, -0.5))
     panels[0].set_yticks(range(len(plants)), plants)
     panels[1].set(xlabel="Mean delay (vehicle-hours a day)", xlim=(0, None))
     for ax in panels:
@@ -131,11 +136,8 @@ if __name__ == "__main__":
         print(in_sumo(*sys.argv[2:3]).round(3).to_string(index=False))
         sys.exit()
     commuter = hotcontrol.load_scenario("commuter-days")
-    law = hotcontrol.design_controller(on(commuter, PLANTS["Bathtub"])).scenario
-    own = {
-        name: hotcontrol.design_controller(on(commuter, x), rule="adaptive").scenario
-        for name, x in PLANTS.items()
-    }
+    law = hotcontrol.design_controller(on(commuter, PLANTS["Bathtub"]), effort=EFFORT).scenario
+    own = {name: designed(on(commuter, x)) for name, x in PLANTS.items()}
     rows = [
         {"plant": name, "controller": label, **figures(on(scenario, plant))}
         for name, plant in PLANTS.items()
@@ -143,12 +145,7 @@ if __name__ == "__main__":
     ]
     print({name: x.controller.setpoint_margin for name, x in own.items()})
     print(pd.DataFrame(rows).round(3).to_string(), flush=True)
-    for feedback in ("corridor", "worst_section"):
-        road = on(commuter, BOTTLENECKS | {"feedback": feedback})
-        designed = hotcontrol.design_controller(road, rule="adaptive").scenario
-        print(
-            feedback, "slowest section:", slowest_section(designed), figures(designed), flush=True
-        )
+    print("Slowest section:", slowest_section(own["CTM, two bottlenecks"]))
     cautious = own["CTM, two bottlenecks"].replace({"controller.setpoint_margin": 0.2})
     print("With a margin of 0.2, slowest section:", slowest_section(cautious))
     for label, scenario in zip(LABELS[1:], (own["Bathtub"], law), strict=True):

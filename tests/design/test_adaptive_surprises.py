@@ -79,7 +79,7 @@ def test_a_state_of_the_rule_that_held_a_density_keeps_what_it_learnt(adaptive):
 
 @pytest.mark.parametrize(("margin", "stable"), [(0.02, True), (-0.05, False)])
 def test_margins_show_the_swing_of_a_queue_behind_a_transport_lag(adaptive, margin, stable):
-    """Drivers answer the queue a trip after it formed. With no standing queue, they have no cause."""
+    """Drivers answer a standing queue a trip after it formed."""
     road = adaptive.replace(
         {
             "corridor": {"length": 10, "mean_trip": 10, "hot_lanes": 1, "gp_lanes": 2},
