@@ -75,9 +75,7 @@ def explain(best: Outcome, brief: Brief, redesign: Redesign) -> Explanation:
     limits = (check(scenario, best, brief) for check in (_carpools, _low_cap, _overload))
     findings = [finding for finding in limits if finding]
     taken = {key for _, remedies in findings for remedy in remedies for key in remedy.changes}
-    findings += [
-        (cause, [x]) for cause, x in _constraints(scenario) if not x.changes.keys() & taken
-    ]
+    findings += [x for x in _constraints(scenario) if not x[1][0].changes.keys() & taken]
     tried = [relaxed(*finding) for finding in findings]
     if brief.gain_margin is not None or brief.phase_margin is not None:
         thin = replace(short, gain_margin=None, phase_margin=None)
@@ -219,27 +217,28 @@ def _overload(scenario: Scenario, best: Outcome, brief: Brief) -> Finding | None
     )
 
 
-def _constraints(scenario: Scenario) -> Iterator[tuple[str, Remedy]]:
-    """Yield each setting that keeps the toll from acting sooner or harder, and a remedy."""
+def _constraints(scenario: Scenario) -> Iterator[Finding]:
+    """Yield each setting that keeps the toll from acting sooner or harder, and its remedies."""
     rule, unit = scenario.controller, scenario.units.toll
     if rule.max_toll is not None:
-        lifted = _higher_cap(scenario, float(f"{3 * max(rule.max_toll, 0.1):.2g}"))
-        yield f"The cap of {rule.max_toll:g} {unit} is too low.", lifted
+        caps = (float(f"{factor * max(rule.max_toll, 0.1):.2g}") for factor in (3, 10))
+        higher = [_higher_cap(scenario, cap) for cap in caps]
+        yield f"The cap of {rule.max_toll:g} {unit} is too low.", higher
     if rule.update_period is None:
         return
     for key in ("max_step", "trip_step" if rule.trip_step else "rounding"):
         if getattr(rule, key):
             lifted = Remedy(f"remove controller.{key}", {f"controller.{key}": None})
-            yield f"The toll reacts too slowly: {key} holds it back.", lifted
+            yield f"The toll reacts too slowly: {key} holds it back.", [lifted]
     lag = span(rule.update_period * (rule.delay_updates + 1))
     slow = f"The toll reacts too slowly: a change takes up to {lag} to answer."
     if rule.delay_updates:
-        yield slow, Remedy("set controller.delay_updates to 0", {"controller.delay_updates": 0})
+        yield slow, [Remedy("set controller.delay_updates to 0", {"controller.delay_updates": 0})]
     if rule.update_period > _SHORT_PERIOD:
         shorter = max(rule.update_period / 5, _SHORT_PERIOD)
-        yield slow, Remedy(f"update every {span(shorter)}", {"controller.update_period": shorter})
+        yield slow, [Remedy(f"update every {span(shorter)}", {"controller.update_period": shorter})]
     if not rule.allow_hov_only:
         closing = Remedy(
             "set controller.allow_hov_only to true", {"controller.allow_hov_only": True}
         )
-        yield "Solo drivers are never kept out, however slow the HOT lanes get.", closing
+        yield "Solo drivers are never kept out, however slow the HOT lanes get.", [closing]

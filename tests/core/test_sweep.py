@@ -49,7 +49,9 @@ def test_any_numeric_key_gives_the_run_that_simulate_gives(commuter, key, values
         for name, expected in vars(simulate(scenario.replace({key: value})).metrics).items():
             wanted = np.nan if expected is None else expected
             if name != "status":
-                wanted = pytest.approx(wanted, rel=1e-5, abs=1e-8, nan_ok=True)
+                # Trips are timed between the steps, which the two methods place differently.
+                room = 2e-3 if name == "trip_compliance" else 1e-8
+                wanted = pytest.approx(wanted, rel=1e-5, abs=room, nan_ok=True)
             assert row[name] == wanted, name
 
 

@@ -49,11 +49,12 @@ def test_every_command_that_takes_a_scenario_is_tried():
         for name in COMMANDS
         if any("SCENARIO" in (x.metavar or "") for x in main.get_command(None, name).params)
     }
-    assert taking == {*READERS, "explore"}
+    assert taking == {*READERS, "explore", "run"}
 
 
-def test_every_command_takes_it(written, cli, lighter, tmp_path, monkeypatch):
+def test_every_command_takes_it(written, cli, lighter, repository, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    cli("run", written, repository / "examples/detectors.csv", "--out", "tolls.csv")
     found = {
         name: json.loads(cli(name, written, *words, "--json").stdout)
         for name, words in READERS.items()

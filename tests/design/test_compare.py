@@ -129,5 +129,5 @@ def test_the_command_works_on_the_plant(cli, commuter, tmp_path, monkeypatch):
         ideal.metrics.total_delay
     )
     assert designed["days"]["count"] == 6
-    assert len(pd.read_csv(tmp_path / "comparison.csv")) == 3 * len(printed["rules"]) == 36
+    assert len(pd.read_csv(tmp_path / "comparison.csv")) == 3 * len(printed["rules"]) == 39
     assert "<img" in (tmp_path / "report.html").read_text("utf-8")

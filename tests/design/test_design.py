@@ -253,3 +253,14 @@ def test_bad_arguments_change_nothing(cli, tmp_path, monkeypatch, words):
     assert "Tuning" not in cli("design", source, *words, status=2).stderr
     assert list(tmp_path.iterdir()) == [source]
     assert source.read_text("utf-8") == scenario_text("commuter")
+
+
+def test_carpools_are_not_blamed_for_a_surge_that_the_lanes_can_take(one_case):
+    """They exceed the lanes' 4,032 trips an hour for 10 minutes, and alone keep the standard."""
+    demand = {"time": [0, 1, 2, 2.5, 2.55, 2.7, 2.75, 3, 4]}
+    demand["hov"] = [300, 600, 1600, 1600, 4300, 4300, 1600, 1600, 600]
+    demand["sov"] = [3000, 7000, *[14700] * 6, 7000]
+    capped = one_case.replace({"demand": demand, "controller.max_toll": 0.15})
+    design = design_controller(capped, effort=0.02, days=6)
+    assert "cap of 0.15" in design.cause
+    assert not any("Carpools" in x.cause for x in design.relaxations)
