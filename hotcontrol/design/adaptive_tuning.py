@@ -75,6 +75,7 @@ def tune_adaptive(scenario: Scenario, brief: Brief) -> Scenario:
     if brief.gain_margin is None and brief.phase_margin is None:
         brief = replace(brief, gain_margin=THIN_GAIN, phase_margin=THIN_PHASE)
         options = [x for x in options if not x.fails and x.cost() <= first.cost() + _WORTH]
+        options = options[:1] + options[1:][-1:]  # Margins take seconds, so skip those between.
     candidates = (with_adaptive(scenario, x.values) for x in options)
     sound = (x for x in candidates if brief.margins_met(margins_of(x)))
     return next(sound, with_adaptive(scenario, best))

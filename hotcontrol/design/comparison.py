@@ -116,7 +116,7 @@ def compare_rules(
         names=["cases", "rule", "case"],
     )
     table = pd.DataFrame(
-        {"cases": name, "rule": rule, **Summary.of(x)._asdict()}
+        {"cases": name, "rule": rule, **Summary.of(x).figures()}
         for (name, rule), x in parts.items()
     ).astype(dict.fromkeys(SUMMARIZED, float))
     notes = tuple(_notes(scenario, days))

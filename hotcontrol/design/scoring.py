@@ -111,19 +111,23 @@ def ideal_table(scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(asdict(ideal_metrics(case)) for case in cases)
 
 
-class Summary(NamedTuple):
-    """A rule over a set of cases: the worst of each compliance, and the means of the rest.
-
-    A run that gridlocks stops early, so its totals are too small. If any of the runs is
-    `unfinished`, there are no figures at all. None also stands for what does not apply.
-    """
-
+class _Figures(NamedTuple):
     speed_compliance: float | None
     total_delay: float | None
     utilisation: float | None
     revenue: float | None
     toll_volatility: float | None
     unfinished: int
+
+
+class Summary(_Figures):
+    """A rule over a set of cases: the worst of each compliance, and the means of the rest.
+
+    A run that gridlocks stops early, so its totals are too small. If any of the runs is
+    `unfinished`, there are no figures at all. None also stands for what does not apply.
+    `trip_compliance` is not part of the tuple, which programs may unpack as six values.
+    """
+
     trip_compliance: float | None = None
 
     @classmethod
@@ -135,7 +139,13 @@ class Summary(NamedTuple):
             name: None if unfinished or np.isnan(value) else float(value)
             for name, value in found.items()
         }
-        return cls(**known, unfinished=unfinished)
+        by_trips = known.pop("trip_compliance")
+        summary = cls(**known, unfinished=unfinished)
+        summary.trip_compliance = by_trips
+        return summary
+
+    def figures(self) -> dict[str, Any]:
+        return self._asdict() | {"trip_compliance": self.trip_compliance}
 
     @property
     def compliance(self) -> float | None:
@@ -146,4 +156,4 @@ class Summary(NamedTuple):
         return not self.unfinished and (worst is None or worst >= compliance - 1e-9)
 
 
-SUMMARIZED = tuple(name for name in Summary._fields if name != "unfinished")
+SUMMARIZED = *(name for name in Summary._fields if name != "unfinished"), "trip_compliance"

@@ -172,7 +172,7 @@ def design_data(design: Design) -> dict[str, Any]:
     def outcome(x: Outcome) -> dict[str, Any]:
         return {
             "controller": x.scenario.document["controller"],
-            **x.summary._asdict(),
+            **x.summary.figures(),
             "stable": x.stable,
             "margins": x.margins and x.margins.table.to_dict("records"),
             "cases": x.cases.to_dict("records"),
