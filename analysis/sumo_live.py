@@ -36,6 +36,7 @@ class LiveRun:
             self.command += [f"{flag}={':'.join(filter(None, pair))}" for pair in pairs]
         self.folder, self.log, self.updates = folder, HEADINGS, dict[str, dict[str, Any]]()
         self.fails, self.crashes, self.recovers = 60 * np.quantile(road.peak, [0.25, 0.5, 0.75])
+        self.opening_toll = hotcontrol.TollController(hotcontrol.load_scenario(scenario)).toll
         self.start()
 
     def start(self) -> None:
@@ -69,6 +70,8 @@ class LiveRun:
             for line in self.process.communicate()[0].splitlines():
                 self.note(line)
             self.start()
+        if loops.minute.max() == 0:  # The first update waits for a second interval.
+            return self.opening_toll
         while (due := stamp(loops.minute.max() + 1)) not in self.updates:
             self.note(self.process.stdout.readline())
         return np.nan if self.updates[due]["sign"] == "HOV ONLY" else self.updates[due]["toll"]
