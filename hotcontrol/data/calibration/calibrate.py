@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -50,6 +49,8 @@ class Calibration:
         The corridor's measured flow, density and speed.
     day
         The day that gives the scenario its demand, and that `replay` predicts.
+    carpool_rules
+        Simulated outcomes when a share of today's carpools must pay.
     assumptions
         Everything in the scenario that the data do not determine.
     days
@@ -58,8 +59,6 @@ class Calibration:
         The corridor as it is today, and who uses its lanes.
     fitness
         How the model does on each of `days`.
-    today
-        The scenario under today's carpool rule.
     """
 
     scenario: Scenario
@@ -71,16 +70,11 @@ class Calibration:
     replay: Replay
     suitability: Suitability
     hovs_paying: float
+    carpool_rules: pd.DataFrame
     assumptions: tuple[str, ...]
     days: tuple[date, ...]
     road: Road
-    fitness: Fitness
-    today: Scenario
-
-    @cached_property
-    def carpool_rules(self) -> pd.DataFrame:
-        """Simulated outcomes when a share of today's carpools must pay."""
-        return carpool_rules(self.today, self.hovs_paying)
+    fitness: Fitness = None  # type: ignore[assignment]  # `calibrate` always gives it.
 
 
 def calibrate(
@@ -196,7 +190,7 @@ def calibrate(
         days=tuple(alike),
         road=road,
         fitness=fitness,
-        today=today,
+        carpool_rules=carpool_rules(today, hovs_paying),
     )
 
 
