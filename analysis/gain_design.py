@@ -1,6 +1,6 @@
 """How does the adaptive rule do with no hand work, on the commuter corridor and on others?
 
-Run as `python analysis/gain_design.py`. It takes about three minutes on two cores.
+Run as `python analysis/gain_design.py`. It takes about five minutes on two cores.
 """
 
 import time
