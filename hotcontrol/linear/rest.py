@@ -21,8 +21,8 @@ from hotcontrol.symbolic.update import Update, unlimited
 
 _MOST_LEARNING = 150
 """In updates."""
-_WATCHING_HOURS, _WATCHING_UPDATES = 40, 1000
-"""Filters run out within the longer of these. If the toll has yet to rest, they get thrice that."""
+_WATCHING_HOURS, _WATCHING_UPDATES = 120, 1000
+"""Filters run out within the longer of these."""
 _CALM = 1e-3
 """The rule has learnt once four updates in a row move the toll by less than this share of it."""
 
@@ -100,11 +100,8 @@ def _priced(rule: Rule, site: Site, run: LocalRun, first: Numbers) -> Numbers:
 @lru_cache(maxsize=256)
 def _watched(rule: Rule, site: Site, reading: Reading, toll: float, first: Numbers) -> np.ndarray:
     update, seen, memory = Update.of(rule, site), np.array(reading), np.array(first, dtype=float)
-    usual = max(round(_WATCHING_HOURS / (rule.update_period or 1)), _WATCHING_UPDATES)
-    for count in range(3 * usual):
+    for _ in range(max(round(_WATCHING_HOURS / (rule.update_period or 1)), _WATCHING_UPDATES)):
         before, memory = memory, update(np.append(toll, memory[1:]), seen)
         if not (abs(memory - before) > 1e-12 * (abs(memory) + 1)).any():
-            break
-        if count >= usual and abs(memory[0] - toll) < 1e-7 * abs(toll):
             break
     return memory
