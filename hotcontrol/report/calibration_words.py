@@ -61,9 +61,9 @@ def _shape_sentence(calibration: Calibration) -> str:
     shape = calibration.road.shape
     if shape.point_queue:
         return (
-            "The same vehicles pass every station, and queues grow from the downstream end. So the "
-            "road has one entry and a bottleneck: demand is what enters, and capacity is what the "
-            "queue discharges."
+            "The same vehicles pass every station, and queues grow from the downstream half. So "
+            "the road has one entry and a bottleneck: demand is what enters, and capacity is what "
+            "the queue discharges."
         )
     if shape.entries == "many":
         return "Counts differ from station to station, so the road has many entries and exits."

@@ -95,6 +95,15 @@ def test_stations_that_cannot_be_paired_show_no_friction(tmp_path):
     assert "friction" not in calibrate(path, mean_trip=LENGTH).scenario.document["days"]
 
 
+def test_a_bottleneck_beyond_the_middle_has_a_transport_lag_too(tmp_path):
+    day = morning(places=(np.arange(10) + 0.5) * LENGTH / 10)
+    flow, density = day["gp"]
+    # Six stations stand before the bottleneck, and four on the open road after it.
+    flow = np.hstack([flow[:, 4:], np.tile(flow[:, [9]], 4)])
+    density = np.hstack([density[:, 4:], flow[:, 6:] / 100])
+    assert shape_of(tmp_path, day | {"gp": (flow, density)})[0] == Shape("one", True, True)
+
+
 def test_other_roads_are_not_taken_for_a_bottleneck(tmp_path):
     day = morning()
     flow, density = day["gp"]

@@ -34,7 +34,7 @@ class Shape:
         ``"one"`` if the same vehicles pass every station, ``"many"`` if they plainly do not, and
         None if the data cannot tell.
     far_bottleneck
-        Whether, with one entry, queues grow from the downstream end.
+        Whether, with one entry, queues grow from a place in the downstream half.
     point_queue
         Whether the scenario has that shape too.
     """
@@ -121,9 +121,9 @@ def _downstream(profile: Profile, length: float, step: float) -> Profile | None:
 
 
 def _grows_from_far_end(profile: Profile) -> bool:
-    """Tell whether queues reach back without a break from a head in the road's last third."""
+    """Tell whether queues reach back without a break from a head beyond the road's middle."""
     congested, last = profile.congested.to_numpy(), head(profile)
-    if last + 1 < 2 / 3 * congested.shape[1]:
+    if 2 * (last + 1) <= congested.shape[1]:
         return False
     behind = congested[:, :last]
     joined = (behind & congested[:, [last]]).sum() >= _MOST * behind.sum()
