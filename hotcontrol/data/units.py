@@ -1,6 +1,7 @@
 """Find the units of a table's columns from their headings or their size, or ask."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,16 @@ def length_factor(unit: Sequence[str], system: str) -> float:
 def stated_flow_unit(unit: Sequence[str], interval: float) -> tuple[float | None, bool]:
     """Return the hours over which a heading says vehicles were counted, and whether per lane."""
     return hours_in(unit) or (interval if "count" in unit else None), is_per_lane(unit)
+
+
+def given_flow_unit(name: str, interval: float) -> tuple[float, bool]:
+    """Return the same for one of `FLOW_UNITS`."""
+    return interval if "count" in name else 1.0, name.endswith("/lane")
+
+
+def vehicle_density(occupancy: Any, vehicle_length: float, system: str) -> Any:
+    """Return the density from the share of time that a loop is covered, by feet or metres."""
+    return occupancy / vehicle_length / length_factor(["ft" if system == "us" else "m"], system)
 
 
 def likely_flow_span(per_lane: np.ndarray, interval: float, where: str) -> float:

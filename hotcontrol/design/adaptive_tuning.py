@@ -12,7 +12,8 @@ from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import shared_keys
 from hotcontrol.errors import InputError
 from hotcontrol.linear.bottleneck import has_transport_lag
-from hotcontrol.scenario import Scenario
+from hotcontrol.pricing.adaptive.gp_lanes import travel_lag
+from hotcontrol.scenario.scenario import Scenario, hot_site
 
 TUNED_KEYS = "setpoint_margin", "response_time", "surge_saving", "detector_error"
 _SLOWER = 1, 1.25, 1.5, 2, 2.75, 3.5, 5, 8
@@ -51,13 +52,13 @@ def tune_adaptive(scenario: Scenario, brief: Brief) -> Scenario:
     margins that are asked for, and else only if it costs next to nothing.
     """
     blank = with_adaptive(scenario)
-    period, needed = float(blank.controller.update_period or 0), compliant_margin(scenario)
-    lag = scenario.corridor.mean_trip / scenario.hot.free_speed * scenario.plant.has_loops
-    least, most = SETPOINT_MARGINS
+    period, (least, most) = float(blank.controller.update_period or 0), SETPOINT_MARGINS
     if has_transport_lag(blank):
-        least, needed = _NO_QUEUE, _NO_QUEUE + 0.05
+        lag, least, start = float(travel_lag(hot_site(blank))), _NO_QUEUE, _NO_QUEUE
+    else:
+        lag, start = 0.0, compliant_margin(scenario) - 0.05
     knobs = {
-        "setpoint_margin": Knob(needed - 0.05, 0.05, False, least, most),
+        "setpoint_margin": Knob(start, 0.05, False, least, most),
         "response_time": Knob(
             1.2 * period + lag, 0.4, low=float(f"{period + lag / 2:.3g}"), high=20 * (period + lag)
         ),

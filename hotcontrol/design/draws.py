@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.errors import InputError
-from hotcontrol.model.days import MEASURED_DRIVERS, RANGES, Days
+from hotcontrol.model.choice import MEASURED_KEYS
+from hotcontrol.model.days import RANGES, Days
 from hotcontrol.model.fields import hours
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.batch import plant_for
@@ -64,10 +65,10 @@ class Draws:
                 self.pairs[day] = BOTTLENECK_ROAD, self.pairs[day][1]
 
         self.values = {
-            key: np.interp(luck[key], [0, 1], getattr(days, key) or MEASURED_DRIVERS[key])
+            key: np.interp(luck[key], [0, 1], getattr(days, key) or MEASURED_KEYS[key])
             for key in RANGES
         }
-        for key in MEASURED_DRIVERS:
+        for key in MEASURED_KEYS:
             self.values[key] = self._habit(key, luck["measured"] < days.measured_drivers_chance)
         self.disturbance = self._disturbance(luck, stream)
 
@@ -121,7 +122,7 @@ class Draws:
         for lanes in ("hot_lanes", "gp_lanes"):
             changes[f"corridor.{lanes}"] = getattr(scenario.corridor, lanes) * own["capacity_level"]
         if isinstance(choice, Mapping):  # A generalized choice has nothing to draw.
-            changes |= {f"choice.{key}": own[key] for key in ("mean_vot", *MEASURED_DRIVERS)}
+            changes |= {f"choice.{key}": own[key] for key in ("mean_vot", *MEASURED_KEYS)}
         return changes
 
     def table(self) -> dict[str, Any]:

@@ -17,10 +17,12 @@ from hotcontrol.data.detectors.stations import lane_number
 from hotcontrol.data.units import (
     FLOW_UNITS,
     KMH,
+    given_flow_unit,
     km_in,
     length_factor,
     stated_flow_unit,
     stated_speed_unit,
+    vehicle_density,
 )
 from hotcontrol.errors import InputError
 from hotcontrol.feed.cells import EACH_INTERVAL, Source
@@ -177,7 +179,7 @@ class Sources:
         """Return the hours over which vehicles are counted, and whether in one lane."""
         span, per_lane = stated_flow_unit(part.units["flow"], EACH_INTERVAL)
         if unit := self._flag("flow_unit"):
-            span, per_lane = EACH_INTERVAL if "count" in unit else 1.0, unit.endswith("/lane")
+            span, per_lane = given_flow_unit(unit, EACH_INTERVAL)
         if span is None:
             raise InputError(
                 f"{part.name} does not say whether flow is per hour or per interval. Give "
@@ -199,7 +201,7 @@ class Sources:
                 raise InputError(
                     "The feed has no speed. Give --vehicle-length to work from occupancy."
                 )
-            return 1 / vehicle / length_factor(["ft" if native.name == "us" else "m"], ours)
+            return vehicle_density(1.0, vehicle, native.name) / length_factor([native.length], ours)
         if name == "travel_time":
             if hours_in(unit) is None:
                 self.notes += {"Travel times are taken to be in minutes."} - set(self.notes)

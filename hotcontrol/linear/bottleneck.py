@@ -18,8 +18,7 @@ _LEAST_ORDER, _MOST_ORDER = 4, 16
 
 def has_transport_lag(scenario: Scenario) -> bool:
     """Say whether a sampled rule prices a point queue whose bottleneck is at the far end."""
-    far = getattr(scenario.plant, "bottleneck_ratio", None) is not None
-    return far and scenario.controller.update_period is not None
+    return scenario.plant.has_loops and scenario.controller.update_period is not None
 
 
 @dataclass(frozen=True)

@@ -142,7 +142,8 @@ class MeasuredChoice(Choice):
         return self.model.corners(toll, omega + self.urgency_saving)
 
 
-MEASURED_KEYS = "memory", "eligible_share", "urgency"
+MEASURED_KEYS = {"memory": (0.0, 0.25), "eligible_share": (0.35, 1.0), "urgency": (0.0, 3.0)}
+"""These keys, each with the range that days draw it from: hours, a share, and dollars a trip."""
 
 
 def remembering_rate(remembered: Value, omega: Value, memory: Value) -> Value:

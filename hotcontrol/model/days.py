@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from hotcontrol.model.choice import MEASURED_KEYS
 from hotcontrol.model.fields import (
     Duration,
     Fraction,
@@ -23,9 +24,7 @@ Factor = Annotated[Positive, Field(ge=0.25, le=4)]
 _TWO = Field(min_length=2, max_length=2)
 Tables = Annotated[tuple[dict[str, Any], ...], Field(max_length=20)]
 
-MEASURED_DRIVERS = {"memory": (0.0, 0.25), "eligible_share": (0.35, 1.0), "urgency": (0.0, 3.0)}
-"""The default ranges of these keys of `[choice]`: hours, a share, and dollars a trip."""
-RANGES = "demand_level", "mean_vot", "density_bias", "capacity_level", "friction", *MEASURED_DRIVERS
+RANGES = "demand_level", "mean_vot", "density_bias", "capacity_level", "friction", *MEASURED_KEYS
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from hotcontrol.model import ops
-from hotcontrol.model.bathtub import Bathtub, pace
+from hotcontrol.model.bathtub import pace
 from hotcontrol.model.fields import Fraction, NonNegative, Positive
 from hotcontrol.model.ops import Value
 from hotcontrol.pricing.rule import Memory, PeriodicRule, Reading, Site, if_measured
@@ -48,7 +48,7 @@ class InflowFeedback(PeriodicRule):
         return memory._replace(gp_pace=pace(reading.gp_speed))
 
     def propose(self, memory: Memory, reading: Reading, site: Site) -> Memory:
-        capacity = Bathtub(site.lane_length, site.mean_trip).outflow(site.capacity)
+        capacity = site.hot_capacity
         inflow, gp_pace, free = reading.hot_inflow, pace(reading.gp_speed), pace(site.free_speed)
         payers = if_measured([reading.paying_inflow], reading.paying_inflow, inflow)
         queue = site.lane_length * ops.maximum(reading.hot_density - site.critical_density, 0.0)

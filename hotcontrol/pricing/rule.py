@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 from pydantic import Field
 
 from hotcontrol.model import ops
-from hotcontrol.model.bathtub import time_saving
+from hotcontrol.model.bathtub import Bathtub, time_saving
 from hotcontrol.model.fields import Duration, NonNegative, Positive, Problem, Time, Variant
 from hotcontrol.model.ops import Value
 from hotcontrol.pricing import clock
@@ -47,6 +47,11 @@ class Site(NamedTuple):
     """On a road with one entry and a bottleneck, the free speed over the queue's. Else 0."""
     posted: Value = 1.0
     """0 in a shadow trial, in which drivers never see the rule's tolls and closures."""
+
+    @property
+    def hot_capacity(self) -> Value:
+        """The trips an hour that the diagram allows."""
+        return Bathtub(self.lane_length, self.mean_trip).outflow(self.capacity)
 
 
 class Reading(NamedTuple):

@@ -15,11 +15,13 @@ from hotcontrol.data.units import (
     FLOW_UNITS,
     KMH,
     fastest,
+    given_flow_unit,
     km_in,
     length_factor,
     likely_flow_span,
     stated_flow_unit,
     system_of,
+    vehicle_density,
 )
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import UNITS, span
@@ -114,8 +116,7 @@ class Conversion:
             rows["speed"], note = speeds(rows, self.travel_unit, self.system, self.where)
             notes.append(note)
         if "speed" not in rows and "density" not in rows and "occupancy" in rows and vehicle_length:
-            per_unit = 5280 if self.system == "us" else 1000
-            rows["density"] = rows["occupancy"] * per_unit / vehicle_length
+            rows["density"] = vehicle_density(rows["occupancy"], vehicle_length, self.system)
             notes.append("Density comes from occupancy and the vehicle length that was given.")
         else:
             reason = "the speed or the density is given"
@@ -144,7 +145,7 @@ class Conversion:
     ) -> tuple[pd.Series, str]:
         hours, per_lane = self.flow_span, self.flow_per_lane
         if unit:
-            hours, per_lane = self.interval if "count" in unit else 1.0, unit.endswith("/lane")
+            hours, per_lane = given_flow_unit(unit, self.interval)
         per_lane = per_lane or is_single_lane(rows["lane"])
         flow = rows["flow"] if per_lane else rows["flow"] / rows["lanes"]
         lanes, choices = "in one lane" if per_lane else "over all lanes", ", ".join(FLOW_UNITS)

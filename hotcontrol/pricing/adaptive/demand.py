@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from hotcontrol.model import ops
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.adaptive.hot_lanes import hot_capacity
 from hotcontrol.pricing.adaptive.kalman import gain_over
 from hotcontrol.pricing.rule import Reading, Site, if_measured
 
@@ -34,7 +33,7 @@ class Demand(NamedTuple):
 
     def total(self, site: Site, hours: Value = 0.0) -> Value:
         """Return the inflow so many hours from now. It is never 0."""
-        return ops.maximum(self.level + self.trend * hours, hot_capacity(site) / 10)
+        return ops.maximum(self.level + self.trend * hours, site.hot_capacity / 10)
 
     def after(
         self,

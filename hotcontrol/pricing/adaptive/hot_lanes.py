@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hotcontrol.model import ops
-from hotcontrol.model.bathtub import Bathtub, pace
+from hotcontrol.model.bathtub import pace
 from hotcontrol.model.ops import Value
 from hotcontrol.pricing.adaptive.kalman import Estimate, confirmed, diagonal, gain_over
 from hotcontrol.pricing.rule import SAMPLED_DENSITIES, Reading, Site, if_measured
@@ -59,11 +59,6 @@ def diagram_time(site: Site, density: Value) -> Line:
     """Return T₀ and its slope. It is linear between a few densities, and exact at the set-point."""
     length = site.mean_trip * pace(site.setpoint_speed) / _interpolated(site, site.setpoint).value
     return Line(*(length * x for x in _interpolated(site, density)))
-
-
-def hot_capacity(site: Site) -> Value:
-    """Return the trips an hour that the diagram allows."""
-    return Bathtub(site.lane_length, site.mean_trip).outflow(site.capacity)
 
 
 class HotLanes(NamedTuple):
@@ -152,6 +147,6 @@ class HotLanes(NamedTuple):
         time = self.trip_time(site, reading.hot_density) * ops.exp(self.incident)
         expected = self.vehicles(site, density) / time
         outflow = if_measured([reading.hot_outflow], reading.hot_outflow, expected)
-        size = ops.maximum(expected / self.outflow_ratio, hot_capacity(site) / 2)
+        size = ops.maximum(expected / self.outflow_ratio, site.hot_capacity / 2)
         step = wanted * self.usual * gain_over(period, _RATIO_HOURS) * (outflow - expected) / size
         return self._replace(outflow_ratio=ops.clip(self.outflow_ratio + step, 0.2, 5.0)), outflow

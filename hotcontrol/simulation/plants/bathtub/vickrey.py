@@ -7,7 +7,7 @@ import numpy as np
 from hotcontrol.compiler.language import Function, inlined
 from hotcontrol.model.bathtub import pace
 from hotcontrol.model.ops import Value
-from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.scenario import Scenario, hot_site
 from hotcontrol.scenario.schema import GROUPS
 from hotcontrol.simulation.loop.formulas import choice_formula, formula
 from hotcontrol.simulation.options import Options
@@ -37,9 +37,7 @@ def _frozen_pace(runs: Scenario, options: Options) -> Value:
     """
     if options.frozen_omega is None:
         return np.nan
-    rule, density = runs.controller, runs.hot.critical_density
-    density = rule.setpoint(density) if hasattr(rule, "setpoint") else density
-    held = options.frozen_omega + pace(runs.hot.speed(density))
+    held = options.frozen_omega + pace(hot_site(runs).setpoint_speed)
     return np.where(runs.choice.memory > 0, held, np.nan)[()]
 
 
