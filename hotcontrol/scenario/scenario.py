@@ -9,6 +9,7 @@ import numpy as np
 
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import Corridor
+from hotcontrol.model.capacity import Capacity
 from hotcontrol.model.choice import MEASURED_KEYS, Choice
 from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
@@ -53,6 +54,7 @@ class Scenario:
     """The path or built-in name that it came from, for messages."""
     document: Mapping[str, Any] = field(compare=False, repr=False)
     """The tables as written, with a demand file read in."""
+    capacity: Capacity = field(default_factory=Capacity)
 
     @property
     def standard_speed(self) -> float:

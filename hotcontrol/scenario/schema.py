@@ -9,6 +9,7 @@ from pydantic import Field
 
 from hotcontrol.errors import InputError
 from hotcontrol.model.bathtub import Corridor
+from hotcontrol.model.capacity import Capacity
 from hotcontrol.model.choice import CHOICES, MEASURED_KEYS, Choice, MeasuredChoice, UserEquilibrium
 from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
@@ -27,7 +28,7 @@ MAX_CASES = 1000
 GROUPS = ("hot", "gp")
 TABLES = (
     *("corridor", "diagram", "demand", "choice", "controller"),
-    *("initial", "uncertainty", "plant", "run", "days", "standard"),
+    *("initial", "uncertainty", "plant", "run", "days", "standard", "capacity"),
 )
 
 
@@ -89,6 +90,9 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
         "days": _days(document, reader),
         "standard": reader.build(
             Standard, subtable(document, "standard", required=False), "standard"
+        ),
+        "capacity": reader.build(
+            Capacity, subtable(document, "capacity", required=False), "capacity"
         ),
     }
     _check_across_tables(parts, reader)

@@ -9,6 +9,7 @@ import numpy as np
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.ops import Value
 from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.loop.state import SAME_TIME
 
 _NOISE_HOURS = 0.25
 _NEVER = 1e30
@@ -48,14 +49,15 @@ class Disturbance:
     random_arrivals: bool = False
     friction: Value = 0.0
 
-    def speed_factors(self, time: Value) -> tuple[Value, Value]:
-        """Return the factors on HOT and GP speed."""
+    def speed_factors(self, scenario: Scenario, time: Value) -> tuple[Value, Value]:
+        """Return the factors on HOT and GP speed: the incident's, times those of `[capacity]`."""
+        hot, gp = scenario.capacity.at(time + SAME_TIME)
         during = (time >= self.incident_start) & (time < self.incident_end)
-        return np.where(during, self.hot_factor, 1.0), np.where(during, self.gp_factor, 1.0)
+        return np.where(during, self.hot_factor * hot, hot), np.where(during, self.gp_factor * gp, gp)
 
     def demand(self, scenario: Scenario) -> Demand:
         """Return the demand of a single run, with its noise."""
-        time, hov, sov, _ = self.days(scenario).knots[0].T
+        time, hov, sov, *_ = self.days(scenario).knots[0].T
         (hov_size, _), (sov_size, _) = scenario.demand.factored()
         return Demand(tuple(hov_size * hov), tuple(sov_size * sov), tuple(time))
 
@@ -73,12 +75,13 @@ class Disturbance:
         distinct, of_run = np.unique(self.seed if updates or slots else 0, return_inverse=True)
         seeds = tuple(distinct.astype(int).tolist())
         clock, windows = np.arange(slots) * _NOISE_HOURS, np.ravel(scenario.standard.peak)
-        time = np.unique([0, *clock, *demand.time, *windows, _NEVER])
+        time = np.unique([0, *clock, *demand.time, *windows, *scenario.capacity.time, _NEVER])
         shapes = [np.interp(time, demand.time, shape) for _, shape in demand.factored()]
         peak = (
             2 * (np.searchsorted(windows, time, side="right") % 2) - 1 if windows.size else 0 * time
         )
-        knots = np.tile(np.column_stack([time, *shapes, peak]), (len(seeds), 1, 1))
+        columns = [time, *shapes, peak, *scenario.capacity.at(time)]
+        knots = np.tile(np.column_stack(columns), (len(seeds), 1, 1))
         if slots:
             spread, place = self.demand_noise, np.interp(time, clock, np.arange(slots))
             factors = np.exp(spread * _scores(seeds, 1, slots, 2) - spread**2 / 2)

@@ -104,7 +104,7 @@ def at_peak(scenario: Scenario, *, sampled: bool = False) -> Scenario:
         ({} if sampled else CONTINUOUS)
         | UNLIMITED
         | {"demand": demand}
-        | dict.fromkeys(["initial", "uncertainty", "plant"])
+        | dict.fromkeys(["initial", "uncertainty", "plant", "capacity"])
     )
 
 

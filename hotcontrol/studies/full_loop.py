@@ -51,11 +51,11 @@ def loop_modes(scenario: Scenario) -> LoopModes:
     Parameters
     ----------
     scenario : Scenario
-        Its sampling and its plant are left out. There are no modes while a toll limit acts.
+        Its sampling, plant and `[capacity]` are left out. There are no modes at a toll limit.
     """
     toll_law(scenario)
     refuse_memory(scenario, "loop_modes")
-    plain = scenario.replace(CONTINUOUS | {"plant": None})
+    plain = scenario.replace(CONTINUOUS | {"plant": None, "capacity": None})
     run = simulate(plain, output_step=plain.duration / _ROWS).table
     jacobian, rows = jacobian_function(plain), []
     for row in run.to_dict("records"):

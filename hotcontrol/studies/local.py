@@ -34,6 +34,7 @@ def local_changes(
     return {
         "demand": {"hov": rest.regime.hov, "sov": rest.regime.sov},
         "plant": None,
+        "capacity": None,
         "initial.gp_density": 0,
         "initial.hot_density": rest.density + excess_density,
         "initial.a": point.A + point.H * residual_rate + slope * excess_density,

@@ -31,7 +31,7 @@ class Point(Record):
 
 
 class Group(Record):
-    """A lane group. `speed` leaves out the factors of an incident and of `friction`."""
+    """A lane group. `speed` leaves out `factor` (capacity and incident) and `friction`."""
 
     room = 280
 
@@ -78,12 +78,15 @@ class Knot(Row):
     """The shape of demand is linear from each knot to the next.
 
     `peak` is 1 or −1 where the standard's hours say that it is or is not the peak, and else 0.
+    The factors are those of `[capacity]`, and hold until the next knot.
     """
 
     time: float
     hov: float
     sov: float
     peak: float
+    hot_factor: float
+    gp_factor: float
 
 
 class Timetable(Record):

@@ -1,4 +1,4 @@
-"""Follow each run's demand and incident through time."""
+"""Follow each run's demand, capacity and incident through time."""
 
 from typing import NamedTuple
 
@@ -28,15 +28,15 @@ def peak_level(timetable: Timetable, usual: float) -> float:
 
 
 @inlined
-def _set_factor(run: Run, group: Group, during: bool) -> None:
-    factor = group.incident_factor if during else 1.0
+def _set_factor(run: Run, group: Group, scheduled: float, during: bool) -> None:
+    factor = scheduled * group.incident_factor if during else scheduled
     if factor != group.factor:
         group.factor, group.per_factor, run.stale = factor, 1 / factor, 1.0
 
 
 @kernel
 def enter_stretch(run: Run, time: float) -> None:
-    """Load the demand and the incident that hold just after `time`."""
+    """Load the demand, the capacity and the incident that hold just after `time`."""
     table, time = run.timetable, time + SAME_TIME
     while knot_at(table.knots, int(table.knot) + 1).time <= time:
         table.knot += 1
@@ -54,8 +54,8 @@ def enter_stretch(run: Run, time: float) -> None:
     during = table.incident_start <= time < table.incident_end
     if time < table.incident_end:
         table.corner = min(table.corner, table.incident_end if during else table.incident_start)
-    _set_factor(run, run.hot, during)
-    _set_factor(run, run.gp, during)
+    _set_factor(run, run.hot, this.hot_factor, during)
+    _set_factor(run, run.gp, this.gp_factor, during)
 
 
 @kernel

@@ -13,6 +13,7 @@ from hotcontrol.simulation.plants.bathtub.variables import (
     BathtubRun,
     Variable,
     add_to_peak,
+    find_compliant_density,
     follow_trips,
     publish,
 )
@@ -32,21 +33,22 @@ def advance(block: BathtubRun) -> None:
         if not run.fall_back:
             # A run that has ended may still be recorded, with its last toll and paying share.
             if run.status == OK or index == 0:
-                _advance_run(run)
+                _advance_run(block, run)
         elif run.status == OK and run.now + SAME_TIME < run.stop:
             run.stale = 1.0  # Neither method can use the other's rates.
-            _advance_run(run)
+            _advance_run(block, run)
             run.stale = 1.0
     publish(block)
 
 
 @kernel
-def _advance_run(run: BathtubRun) -> None:
+def _advance_run(block: BathtubRun, run: BathtubRun) -> None:
     run.stops += 1
     while True:
         if run.now + SAME_TIME >= run.timetable.corner:
             enter_stretch(run, run.now)
             run.stops += 1
+            find_compliant_density(block)
         _choose_branches(run)
         if run.stale or run.euler_step:
             solve(run, 0, run.now, 0.0, run.share)

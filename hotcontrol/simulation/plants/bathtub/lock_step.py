@@ -23,8 +23,8 @@ from hotcontrol.simulation.plants.bathtub.variables import (
     Tub,
     Variable,
     add_to_peak,
-    compliant_level,
     crossing,
+    find_compliant_density,
     follow_trips,
 )
 
@@ -50,6 +50,7 @@ def advance(block: BathtubRun) -> None:
     changed = True
     while True:
         if changed and _any_stale(block):
+            find_compliant_density(block)
             call(block.refresh, block, block)
         if not _plan_steps(block):
             break
@@ -154,7 +155,7 @@ def _tally_peak(block: BathtubRun) -> None:
     for index in range(WIDTH):
         run = member(block, index)
         length = run.length
-        hot, gp, level = run.hot.density_path, run.gp.density_path, compliant_level(run)
+        hot, gp, level = run.hot.density_path, run.gp.density_path, run.compliant_density
         peak, compliant = gp.start.value > _peak_level(run), hot.start.value <= level
         changes = (peak != (gp.end.value > _peak_level(run))) | (
             peak & (compliant != (hot.end.value <= level))

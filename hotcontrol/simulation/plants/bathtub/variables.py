@@ -67,7 +67,7 @@ class Solution(Record):
 
 
 class BathtubRun(Run):
-    """The HOT lanes meet the speed standard up to `compliant_density`.
+    """The HOT lanes meet the speed standard up to `compliant_density`, at `compliant_factor`.
 
     `memory_path` is the saving that drivers go by. Unless it is NaN, `frozen_pace` stands for the
     GP lanes' pace, and `frozen_omega` is kept at the ω that it gives.
@@ -89,7 +89,7 @@ class BathtubRun(Run):
     attempt: Address
     show: Address
     compliant_density: float
-    compliant_in_incident: float
+    compliant_factor: float
 
     a_path: Variable
     b_path: Variable
@@ -122,31 +122,33 @@ def start_tubs(block: BathtubRun) -> None:
         run.a_path.start.value, run.b_path.start.value = run.a, run.b
         run.totals.max_density = run.totals.min_density = run.hot.density
         run.share, run.implicit_step, run.stale = 0.5, 1e-3, 1.0
-    for during in range(2):
-        _find_compliant_density(block, during)
+    find_compliant_density(block)
     publish(block)
     for index in range(WIDTH):
         run = member(block, index)
         start_trip_log(run, run.hot.mean_trip)
 
 
-@inlined
-def _find_compliant_density(block: BathtubRun, during: int) -> None:
-    """Bisect. No lane carries more than its flow limit, which bounds the density at a speed."""
-    part = 2.0
+@kernel
+def find_compliant_density(block: BathtubRun) -> None:
+    """Bisect, if any run's HOT factor has changed. The flow limit bounds the density at a speed."""
+    changed, part = 0, 2.0
     for index in range(WIDTH):
-        hot = member(block, index).hot
-        hot.point.density = hot.touching = 0.0
+        run = member(block, index)
+        changed += run.hot.factor != run.compliant_factor
+    if not changed:
+        return
+    for index in range(WIDTH):
+        run = member(block, index)
+        run.hot.point.density, run.compliant_factor = 0.0, run.hot.factor
     for _ in range(44):
         call(block.hot.find_pace, block.hot, block.hot)
         part /= 2
         for index in range(WIDTH):
             run = member(block, index)
-            factor = where(during > 0, run.hot.incident_factor, 1.0)
-            met = run.hot.point.pace * run.compliant_speed <= factor * (1 + 1e-12)
-            found = where(met, run.hot.point.density, where(part == 1, -1.0, run.hot.touching))
-            run.hot.touching = run.compliant_in_incident = found
-            run.compliant_density = where(during > 0, run.compliant_density, found)
+            met = run.hot.point.pace * run.compliant_speed <= run.hot.factor * (1 + 1e-12)
+            so_far = where(part == 1, -1.0, run.compliant_density)
+            run.compliant_density = found = where(met, run.hot.point.density, so_far)
             run.hot.point.density = found + part * run.hot.flow_limit / run.compliant_speed
             run.hot.point.density = where(found < 0, 1e30, run.hot.point.density)
 
@@ -209,15 +211,10 @@ def crossing(path: Variable, length: float, level: float) -> float:
     return part
 
 
-@inlined
-def compliant_level(run: BathtubRun) -> float:
-    return where(run.hot.factor == 1, run.compliant_density, run.compliant_in_incident)
-
-
 @kernel
 def add_to_peak(run: BathtubRun, length: float, begin: float, end: float) -> None:
     """Count the part of a step from `begin` to `end` as peak."""
-    path, level = run.hot.density_path, compliant_level(run)
+    path, level = run.hot.density_path, run.compliant_density
     run.totals.peak_time += length * (end - begin)
     trips = run.hot.trips_path
     ended = interpolate(trips, length, end).value - interpolate(trips, length, begin).value

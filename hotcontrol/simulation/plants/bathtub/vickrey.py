@@ -67,7 +67,7 @@ class VickreyPlant(Plant):
             and not (special or limited or np.any(choice.memory))
         ):
             drivers = type(choice.drivers) if rule.admits_solo_drivers else None
-            incidents = np.any(options.disturbance.incident_end)
+            incidents = np.any(options.disturbance.incident_end) or runs.capacity.time
             plain = options.streamlined and choice is choice.ideal
             disturbed = bool(rule.allow_hov_only or incidents or not plain)
             kinds = methods.Kinds(
@@ -88,7 +88,7 @@ class VickreyPlant(Plant):
         return found
 
     def series(self, rows: Columns, times: np.ndarray) -> Columns:
-        factors = self.options.disturbance.speed_factors(rows["now"])
+        factors = self.options.disturbance.speed_factors(self.scenario, rows["now"])
         for group, factor in zip(GROUPS, factors, strict=True):
             density, tub = rows[f"{group}.density"], getattr(self.scenario.corridor, group)
             rows[f"{group}.speed"] = speed = factor * getattr(self.scenario, group).speed(density)

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from typing import ClassVar, cast
 
 import numpy as np
@@ -201,7 +202,7 @@ class FixedStepPlant(Plant):
 
     def series(self, rows: Columns, times: np.ndarray) -> Columns:
         """Between two steps, traffic changes linearly and the toll is held."""
-        steps, factors = rows["now"], self.options.disturbance.speed_factors
+        steps, factors = rows["now"], partial(self.options.disturbance.speed_factors, self.scenario)
         times = np.append(times[times < steps[-1] - _SAME * (times > 0)], steps[-1])
         last = np.searchsorted(steps, times + _SAME, side="right") - 1
         found = {"now": times, **{name: rows[name][last] for name in HELD}}
