@@ -75,7 +75,9 @@ class Times:
         """Return whose clock this is, in words."""
         offsets = np.unique(self.offset[~np.isnan(self.offset)]) / 3600
         if not offsets.size:
-            return "as written, taken for local time" if self.dated else "as written, with no dates"
+            return "as written, " + (
+                "taken for local time and not UTC" if self.dated else "with no dates"
+            )
         zone = f"moved to {timezone}" if timezone else "as written"
         return f"{zone} ({' and '.join(f'UTC{hours:+g}' for hours in offsets)})"
 

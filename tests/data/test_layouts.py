@@ -274,6 +274,47 @@ def test_tolls_that_cannot_be_joined(read_files, tolls, message):
         read_files(files, hot_lanes=1, gp_lanes=3)
 
 
+@pytest.mark.parametrize(
+    ("heading", "step", "value"),
+    [("transactions", "5min", 25), ("payers", "15min", 75), ("payers (veh/h)", "15min", 300)],
+)
+def test_payers_in_a_file_of_their_own(read_files, heading, step, value):
+    payers = pd.DataFrame({"time": pd.date_range(TIMES[0], periods=12, freq=step), heading: value})
+    tolls = pd.DataFrame({"time": TIMES, "toll": 2.5})
+    files = {"a.csv": traffic("Elm"), "payers.csv": payers, "tolls.csv": tolls}
+    check(read_files(files, hot_lanes=1, gp_lanes=3), paying_share=300 / 1200, toll=2.5)
+    files["payers.csv"] = payers.assign(**{heading: 10 * value})
+    with pytest.raises(InputError, match=r"payers\.csv: the payers come to 3,000 veh/h.*1,200"):
+        read_files(files, hot_lanes=1, gp_lanes=3)
+
+
+def stations_with(times, **flows):
+    rows = pd.concat(
+        pd.DataFrame({"time": times, "station": k, "flow_vph": x}) for k, x in flows.items()
+    )
+    return {"a.csv": rows.assign(speed_mph=60, lanes=1, length=1, type="gp")}
+
+
+def test_a_busy_night_in_part_of_a_day_is_warned_of(read_files):
+    files = stations_with(pd.date_range("2025-03-18 22:00", periods=16, freq="15min"), a=1500)
+    for options, warned in (
+        ({}, True),
+        ({"clock": "local"}, False),
+        ({"clock": "utc", "timezone": "America/Los_Angeles"}, False),
+    ):
+        notes = " ".join(read_files(files, screen=False, **GP, **options).notes)
+        assert ("1,500 veh/h from 00:00" in notes) == warned
+
+
+def test_unnamed_stations_with_opposite_peaks_are_warned_of(read_files):
+    times = pd.date_range("2025-03-18 06:00", periods=13, freq="h")
+    inbound = np.linspace(1600, 900, 13)
+    for other, warned in ((inbound[::-1], True), (0.6 * inbound, False)):
+        found = read_files(stations_with(times, a=inbound, b=other), **GP)
+        assert ("morning at a and in the evening at b" in " ".join(found.notes)) == warned
+        assert "taken for one road" in found.summary["road"]
+
+
 def test_a_filter_chooses_among_the_tolls(read_files):
     tolls = pd.concat(pd.DataFrame({"time": TIMES, "dir": x, "toll": len(x)}) for x in ("N", "SB"))
     files = {"a.csv": traffic("Elm"), "tolls.csv": tolls}

@@ -22,6 +22,28 @@ def charges_in(table: Table, flow: str) -> dict[str, np.ndarray]:
     return found
 
 
+def payers_an_hour(table: Table) -> np.ndarray:
+    """Return the rate of payers in a file of their own. With no span named, each row is a count."""
+    unit, paying = table.unit("paying_flow"), table.measured("paying_flow")
+    hours = hours_in(unit) or _step(table)
+    if is_per_lane(unit) or not hours:
+        raise InputError(
+            f"{table.path}, column '{table.columns['paying_flow'].heading}': give the payers of "
+            "all the HOT lanes together, and a span of time in the heading, as in 'payers (veh/h)'."
+        )
+    return paying / hours
+
+
+def share_of(paying: np.ndarray, total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the paying share, and the places where it is wrong.
+
+    Toll readers and loops never agree exactly, so only a habit of excess is an error.
+    """
+    share = paying / np.where(total > 0, total, np.nan)
+    excess = share > 1.05
+    return np.minimum(share, 1), (share < 0) | (excess & (excess.sum() > 0.1 * np.sum(share >= 0)))
+
+
 def whole_tolls(rows: pd.DataFrame) -> tuple[pd.Series, list[str]]:
     """Return the sum of the tolled zones' tolls at each row's time, and notes.
 
@@ -47,15 +69,14 @@ def _share(table: Table, flow: str) -> np.ndarray:
         )
     if own and other:
         paying = paying * other / own
-    share = paying / np.where(total > 0, total, np.nan)
-    # Toll readers and loops never agree exactly, so only a habit of excess is an error.
-    if (share < 0).any() or np.mean(share > 1.05) > 0.1:
+    share, wrong = share_of(paying, total)
+    if wrong.any():
         raise table.error(
             "paying_flow",
-            (share < 0) | (share > 1.05),
+            wrong,
             f"is not between 0 and '{table.columns[flow].heading}'. Give both in the same unit.",
         )
-    return np.minimum(share, 1)
+    return share
 
 
 def _span(table: Table, name: str) -> float | None:
@@ -63,5 +84,9 @@ def _span(table: Table, name: str) -> float | None:
     unit = table.unit(name)
     if hours_in(unit) or not {"count", "transactions", "trips"} & set(unit):
         return hours_in(unit)
+    return _step(table)
+
+
+def _step(table: Table) -> float | None:
     steps = np.diff(np.unique(read_times(table, series=True).seconds))
     return float(np.nanmedian(steps)) / 3600 if steps.size else None

@@ -14,6 +14,8 @@ from hotcontrol.tables.times import Times, read_times, stamp_offset
 
 _ZONE = "--timezone, as in America/Los_Angeles or Europe/London"
 _ENDS = {"end", "ending", "ended"}
+_BUSY_NIGHT = 800
+"""Veh/h a lane: more than a freeway carries in any hour from midnight to 04:00."""
 
 
 def with_local_time(header: Header, options: TableOptions) -> Header:
@@ -64,24 +66,37 @@ def commonest_step(gaps: np.ndarray) -> float | None:
     return float(sizes[np.argmax(2 * counts + (3600 % sizes == 0))]) if sizes.size else None
 
 
-def require_quiet_night(readings: pd.DataFrame, options: TableOptions, where: str) -> None:
-    """Ask about the clock of whole days whose quietest hours are not at night."""
-    moving = readings.loc[readings["flow"] > 0, ["time", "density"]]  # A closure is no night.
-    by_hour = moving["density"].groupby(moving["time"].dt.hour).mean().to_numpy()
-    if len(by_hour) < 24 or options.clock == "local":
-        return
+def require_quiet_night(readings: pd.DataFrame, options: TableOptions, where: str) -> list[str]:
+    """Ask about the clock of whole days whose quietest hours are not at night.
+
+    Part of a day has no quietest hour to go by, so a busy night in it only gets a warning.
+    """
+    moving = readings.loc[
+        readings["flow"] > 0, ["time", "density", "flow"]
+    ]  # A closure is no night.
+    means = moving[["density", "flow"]].groupby(moving["time"].dt.hour).mean()
+    by_hour, night = means["density"].to_numpy(), means.loc[:3, "flow"]
+    remedy = f"If they are in UTC, give --clock utc and {_ZONE}."
+    if "timezone" in options.ledger.options:
+        remedy = f"Check --timezone {options.timezone}."
+    elif options.timezone:
+        remedy = "If they are in UTC, give --clock utc."
+    remedy += " If they are local as written, give --clock local."
+    if options.clock == "local" or (len(by_hour) < 24 and not night.max() > _BUSY_NIGHT):
+        return []
+    if len(by_hour) < 24:
+        return [
+            f"Warning: a lane carries {night.max():,.0f} veh/h from {night.idxmax():02}:00, so the "
+            f"times do not look local. {remedy}"
+        ]
     around = (np.roll(by_hour, 1) + by_hour + np.roll(by_hour, -1)) / 3
     quietest = int(around.argmin())
     if 7 <= quietest <= 21 and around[2:5].min() > 2 * around[quietest]:
-        remedy = f"If they are in UTC, give --clock utc and {_ZONE}."
-        if "timezone" in options.ledger.options:
-            remedy = f"Check --timezone {options.timezone}."
-        elif options.timezone:
-            remedy = "If they are in UTC, give --clock utc."
         raise InputError(
             f"{where}: the road is emptiest at about {quietest:02}:30 and busy at 03:00, so the "
-            f"times do not look local. {remedy} If they are local as written, give --clock local."
+            f"times do not look local. {remedy}"
         )
+    return []
 
 
 def _starts(seconds: np.ndarray, ending: bool) -> tuple[np.ndarray, bool]:

@@ -169,7 +169,9 @@ def read_detectors(
             rows, conversion.system, conversion.interval, least, screen, where
         )
         if dated:
-            require_quiet_night(readings, options, where)
+            notes += require_quiet_night(readings, options, where)
+        if dated and not any(direction for _, direction in selection.corridors_kept):
+            notes += station_table.opposite_peaks(readings)
     except InputError as error:
         # A skipped file may be the real cause.
         raise InputError(" ".join([str(error), *batch.notes()])) from None

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hotcontrol.data.detectors import routes
-from hotcontrol.data.detectors.charges import charges_in
+from hotcontrol.data.detectors.charges import charges_in, payers_an_hour
 from hotcontrol.data.detectors.clock import wall_clock
 from hotcontrol.data.detectors.files import DetectorFile
 from hotcontrol.data.detectors.layouts import GROUPS, LANE_NUMBERS, MEASURES
+from hotcontrol.tables.headings import hours_in
 from hotcontrol.tables.table import Table, label
 
 LABELS = ("station", "detector", "description", "lane_type", "lane", "freeway", "direction")
@@ -72,7 +73,14 @@ def parts_of(file: DetectorFile, *, by_lane: bool) -> Iterator[Part]:
             own["flow"] = ["count"]  # A PeMS contour report counts vehicles in each interval.
         if prefix != "gp_":
             columns |= charges_in(table, prefix + "flow" if prefix[:4] != "lane" else "")
-            if "paying_flow" in table and "paying_share" not in columns:
+            lacks_flow = "paying_flow" in table and "paying_share" not in columns
+            if lacks_flow and file.is_toll_record:
+                columns["paying_flow"] = payers_an_hour(table)
+                notes += (
+                    f"'{table.columns['paying_flow'].heading}' was read as a count for each row. "
+                    "A heading such as 'payers (veh/h)' changes that.",
+                ) * (not hours_in(units["paying_flow"]))
+            elif lacks_flow:
                 notes += (
                     f"'{table.columns['paying_flow'].heading}' is not used, because no one column "
                     "beside it has the HOT lanes' flow. Add that, or a column of paying_share.",

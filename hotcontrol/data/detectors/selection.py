@@ -24,6 +24,7 @@ from hotcontrol.tables.unused import not_used
 _KINDS = pd.Index(["gp", "hot", "ramp", "unknown"], dtype=object)
 _RAMPS = {"or", "fr", "ff", "cd", "ch", "on ramp", "off ramp", "fwy fwy", "coll dist", "ramp"}
 
+_UNNAMED = "not named in the files, so all the stations are taken for one road and direction"
 _OTHER_ROUTES = (
     " If the HOV lane is lane 1 of each mainline station, give --hov-lane 1. If the road has no "
     "HOV lane, give --carpool-share."
@@ -154,7 +155,7 @@ class Selection:
     def road(self) -> str:
         """The corridor and those that were left out, in words."""
         kept = listed(self.corridors_kept)
-        said = self.name or (f"direction {kept}" if kept else "not named in the files")
+        said = self.name or (f"direction {kept}" if kept else _UNNAMED)
         others = listed(distinct(self.corridors_seen) - self.corridors_kept)
         return said + f" (left out: {others})" * bool(others)
 

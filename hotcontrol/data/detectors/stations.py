@@ -10,6 +10,8 @@ from hotcontrol.errors import InputError
 from hotcontrol.tables.options import some
 from hotcontrol.tables.unused import not_used
 
+_TIDAL = 1.2
+"""The ratio of one peak's flow to the other's at which a station has a busier end of the day."""
 DETECTOR = ["group", "station", "lane"]
 
 # Stations further apart than this many miles, and this many usual spacings, are not one corridor.
@@ -116,6 +118,23 @@ def require_one_stretch(rows: pd.DataFrame, per_mile: float, chosen: bool, files
             f"{stretches}. Choose one with --postmiles, or give a range that takes in several."
         )
     return [f"The stations lie in separate stretches, which are averaged: {stretches}."]
+
+
+def opposite_peaks(readings: pd.DataFrame) -> list[str]:
+    """Warn of GP stations whose flows peak at opposite ends of the day, as two directions do."""
+    gp = readings.loc[readings["group"] == "gp", ["time", "station", "flow"]]
+    hour = gp["time"].dt.hour
+    morning, evening = (
+        gp[hour.between(*hours)].groupby("station", observed=True)["flow"].mean()
+        for hours in ((6, 9), (15, 18))
+    )
+    ratio = (morning / evening).dropna()
+    early, late = ratio.index[ratio > _TIDAL], ratio.index[ratio < 1 / _TIDAL]
+    return [
+        f"Warning: flow peaks in the morning at {some(early)} and in the evening at {some(late)}, "
+        "so these may be two roads or directions. They are averaged. To keep one, add a column "
+        "of directions and give --direction, or give --zone for each station."
+    ] * bool(len(early) and len(late))
 
 
 def within(

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from hotcontrol.data.detectors.charges import whole_tolls
+from hotcontrol.data.detectors.charges import share_of, whole_tolls
 from hotcontrol.data.detectors.conversion import Conversion
+from hotcontrol.data.detectors.layouts import CHARGES
 from hotcontrol.data.detectors.readings import Part
 from hotcontrol.data.posted_tolls import posted
 from hotcontrol.data.units import km_in
@@ -28,12 +29,18 @@ def with_tolls(
     summed = not per_length and any(part.is_zone for part in [parts[0], *records])
     if "toll" in rows and summed:
         rows["toll"], notes = whole_tolls(rows)
-    if records:
-        rows, joined = _joined(rows, records, conversion, dated=parts[0].dated, summed=summed)
+    # Tolls and payers may come in separate files, each with its own steps.
+    for names in dict.fromkeys(map(_charges, records)):
+        own = [part for part in records if _charges(part) == names]
+        rows, joined = _joined(rows, own, conversion, dated=parts[0].dated, summed=summed)
         notes += joined
-    elif tolled and not (rows["group"] == "hot").any():
+    if tolled and not records and not (rows["group"] == "hot").any():
         notes.append(not_used("The toll", "the readings have no HOT lane"))
     return rows, per_length, notes
+
+
+def _charges(part: Part) -> tuple[str, ...]:
+    return tuple(name for name in CHARGES if name in part.rows)
 
 
 def _joined(
@@ -46,10 +53,9 @@ def _joined(
     """
     files, hot = some(part.name for part in records), (rows["group"] == "hot").to_numpy()
     record = pd.concat([conversion.lengths(part).astype({"station": object}) for part in records])
-    names = [name for name in ("toll", "paying_share") if name in record]
-    if not (hot.any() and names):
-        lack = "it has no tolls or shares" if hot.any() else "the readings have no HOT lane"
-        return rows, [not_used(files, lack)]
+    names = [name.replace("flow", "share") for name in _charges(records[0])]
+    if not hot.any():
+        return rows, [not_used(files, "the readings have no HOT lane")]
     if twice := [name for name in names if name in rows and rows[name].notna().any()]:
         raise InputError(f"{files} gives the {twice[0]}, and so do the readings. Keep only one.")
     if {part.dated for part in records} - {dated, False} or len({p.dated for p in records}) > 1:
@@ -62,7 +68,7 @@ def _joined(
             f"{some(sorted(stations))}. Give them the same names, or keep one zone's tolls."
         )
     daily = dated and not records[0].dated
-    joined = {name: np.full(len(rows), np.nan) for name in names}
+    joined = {name: np.full(len(rows), np.nan) for name in _charges(records[0])}
     for zone, own in record[record["station"].isin(shared or zones)].groupby("station"):
         at = hot & (rows["station"] == zone).to_numpy() if shared else hot
         for name, values in joined.items():
@@ -74,6 +80,8 @@ def _joined(
             f"{files} has no value at the time of any reading. Export both for the same days, "
             "and on the same clock."
         )
+    if "paying_flow" in joined:
+        joined["paying_share"] = _paying_share(rows, joined.pop("paying_flow"), files)
     rows = rows.assign(**joined)
     key = ("time of day" if daily else "time") + " and zone" * bool(shared)
     notes = [
@@ -86,3 +94,20 @@ def _joined(
         rows["toll"], added = whole_tolls(rows)
         notes += added
     return rows, notes
+
+
+def _paying_share(rows: pd.DataFrame, paying: np.ndarray, files: str) -> np.ndarray:
+    """Divide payers an hour by the flow over all of a station's HOT lanes."""
+    flow = rows["flow"] if "flow" in rows else rows["density"] * rows["speed"]
+    stations = [rows[name] for name in ("time", "group", "station")]
+    total = (
+        (flow * rows["lanes"]).where(flow >= 0).groupby(stations, observed=True).transform("sum")
+    )
+    share, wrong = share_of(paying, total.to_numpy())
+    if wrong.any():
+        raise InputError(
+            f"{files}: the payers come to {paying[wrong][0]:,.0f} veh/h where the HOT lanes carry "
+            f"{total[wrong].iloc[0]:,.0f}. Put their unit in the heading, as in 'payers (veh/h)', "
+            "and check that both files are of the same road and clock."
+        )
+    return share
