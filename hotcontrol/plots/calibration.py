@@ -50,6 +50,8 @@ def diagram_fit_plot(calibration: "Calibration", ax: Any = None) -> Figure:
         beyond = np.linspace(seen[-1], 1.3 * max(seen[-1], fit.diagram.critical_density), 100)
         panel.plot(seen, fit.diagram.flow(seen), "k", label="Fitted")
         panel.plot(beyond, fit.diagram.flow(beyond), "k--", label="Assumed beyond the data")
+        if (least := min(getattr(calibration.scenario.capacity, group), default=1)) < 1:
+            panel.plot(seen, least * fit.diagram.flow(seen), "k:", label="At the deepest drop")
         if fit.kind == "smooth":
             label = f"Flow at {fit.diagram.target_speed:g} {units.speed}"
             panel.plot(fit.diagram.critical_density, fit.diagram.max_flow, "ko", label=label)
@@ -129,10 +131,14 @@ def demand_plot(calibration: "Calibration", ax: Axes | None = None) -> Figure:
         most = getattr(scenario.corridor, group).outflow(diagram.max_flow)
         label = f"What the {lanes} can serve"
         if speed := getattr(diagram, "target_speed", None):
-            label += f"\nat {speed:g} {scenario.units.speed}"
+            label += (
+                f"\nat {speed:g} {scenario.units.speed}"
+                + ", less the drop" * calibration.road.drops
+            )
         panel.plot(hours, getattr(scenario.demand, rates), color=colour, label=name)
         line = "--" if group == "gp" else ":"
-        panel.axhline(most, color=GREY, linestyle=line, label=label)
+        factors = scenario.capacity.at(hours - start)[group == "gp"]
+        panel.plot(hours, most * factors, line, color=GREY, label=label)
     panel.set(title="Demand in the scenario", xlabel="Time of day (h)", ylim=(0, None))
     panel.set_ylabel("Trips started (veh/h)")
     panel.legend(loc="center left", bbox_to_anchor=(1, 0.5))

@@ -81,6 +81,7 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
         "standard": {"": f"The hours from {start} in which the GP lanes are often congested."},
         "initial": {"": f"Measured at {start}, in {units.density}."},
         "run": {"duration": "h", "start": "h since midnight, by the readings' clock"},
+        "capacity": {"": f"Factors on speed and capacity, each from its hour after {start}."},
         "demand": {
             "": f"Trips started per hour: those that {source}. Hours count from {start}."
             + moved * bool(calibration.hovs_paying)

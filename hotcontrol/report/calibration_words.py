@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from hotcontrol.data.calibration.calibrate import Calibration
 from hotcontrol.data.calibration.fitness import LEAST_SHARE
+from hotcontrol.data.calibration.variation import LEAST_DAYS
 from hotcontrol.report.formats import number
 
 _VERDICTS = {
@@ -52,9 +53,8 @@ def days_sentence(calibration: Calibration) -> str:
         "capacity_level": " Capacity is {:.2f} to {:.2f} times the diagram's.",
         "friction": " A GP queue slows the HOT lanes by {:.0%} to {:.0%}.",
     }
-    return said + "".join(
-        words.format(*table[key]) for key, words in ranges.items() if key in table
-    )
+    shown = (key for key in ranges if any(table.get(key, ())))
+    return said + "".join(ranges[key].format(*table[key]) for key in shown)
 
 
 def _shape_sentence(calibration: Calibration) -> str:
@@ -72,7 +72,32 @@ def _shape_sentence(calibration: Calibration) -> str:
 
 def plan_sentence(calibration: Calibration) -> str:
     """Say what the road's layout is, and how the scenario's differs from it, where known."""
-    return " ".join(filter(None, [_shape_sentence(calibration), _change_sentence(calibration)]))
+    parts = _shape_sentence, _drop_sentence, _change_sentence
+    return " ".join(filter(None, (part(calibration) for part in parts)))
+
+
+def _drop_sentence(calibration: Calibration) -> str:
+    """Say whether a daily drop in capacity was tried, and why it was or was not taken."""
+    road, own, rival = calibration.road, calibration.fitness, calibration.fitness.rival
+    if rival is None:
+        return ""
+    new, old = (own, rival) if road.drops else (rival, own)
+    compared = (
+        f"On days left out, the worse lane group's speeds are missed by {new.speed_error:.1f} "
+        f"{road.units.speed} with the drop and {old.speed_error:.1f} without, and {new.share:.0%} "
+        f"of the days pass against {old.share:.0%}."
+    )
+    if not road.drops:
+        return f"A daily drop in capacity was tried, and is not used. {compared}"
+    capacity, start = calibration.scenario.capacity, calibration.scenario.start
+    least, hour = min(zip(capacity.gp, capacity.time, strict=True))
+    minutes = round(60 * (start + hour))
+    return (
+        "The road loses flow in its daily queue, so the scenario lowers capacity and speed at "
+        f"those hours. The GP lanes fall to {least:.0%} of their diagram at "
+        f"{minutes // 60:02}:{minutes % 60:02}. {compared} Without it, the peak would need "
+        f"{max(old.correction.values()):.0%} more trips than were counted."
+    )
 
 
 def _change_sentence(calibration: Calibration) -> str:
@@ -123,11 +148,18 @@ def _remedies(calibration: Calibration) -> Iterator[str]:
     fitness, road = calibration.fitness, calibration.road
     if not fitness.faults:
         yield "The fault is in the scenario's day alone, so give another --day."
+    elif road.drops:
+        yield (
+            "The queue differs between days by more than a daily drop can replay, as when it comes "
+            "from beyond the last station. Add stations as far as the bottleneck."
+        )
     elif fitness.overstates_flow:
         yield (
             "The road loses more flow in its queue than a diagram can replay, as when the queue "
             "comes from beyond the last station. Add stations as far as the bottleneck."
         )
+        if fitness.rival is None:
+            yield f"With {LEAST_DAYS} days or more, a daily drop in capacity is tried."
     elif fitness.days["fails_demand"].any():
         yield "Add stations upstream, as far as the queue reaches."
     else:

@@ -53,7 +53,9 @@ class Disturbance:
         """Return the factors on HOT and GP speed: the incident's, times those of `[capacity]`."""
         hot, gp = scenario.capacity.at(time + SAME_TIME)
         during = (time >= self.incident_start) & (time < self.incident_end)
-        return np.where(during, self.hot_factor * hot, hot), np.where(during, self.gp_factor * gp, gp)
+        return np.where(during, self.hot_factor * hot, hot), np.where(
+            during, self.gp_factor * gp, gp
+        )
 
     def demand(self, scenario: Scenario) -> Demand:
         """Return the demand of a single run, with its noise."""

@@ -1,13 +1,23 @@
 """Each verdict of a calibration, where it must say no."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from roads import HOURS, LENGTH, TRIP, bottleneck_day, detectors, humps, ramp, write, write_stations
 
 from hotcontrol import calibrate
+from hotcontrol.data.calibration.fitted_model import FittedModel, better_of
 from hotcontrol.report.calibration import calibration_data, check_rows
-from hotcontrol.report.calibration_words import fitness_grade, fitness_sentence, verdict
+from hotcontrol.report.calibration_scenario import scenario_toml
+from hotcontrol.report.calibration_words import (
+    fitness_grade,
+    fitness_sentence,
+    plan_sentence,
+    verdict,
+)
+from hotcontrol.scenario.text import parse_scenario
 
 PLACES = (np.arange(4) + 0.5) * LENGTH / 4
 MINUTES = (np.arange(240) + 0.5) / 60
@@ -64,6 +74,31 @@ def test_a_queue_whose_flow_the_model_overstates_is_not_fit(tmp_path):
     assert not found["fit_to_design_on"]
     assert f"{found['correction']['gp']:.0%} more trips" in found["faults"][-1]
     assert "--day" not in fitness_sentence(result)
+
+
+def test_a_daily_drop_in_capacity_is_recovered(tmp_path):
+    hours = [0, 8, 9, 11, 13, 15, 16, 24]
+    days, drop = [], np.interp(HOURS, [9, 11, 13, 15], [0, 1, 1, 0])
+    for depth, top in ((0.45, 55), (0.5, 60), (0.55, 65)):
+        density = np.interp(HOURS, hours, [4, 17, 24, top, top, 24, 15, 4])
+        days.append({"gp": ((1 - depth * drop) * ramp(density), density)})
+    options = {"mean_trip": TRIP, "carpool_share": 0.1, "add_lane": True, "diagram": "ramp"}
+    result = calibrate(write(tmp_path, days), day="2024-03-19", **options)
+    written = parse_scenario(scenario_toml(result))
+    assert written.gp.max_flow == pytest.approx(1800, rel=0.01)
+    for factors in written.capacity.at(HOURS):
+        np.testing.assert_allclose(factors, 1 - 0.5 * drop, atol=0.015)
+    assert abs(result.fitness.correction["gp"]) < 0.01 < 0.2 < result.fitness.rival.correction["gp"]
+    assert not result.replay.faults
+    assert "fall to 50% of their diagram" in plan_sentence(result)
+    assert any("no toll keeps" in sentence for sentence in result.assumptions)
+    # Had the drop been the one that replayed worse, it would not have been taken.
+    plain = FittedModel(
+        replace(result.road, drops=False), {}, written, result.fitness, result.replay
+    )
+    assert not better_of(
+        plain, replace(plain, road=result.road, fitness=result.fitness.rival)
+    ).road.drops
 
 
 def test_a_queue_beyond_the_first_station_is_recovered_and_said(tmp_path):

@@ -39,7 +39,7 @@ def test_every_plant_is_slowed_for_those_hours(light, kind):
 
 
 def test_an_incident_multiplies_the_factor(light):
-    options = Options(disturbance=Disturbance(1.0, 2.0, gp_factor=0.75))
+    options = Options(1e-10, disturbance=Disturbance(1.0, 2.0, gp_factor=0.75))
     table = simulate_with(light, options, 0.25).table
     ending = 105 * 0.8 * 0.75 / 8
     wanted = 3000 / ending + (3000 * 8 / 105 - 3000 / ending) * np.exp(-ending * 0.25)
@@ -50,7 +50,8 @@ def test_an_incident_multiplies_the_factor(light):
 @pytest.mark.parametrize("tolerance", [1e-5, 1e-9], ids=["lock step", "implicit"])
 def test_a_batch_judges_speed_at_each_factor(light, tolerance):
     """At 0.9 the lane can keep 45 mph, but not while it holds the queue from the hour at 0.3."""
-    scenario = light.replace({"capacity.hot": [0.3, 0.9, 1], "demand.hov": 3000})
+    law = load_scenario("commuter").document["controller"]
+    scenario = light.replace({"capacity.hot": [0.3, 0.9, 1], "demand.hov": 3000, "controller": law})
     scales = np.array([0.2, 1.0])
     found = run_batch(scenario, {"demand.scale": scales}, Options(tolerance))["speed_compliance"]
     for scale, compliance in zip(scales, found, strict=True):

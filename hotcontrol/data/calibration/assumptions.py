@@ -65,6 +65,23 @@ def hidden_queue_assumptions(fitness: Fitness) -> Iterator[str]:
         yield f"{said} The peak's demand and delay are therefore understated."
 
 
+def drop_assumptions(road: Road, scenario: Scenario) -> Iterator[str]:
+    if not road.drops:
+        return
+    said = (
+        "The detectors do not show why capacity drops. Assumed: the cause is beyond the corridor, "
+        "so the drop comes at the same hours under any toll, and slows even an empty lane."
+    )
+    slowest = min(scenario.capacity.hot) * scenario.hot.free_speed
+    if slowest < scenario.standard_speed:
+        said += (
+            f" It holds the HOT lanes to {slowest:.0f} {road.units.speed} at worst, so no toll "
+            f"keeps {scenario.standard_name} then. If they would bypass that queue, remove "
+            "capacity.hot from the scenario."
+        )
+    yield said
+
+
 def _shape(road: Road) -> Iterator[str]:
     shape, corridor = road.shape, road.corridor
     if shape.entries is None:

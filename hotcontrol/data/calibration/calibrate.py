@@ -1,31 +1,30 @@
 """Calibrate a scenario to detector data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from hotcontrol.data.calibration import document
-from hotcontrol.data.calibration.assumptions import hidden_queue_assumptions, scenario_assumptions
-from hotcontrol.data.calibration.bottleneck import bottleneck_ratio
-from hotcontrol.data.calibration.congestion import usual_peak
-from hotcontrol.data.calibration.demand import expected, started
+from hotcontrol.data.calibration.assumptions import (
+    drop_assumptions,
+    hidden_queue_assumptions,
+    scenario_assumptions,
+)
 from hotcontrol.data.calibration.diagram_fit import DiagramFit
-from hotcontrol.data.calibration.drivers import fitted_drivers
-from hotcontrol.data.calibration.fitness import Fitness, judge_fitness
-from hotcontrol.data.calibration.folds import left_out_days
-from hotcontrol.data.calibration.friction import daily_friction
-from hotcontrol.data.calibration.lane_groups import fit_lane_groups, require_traffic
+from hotcontrol.data.calibration.fitness import Fitness
+from hotcontrol.data.calibration.fitted_model import better_of, fit_model
 from hotcontrol.data.calibration.lane_use import LaneUse
 from hotcontrol.data.calibration.profiles import Profile
-from hotcontrol.data.calibration.replay import Replay, replay
+from hotcontrol.data.calibration.replay import Replay
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.calibration.shape import road_shape
 from hotcontrol.data.calibration.suitability import Suitability, carpool_rules, judge, with_delay
 from hotcontrol.data.calibration.survey import surveyed_days, upstream_end
-from hotcontrol.data.calibration.variation import day_to_day
+from hotcontrol.data.calibration.variation import LEAST_DAYS
 from hotcontrol.data.calibration.working_days import working_days
 from hotcontrol.data.checks import require_positive, require_share
 from hotcontrol.data.detectors import corridor as measured
@@ -141,34 +140,13 @@ def calibrate(
     road = Road(corridor, data.groups, use, UNITS[data.units], step, shape)
     days = surveyed_days(series, road, profiles | ordered, upstream_end(data))
     chosen, alike = _chosen_days(days, day, data)
-    own, similar = days[chosen], [days[other] for other in alike]
-    fitted = similar if similar[1:] else list(days.values())
-
-    require_traffic(road, fitted)
-    fits = fit_lane_groups(road, fitted, diagram)
-    final = {group: fits[group].diagram for group in road.groups}
-    left_out = left_out_days(road, days, alike, diagram, final)
-    rates = use.classes(started(expected(own, step), [own], corridor, final, road.step), own)
-    tables = document.day_tables(own, rates, {g: x.diagram for g, x in fits.items()}, road.step)
-    friction = daily_friction(profiles, final) if "hot" in profiles else pd.Series(dtype=float)
-    tables["days"] = day_to_day(similar, own, road, final, friction[friction.index.isin(alike)])
-    if shape.point_queue:
-        ratio = bottleneck_ratio(list(days.values()), {g: x.free_speed for g, x in final.items()})
-        tables["plant"] = {"kind": "point_queue", "bottleneck_ratio": ratio}
-    if fits["gp"].kind == "smooth":
-        # With no sharp onset of congestion, a toll that relieves it a little would erase the peak.
-        tables |= document.standard_table(
-            usual_peak(similar, road.units, road.step), own, road.step
-        )
-    drivers = document.usual_drivers(mean_vot or document.USUAL_VOT)
-    today = document.new_scenario(data.name, road, tables, drivers)
-    if fits_drivers := mean_vot is None and "toll" in series:
-        drivers = fitted_drivers(
-            road, today, left_out[chosen].diagrams, left_out[chosen].others or [own]
-        )
-        today = document.new_scenario(data.name, road, tables, drivers)
-    fitness = judge_fitness(road, today, left_out, final)
-    replayed = replay(road, today, left_out[chosen], final, fitness.faults_for(chosen))
+    fit = partial(fit_model, data.name, days, chosen, alike, profiles, diagram, mean_vot)
+    model = fit(road)
+    if model.fitness.overstates_flow and len(alike) >= LEAST_DAYS:
+        model = better_of(model, fit(replace(road, drops=True)))
+    road, today, fits, fitness = model.road, model.today, model.fits, model.fitness
+    own, similar, replayed = days[chosen], [days[other] for other in alike], model.replay
+    fits_drivers = mean_vot is None and "toll" in series
     scenario = document.with_stricter_rule(today, hovs_paying)
     return Calibration(
         scenario=scenario,
@@ -186,6 +164,7 @@ def calibrate(
             *(sentence for fit in fits.values() for sentence in fit.assumptions),
             *scenario_assumptions(road, today, data, own, fits_drivers),
             *hidden_queue_assumptions(fitness),
+            *drop_assumptions(road, today),
         ),
         days=tuple(alike),
         road=road,

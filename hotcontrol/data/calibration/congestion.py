@@ -15,7 +15,7 @@ LIGHT_PER_MILE = 18.0
 """The density, in veh/mi/lane, below which a slow lane is held up by something else."""
 
 _PEAK_SLOT = 0.5
-_PEAK_SHARE = 0.25
+PEAK_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def usual_peak(days: list[pd.DataFrame], units: Units, step: float) -> list[tupl
     states, slot = pd.concat(days), max(_PEAK_SLOT, step)
     congested = Congestion.of(states, "gp", units).holds(states["gp_density"], states["gp_speed"])
     share = congested.groupby(np.floor(states.index / slot + 1e-6)).mean()
-    slots = set(share.index[share >= _PEAK_SHARE])
+    slots = set(share.index[share >= PEAK_SHARE])
     starts = sorted(x * slot for x in slots if x - 1 not in slots)
     ends = sorted((x + 1) * slot for x in slots if x + 1 not in slots)
     return list(zip(starts, ends, strict=True))

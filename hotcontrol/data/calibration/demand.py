@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
+from hotcontrol.data.calibration.drop import factor_of
 from hotcontrol.data.detectors.corridor import SMOOTHING, inflow
 from hotcontrol.model.bathtub import Bathtub, Corridor
 from hotcontrol.model.diagrams import Diagram
@@ -58,7 +59,8 @@ def started(
         tub = getattr(corridor, group)
         rates = counted(tub, day, group, step)
         if sources and f"{group}_entering" not in day:
-            excess = diagram.flow(states[f"{group}_density"].to_numpy()) - states[f"{group}_flow"]
+            flow = factor_of(states, group) * diagram.flow(states[f"{group}_density"].to_numpy())
+            excess = flow - states[f"{group}_flow"]
             each = [correction(tub, x, step) for x in np.split(excess.to_numpy(), ends[:-1])]
             usual = pd.Series(np.concatenate(each)).groupby(states.index).mean()
             rates = rates + np.interp(day.index, usual.index, usual, left=0, right=0)

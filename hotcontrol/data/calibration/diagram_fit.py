@@ -57,8 +57,10 @@ def fit_diagram(points: Points, days: MeasuredDays, kind: str | None = None) -> 
     tried = tuple(candidates(points, _worth_trying(points, days, kind)))
     fits = [(one, fit_to_points(one, points, tried)) for one in _eligible(tried, points, kind)]
     fits = [(one, fit) for one, fit in fits if kind or not one.falls or _is_steady(fit)]
+    if days.dropping and not kind:  # The drop takes the place of a falling branch.
+        fits = [(one, fit) for one, fit in fits if one.kind in NEVER_FALLING]
     closest, fit = fits[0]
-    if not points.shows_congestion or _is_exact(closest, tried, points):
+    if not points.shows_congestion or (not days.dropping and _is_exact(closest, tried, points)):
         return fit
     # A run that gridlocks gives a fit nothing to follow.
     fits = [(one, fit) for one, fit in fits if not days.gridlocks(one.diagram)]

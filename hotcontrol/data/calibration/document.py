@@ -70,11 +70,23 @@ def day_tables(
         "diagram": _diagram_table(diagrams),
         "demand": {"time": np.round(time, 4).tolist(), **demand_lists(*rates)},
         "initial": first,
+        **_capacity_table(day),
         "run": {
             "duration": round(float(time[-1] + step / 2), 4),
             "start": round(float(day.index[0]), 4) % 24,
         },
     }
+
+
+def _capacity_table(day: pd.DataFrame) -> dict[str, Any]:
+    """Return the `capacity` table of a day with a drop. An unbuilt HOT lane has the GP lanes'."""
+    if "gp_factor" not in day:
+        return {}
+    factors = np.array([day.get("hot_factor", day["gp_factor"]), day["gp_factor"]])
+    changes = np.diff(factors, prepend=0).any(axis=0)
+    time = np.round(day.index - day.index[0], 4)[changes].tolist()
+    hot, gp = factors[:, changes].tolist()
+    return {"capacity": {"time": time, "hot": hot, "gp": gp}}
 
 
 def recorded_tolls(day: pd.DataFrame) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hotcontrol.data.calibration.congestion import Congestion
 from hotcontrol.data.calibration.demand import counted, started
+from hotcontrol.data.calibration.drop import with_drop
 from hotcontrol.data.calibration.folds import LeftOut
 from hotcontrol.data.calibration.replay import DELAY_FACTOR, Diagrams, delay_of, simulated
 from hotcontrol.data.calibration.road import Road
@@ -55,6 +56,8 @@ class Fitness:
         wait beyond it on any day. That is None on a road where they cannot be recovered.
     faults
         Why the model is not fit to design on.
+    rival
+        If a daily drop in capacity was tried, the fitness of the model that was not taken.
     """
 
     days: pd.DataFrame
@@ -62,6 +65,12 @@ class Fitness:
     hidden_hours: float
     hidden_vehicles: float | None
     faults: tuple[str, ...]
+    rival: "Fitness | None" = None
+
+    @property
+    def speed_error(self) -> float:
+        """The mean over the days of the worse lane group's error."""
+        return float(self.days["speed_error"].mean())
 
     @property
     def share(self) -> float:
@@ -94,7 +103,7 @@ def judge_fitness(
     rows = [_check(road, scenario, left_out[x], peak) for x, peak in zip(dates, peaks, strict=True)]
     table = pd.DataFrame(rows, index=pd.Index(dates, name="day"))
     table["passes"] = ~table[[f"fails_{test}" for test in TESTS]].any(axis=1)
-    correction = _correction(road, days, peaks, final)
+    correction = _correction(road, with_drop(days, days, road, final), peaks, final)
     faults = [*_day_faults(road, table), *_correction_faults(road, correction)]
     covered = np.mean([_hours(day, "covered", road) for day in days])
     waiting = max(float(_waiting(road, x).max()) for x in days) if road.shape.point_queue else None

@@ -6,6 +6,7 @@ from datetime import date
 
 import pandas as pd
 
+from hotcontrol.data.calibration.drop import with_drop
 from hotcontrol.data.calibration.lane_groups import can_fit, fit_lane_groups
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.model.diagrams import Diagram
@@ -46,7 +47,8 @@ def left_out_days(
         if held_out := can_fit(road, kept):
             fits = fit_lane_groups(road, kept, kind, folds=1)
             diagrams = {group: fits[group].diagram for group in road.groups}
+        dropped = dict(zip(days, with_drop([*days.values()], kept, road, diagrams), strict=True))
         for day in fold:
-            others = [days[other] for other in pool if held_out and other != day]
-            found[day] = LeftOut(days[day], others, diagrams)
+            others = [dropped[other] for other in pool if held_out and other != day]
+            found[day] = LeftOut(dropped[day], others, diagrams)
     return dict(sorted(found.items()))

@@ -58,21 +58,22 @@ def fit_lane_groups(
     The kinds are compared on days left out in `folds` turns. One turn is quicker, and leaves none.
     """
     points = {group: Points.of(days, group, road.units) for group in road.groups}
-    fits = {
-        group: fit_bottleneck(days, group, own)
-        if road.shape.point_queue
-        else fit_diagram(
-            own, MeasuredDays.of(days, group, getattr(road.corridor, group), road.step, folds), kind
+    fits = {}
+    for group, own in points.items():
+        if road.shape.point_queue:
+            fits[group] = fit_bottleneck(days, group, own)
+            continue
+        measured = MeasuredDays.of(days, group, getattr(road.corridor, group), road.step, folds)
+        fits[group] = fit_diagram(
+            own, replace(measured, dropping=own if road.drops else None), kind
         )
-        for group, own in points.items()
-    }
     completed = {}
     for group, fit in fits.items():
         other, lanes = fits.get("gp" if group == "hot" else "hot"), road.names[group]
         fit = _with_free_speed(fit, points[group], lanes, road.units)
         fit = _with_capacity(fit, other, points[group], lanes, road.units)
         if not road.shape.point_queue:
-            fit = _with_far_side(fit, kind, points[group], lanes, road.units)
+            fit = _with_far_side(fit, kind, points[group], lanes, road)
         completed[group] = fit
     return {"hot": completed.get("hot") or _unbuilt(completed["gp"]), "gp": completed["gp"]}
 
@@ -124,10 +125,10 @@ def _with_capacity(
 
 
 def _with_far_side(
-    fit: DiagramFit, kind: str | None, points: Points, lanes: str, units: Units
+    fit: DiagramFit, kind: str | None, points: Points, lanes: str, road: Road
 ) -> DiagramFit:
     """Say what is assumed past the densities seen, and add the falling branch of a `kind` asked."""
-    diagram, name = fit.diagram, fit.kind
+    diagram, name, units = fit.diagram, fit.kind, road.units
     if fit.kind not in NEVER_FALLING:
         open_keys = [key for key in vars(diagram) if fit.values[key] is None]
         if fit.assumptions or not open_keys:
@@ -137,7 +138,9 @@ def _with_far_side(
             f"fitted {fit.kind} curve goes on beyond the densities seen."
         )
         return _assuming(fit, name, diagram, said)
-    assumed = "flow never falls, however dense the traffic"
+    assumed = (
+        "flow never falls, however dense the traffic" + ", but for the daily drop" * road.drops
+    )
     if kind and kind != fit.kind:
         wave, corner = USUAL_WAVE_MPH * units.per_mile, diagram.critical_density
         if kind == "trapezoidal":

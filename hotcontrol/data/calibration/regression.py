@@ -42,11 +42,15 @@ def robust_loss(misses: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Regression:
-    """One kind of diagram, whose keys move from `start` unless they are `held`."""
+    """One kind of diagram, whose keys move from `start` unless they are `held`.
+
+    A capacity or a target flow stays at or below `most_flow`.
+    """
 
     kind: str
     start: Mapping[str, float]
     held: Collection[str] = ()
+    most_flow: float = np.inf
 
     @property
     def names(self) -> list[str]:
@@ -111,6 +115,8 @@ class Regression:
 
     def _range(self, name: str) -> Interval:
         low, high = self.start[name] / 150, self.start[name] * 150
+        if name in ("capacity", "target_flow"):
+            high = min(high, self.most_flow)
         if name == "free_speed" and self.kind == "smooth":
             low = 1.02 * self.start["target_speed"]
         return {"sharpness": SHARPNESS, "residual_flow_ratio": (low, 1.0)}.get(name, (low, high))

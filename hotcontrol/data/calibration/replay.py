@@ -10,6 +10,7 @@ import pandas as pd
 
 from hotcontrol.data.calibration.demand import expected, started
 from hotcontrol.data.calibration.document import day_tables, recorded_tolls, run_hours
+from hotcontrol.data.calibration.drop import factor_of
 from hotcontrol.data.calibration.folds import LeftOut
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.data.detectors.layouts import GROUPS
@@ -87,12 +88,23 @@ class Replay:
 
 
 def replay(
-    road: Road, scenario: Scenario, left_out: LeftOut, final: Diagrams, faults: tuple[str, ...]
+    road: Road,
+    scenario: Scenario,
+    left_out: LeftOut,
+    own: pd.DataFrame,
+    final: Diagrams,
+    faults: tuple[str, ...],
 ) -> Replay:
-    """Predict the day left out, and add to `faults` any that the `final` diagrams have on it."""
+    """Predict the day left out, and add to `faults` any that the `final` diagrams have on it.
+
+    `own` is that day as the scenario has it.
+    """
     day, others, unseen = left_out.day, left_out.others, left_out.diagrams
     run, gridlock = simulated(road, scenario, unseen, day, others)
-    at_density = {f"{g}_speed": x.speed(day[f"{g}_density"].to_numpy()) for g, x in unseen.items()}
+    at_density = {
+        f"{g}_speed": factor_of(day, g) * x.speed(day[f"{g}_density"].to_numpy())
+        for g, x in unseen.items()
+    }
     predicted = {"measured": day, "replay": run, "diagram": pd.DataFrame(at_density)}
     if others:
         usual = pd.concat(others).groupby(level=0).mean()
@@ -118,10 +130,10 @@ def replay(
         index=speeds.index,
     )
     errors = {group: {name: _error(speeds, group, name) for name in PREDICTORS} for group in GROUPS}
-    smooth = expected(day, road.step)
+    smooth = expected(own, road.step)
     delays = (
         delay_of(road, unseen, day, run),
-        delay_of(road, final, day, simulated(road, scenario, final, smooth, [day])[0]),
+        delay_of(road, final, day, simulated(road, scenario, final, smooth, [own])[0]),
     )
     gridlock = gridlock and gridlock + day.index[0]
     # A point queue's demand is not fitted, and lacks only the random arrivals that days add.

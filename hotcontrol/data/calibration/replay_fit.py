@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from hotcontrol.data.calibration.demand import correction, counted
+from hotcontrol.data.calibration.drop import day_factors, usual_factors
+from hotcontrol.data.calibration.points import Points
 from hotcontrol.data.calibration.regression import Regression
 from hotcontrol.data.detectors.corridor import FINEST_STEP
 from hotcontrol.model.bathtub import Bathtub
 from hotcontrol.model.diagrams import Diagram
+from hotcontrol.model.ops import Value
 
 MOST_DAYS = 12
 FOLDS = 3
@@ -24,7 +27,10 @@ _DENSITIES = np.concatenate([np.linspace(0, 1.2, 240, endpoint=False), np.geomsp
 
 @dataclass(frozen=True)
 class MeasuredDays:
-    """One lane group's days as arrays, with a row a day. Where not `seen`, they are filled in."""
+    """One lane group's days as arrays, with a row a day. Where not `seen`, they are filled in.
+
+    `dropping` is given for lanes whose capacity drops each day, and holds their measured points.
+    """
 
     tub: Bathtub
     step: float
@@ -33,6 +39,7 @@ class MeasuredDays:
     trips: np.ndarray
     seen: np.ndarray
     folds: int = FOLDS
+    dropping: Points | None = None
 
     @classmethod
     def of(
@@ -62,19 +69,34 @@ class MeasuredDays:
         )
         mixed = 1.0 * (days[:, None] != sources)
         usual = mixed @ corrections[:, sources] / np.maximum(mixed @ self.seen[sources], 1)
-        density = self.replayed(diagram, np.maximum(self.trips[days] + usual, 0), days)
-        speeds = diagram.speed(density.reshape(len(density), -1)), speed[:, days]
+        factors = np.ones_like(usual)
+        if self.dropping:
+            congested = self.dropping.congestion.holds(
+                self.density, self.flow / np.maximum(self.density, 1e-9)
+            )
+            counts, modelled, often = (
+                mixed @ (self.seen * x)[..., sources, :] / np.maximum(mixed @ self.seen[sources], 1)
+                for x in (self.flow, self.density * speed, congested)
+            )
+            shape = usual_factors(counts, modelled, often)
+            usual -= correction(self.tub, (1 - shape) * modelled, self.step)
+            factors = day_factors(shape, counts, self.flow[days])
+        density = self.replayed(diagram, np.maximum(self.trips[days] + usual, 0), days, factors)
+        replayed = diagram.speed(density.reshape(len(density), -1)).reshape(density.shape)
+        speeds = factors * replayed, factors * speed[:, days]
         own, flow = self.density[days].ravel(), self.flow[days].ravel()
         measured = flow / np.where(own > 0, own, 1)
         weight = np.sqrt(self.seen[days].ravel() * own / self.density.mean())
         return np.hstack([weight * (x.reshape(len(x), -1) - measured) for x in speeds])
 
-    def replayed(self, diagram: Diagram, trips: np.ndarray, days: np.ndarray) -> np.ndarray:
+    def replayed(
+        self, diagram: Diagram, trips: np.ndarray, days: np.ndarray, factors: Value = 1.0
+    ) -> np.ndarray:
         """Return the bathtub's densities under `trips`, which is indexed by diagram, day and time.
 
         This is the trapezoidal rule, made more implicit where trips are much shorter than a step.
         Each step solves ρ + θ·h·g(ρ)/L = s by looking s up, with the diagrams' tables laid end to
-        end, and so needs no compiled code.
+        end, and so needs no compiled code. `factors` on the outflow act on its explicit part.
         """
         tub, grid = self.tub, _DENSITIES * self.density.max()
         parts = round(self.step / FINEST_STEP)
@@ -90,8 +112,12 @@ class MeasuredDays:
         density = np.broadcast_to(self.density[days, 0], rates.shape[1:])
         state = np.array([np.interp(density[0], grid, table) for table in tables])
         path, top = [density], tables[:, -1:]
-        for gain in gains.reshape(-1, *density.shape):
-            state = np.minimum(np.maximum(state + (density - state) / theta + gain, 0), top)
+        held = np.repeat(np.moveaxis(np.broadcast_to(factors, trips.shape), -1, 0), parts, axis=0)
+        for gain, factor in zip(
+            gains.reshape(-1, *density.shape), held[parts // 2 :], strict=False
+        ):
+            state = state + factor * (density - state) / theta + gain
+            state = np.minimum(np.maximum(state, 0), top)
             density = np.interp(state + offsets, known, densities)
             path.append(density)
         return np.moveaxis(np.array(path[::parts]), 0, -1)
@@ -104,7 +130,9 @@ class MeasuredDays:
     def fitted(self, kind: str, start: Diagram, days: np.ndarray | None = None) -> Diagram:
         """Return the diagram that replays `days` best. Light traffic has settled the free speed."""
         days = np.arange(len(self.seen)) if days is None else days
-        regression = Regression(kind, vars(start), held=("free_speed",))
+        # Unchecked, a deeper drop would pay for a higher capacity, until the clock set the speed.
+        most = self.dropping.high_flow if self.dropping else np.inf
+        regression = Regression(kind, vars(start), ("free_speed",), most)
         return regression.solve(lambda x: self.misses(x, days, days), robust=False, tolerance=3e-3)
 
     def left_out_error(self, kind: str, start: Diagram) -> tuple[float, list[Diagram]]:

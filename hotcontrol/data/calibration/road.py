@@ -10,7 +10,10 @@ from hotcontrol.model.units import Units
 
 @dataclass(frozen=True)
 class Road:
-    """The corridor as it is today, with the lane `groups` that it has, read every `step` hours."""
+    """The corridor as it is today, with the lane `groups` that it has, read every `step` hours.
+
+    If it `drops`, its capacity is modelled as falling at the same hours of each day.
+    """
 
     corridor: Corridor
     groups: tuple[str, ...]
@@ -18,6 +21,7 @@ class Road:
     units: Units
     step: float
     shape: Shape = field(default_factory=Shape)
+    drops: bool = False
 
     @property
     def names(self) -> dict[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hotcontrol.data.calibration.congestion import Congestion
+from hotcontrol.data.calibration.drop import factor_of
 from hotcontrol.data.calibration.road import Road
 from hotcontrol.model.bathtub import Bathtub
 from hotcontrol.model.diagrams import Diagram
@@ -40,7 +41,10 @@ def day_to_day(
         noise |= _reading_noise(days, group, road, busy)
     read = pd.Series([value for name, value in noise.items() if not name.endswith("density")])
     congestion = Congestion.of(states, "gp", road.units)
-    capacity = pd.Series([_capacity(x, diagrams["gp"], congestion, road) for x in [*days, typical]])
+    drop = pd.Series(factor_of(typical, "gp"), typical.index)
+    capacity = pd.Series(
+        [_capacity(x, diagrams["gp"], drop, congestion, road) for x in [*days, typical]]
+    )
     if capacity.iloc[:-1].count() < LEAST_DAYS:
         capacity[:] = np.nan
     # The diagram stands for the usual day, so whatever it misses on every day is no variation.
@@ -54,6 +58,8 @@ def day_to_day(
     ):
         if values.count() >= LEAST_DAYS:
             table[key] = _uniform(values.mean(), values.std(), limits)
+    if np.min(factor_of(typical, "hot")) < 1:  # The drop already holds what the GP queue takes.
+        table["friction"] = [0.0, 0.0]
     return table | ({"bottleneck_chance": 0.0} if road.shape.entries == "many" else {})
 
 
@@ -62,13 +68,18 @@ def _uniform(mean: float, deviation: float, limits: tuple[float, float]) -> list
     return np.clip(mean + 3**0.5 * deviation * np.array([-1, 1]), *limits).round(3).tolist()
 
 
-def _capacity(day: pd.DataFrame, diagram: Diagram, congestion: Congestion, road: Road) -> float:
-    """Return the GP lanes' flow in the day's queue over the diagram's; NaN with hardly a queue."""
+def _capacity(
+    day: pd.DataFrame, diagram: Diagram, drop: pd.Series, congestion: Congestion, road: Road
+) -> float:
+    """Return the GP lanes' flow in the day's queue over the diagram's; NaN with hardly a queue.
+
+    The diagram is under the scenario's `drop`, a factor by time of day.
+    """
     if road.shape.point_queue:
         ratios = day["gp_discharge"].dropna() / diagram.flow_limit
     else:
         queue = day[congestion.holds(day["gp_density"], day["gp_speed"])]
-        flow = diagram.flow(queue["gp_density"].to_numpy())
+        flow = diagram.flow(queue["gp_density"].to_numpy()) * drop.reindex(queue.index).fillna(1)
         ratios = (queue["gp_flow"] / np.where(flow > 0, flow, np.nan)).dropna()
     return float(ratios.median()) if len(ratios) * road.step >= _LEAST_QUEUE_HOURS else np.nan
 
