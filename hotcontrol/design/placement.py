@@ -8,7 +8,7 @@ import control
 import numpy as np
 
 from hotcontrol.design.operating import side_points
-from hotcontrol.design.poles import gain_solver, least_gains, split_gains
+from hotcontrol.design.poles import fastest_gains, gain_solver, least_gains, split_gains
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.locus import RootLocus, locus_of
 from hotcontrol.linear.plane import settling_and_damping
@@ -31,12 +31,12 @@ class Placement:
         The scenario with the new gains.
     met
         Whether the requirement is met and the loop is stable. If a settling time is out of reach,
-        the gains are the fastest with that damping.
+        the gains are the fastest found with that damping.
     stable
         The verdict on the loop as it switches between the sides.
     wanted, achieved
         The settling time in hours and the damping ratio. `achieved` is that of the worse side on
-        its own.
+        its own. `locus.side_damping` has each side's ratio, with no pole exempt.
     poles
         All the closed loop's poles: s in 1/h, or z for a sampled controller.
     open_loops, loci
@@ -86,7 +86,7 @@ def place_poles(
         gains that achieve it, and `damping`, on both sides of the kink.
     damping : float
         The least damping ratio, above 0 and up to 1. Poles that decay five times faster than the
-        slowest are exempt.
+        slowest of their side are exempt.
     poles : two numbers
         In place of those: two real poles or a conjugate pair, in 1/h. A sampled loop gets them
         at z = exp(s·T).
@@ -119,6 +119,9 @@ def place_poles(
             )
         wanted = duration_argument(settling_time, "settling_time") or 0.0, damping
         k1, k2 = least_gains(list(loops.values()), *wanted)
+        reached = settling_and_damping(*(replace(x, k1=k1, k2=k2).rates() for x in loops.values()))
+        if reached[0] > wanted[0] * (1 + 1e-5):
+            k1, k2 = fastest_gains(list(loops.values()), (k1, k2), damping)
     else:
         k1, k2 = _gains_for_wanted(loops[side], poles)
         wanted = settling_and_damping(np.array(poles, dtype=complex))

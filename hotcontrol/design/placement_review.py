@@ -1,12 +1,14 @@
 """Placed gains, tried beyond the one operating point at which they were placed."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, fields
 
 from hotcontrol.design.brief import THIN_GAIN, THIN_PHASE, least_margins
 from hotcontrol.design.day_scores import DayScores, score_days
 from hotcontrol.design.placement import Placement, place_poles
 from hotcontrol.design.robustness import Margins, margins
+from hotcontrol.errors import InputError
 from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.model.units import span
 from hotcontrol.pricing.rule import Rule
@@ -20,6 +22,8 @@ from hotcontrol.studies.standard import below_standard, percent
 from hotcontrol.studies.yardstick import Yardsticks
 
 _DAYS = 180
+_LOOSE_DAMPING = 0.3
+_SIDES = {"under_critical": "below the set-point", "over_critical": "above the set-point"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +67,9 @@ def review_placement(
         "its margins over the peak are thin or gone": weak,
     }
     doubt = next((words for words, found in doubts.items() if found), None)
-    notes = [] if placed.met else [_remedy(placed)]
+    notes = [_damping(placed)]
+    if not placed.met:
+        notes += [*_with_less_damping(placed, b_share), _remedy(placed)]
     if law is not scenario:
         notes.append(
             f"The {rule_name(scenario)} rule has no gains to place, so the result has the paper's "
@@ -82,15 +88,40 @@ def review_placement(
 
 
 def _headline(placed: Placement, doubt: str | None) -> str:
-    (settling, ratio), wanted = placed.achieved, placed.wanted
-    reached = f"settles in {span(settling)} with a damping ratio of {ratio:.2g}"
+    (settling, _), (time, damping) = placed.achieved, placed.wanted
     if placed.met:
-        return f"The linear loop {reached}{f', but {doubt}' if doubt else ''}."
-    outcome = reached if placed.stable else "is unstable"
+        return (
+            f"With the new gains a small disturbance settles in {span(settling)}, with the "
+            f"damping that you asked for{f', but {doubt}' if doubt else ''}."
+        )
+    outcome = f"settle in {span(settling)}" if placed.stable else "are unstable"
     return (
-        f"No gains were found that settle in {span(wanted[0])} with a damping ratio of "
-        f"{wanted[1]:.2g}. With the fastest, the loop {outcome}."
+        f"No gains were found that settle in {span(time)} with a damping ratio of "
+        f"{damping:.2g}. The fastest found with that damping {outcome}."
     )
+
+
+def _damping(placed: Placement) -> str:
+    ratios = placed.locus.side_damping
+    each = " and ".join(f"{ratio:.2f} {_SIDES[side]}" for side, ratio in ratios.items())
+    if (least := min(ratios.values())) < placed.achieved[1] - 0.005:
+        each += (
+            f". The swing at {least:.2f} does not count against the requirement, as it dies away "
+            "over five times as fast as the slowest motion on its side"
+        )
+    return f"The least damping ratio is {each}."
+
+
+def _with_less_damping(placed: Placement, b_share: float) -> Iterator[str]:
+    """Say what the damping costs in time."""
+    with suppress(InputError):
+        time, omega = placed.wanted[0], placed.omega
+        loose = place_poles(placed.scenario, time, _LOOSE_DAMPING, omega=omega, b_share=b_share)
+        if loose.stable and loose.achieved[0] < 0.95 * placed.achieved[0]:
+            yield (
+                f"Gains that swing more are faster: with --damping {_LOOSE_DAMPING} they settle in "
+                f"{span(loose.achieved[0])}."
+            )
 
 
 def _on_days(days: DayScores | None) -> Iterator[str]:
@@ -129,9 +160,17 @@ def _weaknesses(found: Margins, scenario: Scenario) -> Iterator[str]:
         )
         return
     gain, phase = least_margins(found)
-    if gain < THIN_GAIN or phase < THIN_PHASE:
+    yield from thin_margins(gain, phase)
+
+
+def thin_margins(gain: float, phase: float) -> Iterator[str]:
+    """Yield a warning if the least gain margin or phase margin over the peak is thin."""
+    thin = [f"the gain margin falls to {gain:.3g} (aim for {THIN_GAIN:g})"] * (gain < THIN_GAIN)
+    thin += [f"the phase margin falls to {phase:.0f}° (aim for {THIN_PHASE:g}°)"] * (
+        phase < THIN_PHASE
+    )
+    if thin:
         yield (
-            f"Over the peak's range of ω the gain margin falls to {gain:.3g} and the phase margin "
-            f"to {phase:.0f}°. Under {THIN_GAIN:g} or {THIN_PHASE:g}°, "
-            "drivers a little unlike the scenario's can unsettle the loop."
+            f"During the peak {' and '.join(thin)}, so drivers a little unlike the scenario's can "
+            "unsettle the loop."
         )

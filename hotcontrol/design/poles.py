@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq, minimize, minimize_scalar
 
 from hotcontrol.errors import InputError
 from hotcontrol.linear.plane import SETTLING, settling_and_damping, to_points
@@ -78,6 +78,27 @@ def least_gains(
             "Ask for less, or shorten controller.update_period."
         )
     return fastest[1]
+
+
+def fastest_gains(
+    loops: Sequence[SideLoop], start: tuple[float, float], damping: float
+) -> tuple[float, float]:
+    """Search the whole plane of k₁ and k₂ from `start`, for the fastest with that damping."""
+
+    def slowness(logarithms: np.ndarray) -> float:
+        k1, k2 = np.exp(np.clip(logarithms, -7, 7)) * start
+        time, least = settling_and_damping(*(replace(x, k1=k1, k2=k2).rates() for x in loops))
+        return -SETTLING / time if least >= damping - 1e-6 else damping - least
+
+    options = {
+        "initial_simplex": [[0, 0], [0.2, 0], [0, 0.1]],
+        "maxfev": 60 + 2000 // (loops[0].delay + 8),
+    }
+    found = minimize(slowness, [0, 0], method="Nelder-Mead", options=options)
+    if found.fun > 1.002 * slowness(np.zeros(2)):
+        return start
+    k1, k2 = np.exp(np.clip(found.x, -7, 7)) * start
+    return float(k1), float(k2)
 
 
 def _frequencies(loops: Sequence[SideLoop], decay: float, damping: float) -> np.ndarray:

@@ -48,6 +48,19 @@ class FrequencyResponse:
         angles = {side: np.degrees(np.unwrap(np.angle(x))) for side, x in self.values.items()}
         return {side: x - 360 * (x[0] > 45) for side, x in angles.items()}
 
+    def contour(self, side: str) -> np.ndarray:
+        """Return the closed Nyquist curve: rising frequencies, their mirror image, and the arc.
+
+        Each integrator sends the curve clockwise through half a turn, very far from the origin.
+        """
+        values, start = self.values[side], np.angle(self.values[side][0])
+        sizes = np.maximum(abs(values[[0, 5]]), 1e-300)
+        order = round(np.log(sizes[0] / sizes[1]) / np.log(self.frequency[5] / self.frequency[0]))
+        sweep = 2 * start - 2 * np.pi * round((2 * start + order * np.pi) / (2 * np.pi))
+        radius = sizes[0] * (1e9 if order > 0 else 1)
+        arc = radius * np.exp(1j * np.linspace(-start, sweep - start, 100))
+        return np.concatenate([values, values[::-1].conj(), arc, values[:1]])
+
 
 def frequency_response(scenario: Scenario, omega: float) -> FrequencyResponse:
     """Return the data of the Bode and Nyquist plots, for the loop as the scenario runs it.

@@ -62,8 +62,13 @@ class RootLocus:
 
     @property
     def damping(self) -> float:
-        """The least damping ratio of the poles that decay at most five times as fast as that."""
+        """The least damping ratio, but for poles five times as fast as their side's slowest."""
         return plane.settling_and_damping(*map(self.rates, self.poles.values()))[1]
+
+    @property
+    def side_damping(self) -> dict[str, float]:
+        """The least damping ratio of all the poles of each side that touches the set-point."""
+        return {x: float(plane.damping_ratios(self.rates(self.poles[x])).min()) for x in self.sides}
 
     def region(self, settling_time: float, damping: float) -> np.ndarray:
         """Return the outline of the poles that meet a requirement, as `place_poles` judges it."""
@@ -194,9 +199,10 @@ def _traced(system: control.TransferFunction, value: float, scale: float) -> con
     top = (2 if system.dt else 6) * max([scale, *meetings]) or 1.0
     low = min([top * 1e-5, *(meetings[meetings > top * 1e-12] / 30)])
     near = np.outer(meetings, 1 + np.linspace(-1, 1, 61) ** 3).ravel()
-    gains = np.unique([0, value, *np.geomspace(low, top, 300), *near])
-
     size = len(fixed) - 1
+    gains = np.unique([0, *np.geomspace(low, top, 300), *near])
+    gains = np.union1d(gains[:: 1 + size**2 // 1000], value)  # A long delay makes each one costly.
+
     companions = np.tile(np.eye(size, k=-1), (len(gains), 1, 1))
     companions[:, 0] = -(fixed[1:] + np.outer(gains, moving[1:])) / fixed[0]
     loci = np.linalg.eigvals(companions).astype(complex)

@@ -8,7 +8,7 @@ import numpy as np
 SETTLING = 4.0
 """A mode that decays at the rate σ is down to about 2 % after 4/σ."""
 DOMINANCE = 5.0
-"""The damping of a pole does not matter if it decays this many times faster than the slowest."""
+"""The damping of a pole is exempt if it decays this many times faster than its side's slowest."""
 
 
 def to_rates(points: Any, period: float | None) -> Any:
@@ -30,12 +30,19 @@ def inside_circle(poles: np.ndarray) -> bool:
     return bool(abs(poles).max() < 1 - 1e-9)
 
 
+def damping_ratios(poles: np.ndarray) -> np.ndarray:
+    """Return ζ for each pole in 1/h."""
+    return -poles.real / np.maximum(abs(poles), 1e-300)
+
+
 def settling_and_damping(*sides: np.ndarray) -> tuple[float, float]:
-    """Return the settling time of poles in 1/h, and the least damping of those that matter."""
-    poles = np.concatenate(sides)
-    decay = -poles.real.max()
-    dominant = poles[-poles.real <= DOMINANCE * abs(decay)]
-    damping = np.min(-dominant.real / np.maximum(abs(dominant), 1e-300))
+    """Return the settling time of poles in 1/h, and the least damping of those that matter.
+
+    Each side has its own dominant poles: a slow pole of one does not hide the swings of another.
+    """
+    decay = -np.concatenate(sides).real.max()
+    dominant = np.concatenate([x[-x.real <= DOMINANCE * abs(x.real.max())] for x in sides])
+    damping = damping_ratios(dominant).min()
     return float(SETTLING / decay) if decay > 0 else math.inf, float(damping)
 
 

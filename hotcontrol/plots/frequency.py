@@ -57,9 +57,14 @@ def bode_plot(response: FrequencyResponse, ax: Any = None) -> Figure:
 def nyquist_plot(response: FrequencyResponse, ax: Axes | None = None) -> Figure:
     """Draw the result of `frequency_response` near −1. Negative frequencies are dashed.
 
-    Dots show where the margins are taken: on the unit circle, and on the real axis.
+    Dots show where the margins are taken: on the unit circle, and on the real axis. Unless `ax`
+    is given, a second panel has the whole curve, on which to count its turns round −1.
     """
-    figure, panel = axes(ax, 7, 5.6)
+    if ax is None:
+        figure, (panel, whole) = axes(None, 10, 6, 1, 2, width_ratios=[1.2, 1])
+        _whole_curves(response, whole)
+    else:
+        figure, panel = axes(ax)
     limits = [1 / x for side in response.sides for x in response.margins[side][1:3] if x > 0]
     reach = 1.3 * max(x for x in (1.6, *limits) if x < 3.5)
     reach = max(reach, 3 * max(abs(response.values[side]).min() for side in response.sides))
@@ -69,14 +74,15 @@ def nyquist_plot(response: FrequencyResponse, ax: Axes | None = None) -> Figure:
     panel.plot(-1, 0, "+", color=RED, ms=11, mew=2, zorder=5)
     for row, side in enumerate(response.sides):
         found, colour, values = response.margins[side], SIDE_COLOURS[side], response.values[side]
-        count = response.unstable_poles[side]
-        label = _label(response, side) + f"\n{count} unstable in the open loop" * bool(count)
+        turns = np.diff(np.unwrap(np.angle(1 + response.contour(side)))).sum()
+        label = (
+            f"{_label(response, side)}\nAnticlockwise turns round −1: {round(turns / 2 / np.pi)}. "
+            f"Unstable poles in the open loop: {response.unstable_poles[side]}."
+        ).replace(": -", ": −")
         panel.plot(values.real, values.imag, color=colour, label=label)
         panel.plot(values.real, -values.imag, "--", color=colour, lw=0.8)
         if len(near := np.flatnonzero(abs(values[:-1]) < 0.6 * reach)):
-            tail, head = values[near[0]], values[near[0] + 1]
-            arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 14, "shrinkB": 0}
-            panel.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=arrow)
+            _arrow(panel, values[near[0]], values[near[0] + 1], colour)
         if found.stable:
             marks = {complex(-1 / x): f"×{x:.3g}" for x in found[1:3] if 0 < x < math.inf}
             if found.gain_crossover > 0:
@@ -88,6 +94,37 @@ def nyquist_plot(response: FrequencyResponse, ax: Axes | None = None) -> Figure:
     panel.set(title=_title("Nyquist", response), xlabel="Real part", ylabel="Imaginary part")
     _legend(figure, panel, ax is None)
     return figure
+
+
+def _whole_curves(response: FrequencyResponse, panel: Any) -> None:
+    """Draw each closed curve with its distance from 0 squeezed. That keeps its turns round −1."""
+
+    def squeezed(values: Any) -> Any:
+        size = abs(values) ** 0.6
+        return 3 * size / (2 + size) * np.exp(1j * np.angle(values))
+
+    for size in 1, 10, 1e12:
+        ring = squeezed(size * np.exp(1j * np.linspace(0, 2 * np.pi, 200)))
+        panel.plot(ring.real, ring.imag, ":", color=GREY, lw=0.8)
+    for row, side in enumerate(response.sides):
+        curve, colour = squeezed(response.contour(side)), SIDE_COLOURS[side]
+        rising = len(response.frequency)
+        panel.plot(curve[:rising].real, curve[:rising].imag, color=colour)
+        panel.plot(curve[rising - 1 :].real, curve[rising - 1 :].imag, "--", color=colour, lw=1)
+        along = abs(np.diff(curve)).cumsum()
+        for index in np.searchsorted(along, along[-1] * (np.arange(7) + 0.3 + 0.3 * row) / 7):
+            _arrow(panel, curve[index], curve[index + 1], colour)
+    panel.plot(-1, 0, "+", color=RED, ms=11, mew=2, zorder=5)
+    panel.set(aspect="equal", title="The whole curve, with distances from 0 squeezed")
+    ticks = squeezed(np.array([-1e12, -10, -1, 0, 1, 10, 1e12])).real
+    panel.set_xticks(ticks, ["−∞", "−10", "−1", "0", "1", "10", "∞"])
+    panel.set(yticks=[], xlabel="Real part")
+    panel.spines["left"].set_visible(False)
+
+
+def _arrow(panel: Any, tail: complex, head: complex, colour: str) -> None:
+    style = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
+    panel.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=style)
 
 
 def _title(kind: str, response: FrequencyResponse) -> str:
@@ -116,7 +153,7 @@ def _bar(
     """The two sides' bars often coincide, so one's label goes above and the other's below."""
     ax.plot([frequency] * 2, [level, limit], color=colour, lw=3 - row, solid_capstyle="butt")
     ax.plot(frequency, level, "o", color=colour, mec="black", ms=5, zorder=5)
-    _write(ax, text, (frequency, level), (6, 2 - 12 * row), colour)
+    _write(ax, text, (frequency, level), (6 - 32 * row, 2 - 14 * row), colour)
 
 
 def _write(ax: Any, text: str, place: Any, offset: Any, colour: str) -> None:

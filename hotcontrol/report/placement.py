@@ -1,5 +1,6 @@
 """The output of `hotcontrol place`."""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,9 @@ from hotcontrol.design.placement_review import Review
 from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.model.units import span
 from hotcontrol.report.formats import number
+from hotcontrol.report.poles import pole_rows
 from hotcontrol.simulation.single import Run
-from hotcontrol.studies.standard import PROXY
+from hotcontrol.studies.standard import PROXY, percent
 
 
 def placement_data(review: Review) -> dict[str, Any]:
@@ -20,6 +22,7 @@ def placement_data(review: Review) -> dict[str, Any]:
         "omega": placed.omega,
         "wanted": dict(zip(keys, placed.wanted, strict=True)),
         "achieved": dict(zip(keys, placed.achieved, strict=True)),
+        "side_damping": placed.locus.side_damping,
         "controller": placed.scenario.document["controller"],
         "poles": placed.poles,
         "margins": review.margins.table.to_dict("records"),
@@ -35,8 +38,8 @@ def summary_rows(review: Review) -> list[list[str]]:
     """Return the gains and the run's metrics, before and after."""
     units = review.after.scenario.units
     labels = [
-        *GAIN_NAMES,
-        "Outcome of the run",
+        *(f"{name} ({units.of(name)})" for name in GAIN_NAMES),
+        "Outcome of the simulated day",
         f"Share of the peak at {review.after.scenario.standard_name} or more",
         "Total delay (veh·h)",
         f"Highest toll ({units.toll})",
@@ -44,12 +47,22 @@ def summary_rows(review: Review) -> list[list[str]]:
 
     def column(run: Run) -> list[str]:
         gains, got = [getattr(run.scenario.controller, x, None) for x in GAIN_NAMES], run.metrics
-        return list(
-            map(number, [*gains, got.status, got.compliance, got.total_delay, got.max_toll])
-        )
+        kept = None if got.compliance is None else percent(got.compliance)
+        return list(map(number, [*gains, got.status, kept, got.total_delay, got.max_toll]))
 
     rows = zip(labels, column(review.before), column(review.after), strict=True)
-    return [["", "Before", "After"], *map(list, rows)]
+    return [["", "Old gains", "New gains"], *map(list, rows)]
+
+
+def next_step(review: Review) -> tuple[str, str]:
+    """Return what to do next, and the command for it."""
+    source = shlex.quote(review.before.scenario.source)
+    if review.tone == "good":
+        return "For the whole analysis, give the scenario that --out wrote to", "hotcontrol study"
+    return (
+        "To tune the gains on simulated days instead, run",
+        f"hotcontrol design {source} --out designed.toml",
+    )
 
 
 def placement_page(review: Review, path: Path) -> dict[Path, bytes | str]:
@@ -69,12 +82,6 @@ def placement_page(review: Review, path: Path) -> dict[Path, bytes | str]:
         "nyquist": nyquist_plot(response),
         "time_series": run_plot(review.after),
     }
-    poles = {
-        side.replace("_", "-").capitalize(): ", ".join(
-            number(complex(x), 3).replace("+", "±") for x in found if x.imag >= 0
-        )
-        for side, found in placed.poles.items()
-    }
     return page_files(
         path,
         "placement.html",
@@ -84,6 +91,7 @@ def placement_page(review: Review, path: Path) -> dict[Path, bytes | str]:
         timing=f"updated every {span(period)}" if period else "changing continuously",
         summary=summary_rows(review),
         margins=margin_rows(review.margins, scenario.units),
-        poles=poles,
+        poles=pole_rows(placed.locus),
+        next_step=next_step(review),
         proxy=PROXY,
     )

@@ -29,6 +29,7 @@ from hotcontrol.studies.sampled_runs import (
     MOST_AMPLIFICATION,
     disagreements,
 )
+from hotcontrol.studies.standard import percent
 from hotcontrol.studies.verdict import loop_verdict
 
 
@@ -47,17 +48,19 @@ def study_results(study: Study) -> dict[str, Any]:
     }
 
 
-def next_step(study: Study) -> str | None:
-    """Return the command that tunes a controller, if it is unstable or could do better."""
+def next_step(study: Study) -> tuple[str, str]:
+    """Return what to do next, and the command for it."""
     scenario, results = study.run.scenario, [study.stability, *study.peak_stability]
-    if not study.verdict.faults and False not in map(loop_verdict, results):
-        return None
     source, rule = shlex.quote(scenario.source), rule_name(scenario)
+    if not study.verdict.faults and False not in map(loop_verdict, results):
+        return (
+            "To try other gains, or an agency's update period, run",
+            f"hotcontrol explore {source}",
+        )
     if rule not in ("integral", "adaptive"):
-        return f"hotcontrol compare {source}"
-    return (
-        f"hotcontrol design {source}{' --rule adaptive' * (rule == 'adaptive')} --out designed.toml"
-    )
+        return "To see how other rules do, run", f"hotcontrol compare {source}"
+    options = " --rule adaptive" * (rule == "adaptive")
+    return "To tune the controller, run", f"hotcontrol design {source}{options} --out designed.toml"
 
 
 def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
@@ -80,6 +83,7 @@ def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
         lagged=has_transport_lag(scenario) and study.derivation is None,
         busiest=scenario.demand.busiest_time(scenario.duration),
         next_step=next_step(study),
+        percent=percent,
         sampled_agreement=_sampled_agreement(study),
         settings=", ".join(
             f"{key} = {value}"

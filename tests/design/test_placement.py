@@ -98,3 +98,30 @@ def test_the_plot_puts_the_poles_on_the_locus_and_in_the_region(commuter, plane)
 def test_bad_requests_say_what_to_change(commuter, arguments, words):
     with pytest.raises(InputError, match=words):
         place_poles(commuter, omega=0.01, **arguments)
+
+
+def test_each_side_has_its_own_damping(commuter):
+    placement = place_poles(commuter, "1 h", omega=0.01)
+    for side, loop in placement.open_loops.items():
+        ratios = control.damp(control.feedback(loop), doprint=False)[1]
+        assert placement.locus.side_damping[side] == pytest.approx(ratios.min())
+    assert placement.achieved[1] == pytest.approx(0.7, abs=1e-4)
+    # These settle sooner, but the slow pole below the set-point must not excuse a swing above it.
+    gains = {"k1": 3.9, "k2": 0.1035, "k3": 0, "k4": 0}
+    rival = commuter.replace({f"controller.{key}": value for key, value in gains.items()})
+    locus = hotcontrol.root_locus(rival, "all", 0.01, sampled=True)
+    assert locus.settling_time < placement.achieved[0] and locus.damping < 0.5
+    assert place_poles(commuter, "4.1 h", locus.damping, omega=0.01).met
+
+
+@pytest.mark.parametrize("side", ["under_critical", "over_critical"])
+def test_the_nyquist_contour_turns_as_the_poles_demand(paper, commuter, side):
+    for scenario in paper, paper.replace({"controller.k2": 0.3, "controller.k4": 0}), commuter:
+        curve = hotcontrol.frequency_response(scenario, 0.01).contour(side)
+        turns = np.diff(np.unwrap(np.angle(1 + curve))).sum() / (2 * np.pi)
+        loop = hotcontrol.open_loop(scenario, 0.01, side, sampled=True)
+        opened, closed = (
+            np.sum((abs(x.poles()) - 1 if loop.dt else x.poles().real) > 1e-9)
+            for x in (loop, control.feedback(loop))
+        )
+        assert turns == pytest.approx(opened - closed, abs=1e-6)
