@@ -20,7 +20,7 @@ class Draft:
     text
         The file that was opened, for its comments.
     omega
-        The frozen time saving. None asks for the default of `stability`.
+        The frozen time saving. None follows the design, as the default of `stability`.
     settling_time, damping
         The requirement on the poles, in hours and as a ratio.
     b_share
@@ -46,6 +46,12 @@ class Draft:
         """The distribution of the value of time, or "logit"."""
         table = self.scenario.document["choice"]
         return table.get("distribution", table["model"]).strip().lower()
+
+    @property
+    def road(self) -> tuple[object, ...]:
+        """What two designs must share to be compared."""
+        x = self.scenario
+        return x.units, x.corridor, x.hot, x.gp, x.demand, x.plant, x.duration
 
     def changed(self, changes: Mapping[str, Any]) -> "Draft":
         return replace(self, scenario=self.scenario.replace(changes))

@@ -1,6 +1,7 @@
 """The fields of the page: what each one shows, and what typing in it does to the draft."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from hotcontrol.errors import InputError
 from hotcontrol.explore.draft import GAINS, PAPERS_LAW, Draft
 from hotcontrol.explore.wording import duration
 from hotcontrol.model.choice import MEASURED_KEYS
+from hotcontrol.model.fields import hours
 
 RULES = {
     PAPERS_LAW: "The paper's law",
@@ -76,7 +78,12 @@ GROUPS = {
         Field("damping", "Least damping", "The damping ratio: 1 does not swing at all"),
     ],
     "Linear model": [
-        Field("omega", "Frozen ω", "The time saving; inf is the paper's limit", "usual"),
+        Field(
+            "omega",
+            "Frozen ω",
+            "Empty follows the design; inf is the paper's limit",
+            "usual",
+        ),
         Field("b_share", "Share to K₃, K₄", "The part of a dragged gain that they supply, 0 to 1"),
     ],
 }
@@ -142,10 +149,10 @@ def _value(key: str, text: str) -> Any:
 
 def _setting(draft: Draft, key: str, value: Any) -> Any:
     if key == "settling_time":
-        try:  # A duration is spelt as in a scenario file.
-            return draft.scenario.replace({"run.duration": value}).duration
-        except InputError:
-            raise InputError("Give a time such as 45 min or 2 h.") from None
+        with suppress(ValueError):
+            if 1 / 60 <= (time := hours(value)) <= 1000:
+                return time
+        raise InputError("Give a time from 1 min to 1000 h, such as 45 min.")
     if key == "omega" and not (value is None or 1e-9 <= value <= 1e9 or value == math.inf):
         raise InputError("Give a positive time saving, such as 0.02, or inf for the paper's limit.")
     if (

@@ -2,6 +2,7 @@
 
 import json
 import re
+from base64 import b64encode
 from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
@@ -20,10 +21,13 @@ from hotcontrol.explore.charts.layers import Sketch
 from hotcontrol.explore.charts.locus import LocusChart
 from hotcontrol.explore.charts.peak import PeakCharts
 from hotcontrol.explore.charts.region import RegionChart
+from hotcontrol.explore.charts.response import ResponseChart
 from hotcontrol.explore.draft import Draft
+from hotcontrol.explore.figures import KINDS, figure_file
 from hotcontrol.explore.results import Linear
 from hotcontrol.explore.screen import screen
-from hotcontrol.explore.session import Session
+from hotcontrol.explore.session import PINS, Session
+from hotcontrol.explore.worker import Worker
 from hotcontrol.scenario.text import parse_scenario, scenario_toml
 
 MAX_UPLOAD = 1_000_000
@@ -52,17 +56,19 @@ class Page:
         builtins: dict[str, str],
     ) -> None:
         self._builtins, self._answered = builtins, 0
-        self._sketch, self._nyquist = Sketch(), False
+        self._sketch, self._nyquist, self._enlarged = Sketch(), False, ""
         self._link: Any = Link(name="link")
+        self._locus = LocusChart(self._sketch)
         self._ringed: dict[str, LocusChart | RegionChart] = {
-            "locus": LocusChart(self._sketch),
+            "locus": self._locus,
             "region": RegionChart(self._sketch),
         }
         self._frequency, self._peak = FrequencyCharts(self._sketch), PeakCharts(self._sketch)
+        self._response, self._saver = ResponseChart(self._sketch), Worker(document, self._draw)
         self._drawn: dict[str, Any] = {}
         self._session = Session(document, draft, self._draw, opening)
         self._link.on_change("request", lambda attr, old, new: self._answer(json.loads(new)))
-        charts: list[Any] = [*self._ringed.values(), self._frequency, self._peak]
+        charts: list[Any] = [*self._ringed.values(), self._frequency, self._peak, self._response]
         for root in (self._link, *(figure for chart in charts for figure in chart.figures)):
             document.add_root(root)
         document.js_on_event(
@@ -76,6 +82,8 @@ class Page:
             groups=fields.GROUPS,
             figures=wording.FIGURES,
             builtins=list(builtins),
+            pins=PINS,
+            kinds=KINDS,
             max_upload=MAX_UPLOAD,
         )
         self._draw()
@@ -86,7 +94,8 @@ class Page:
         try:
             match action:
                 case "view":  # Also the first request, so all that was drawn before is sent.
-                    self._nyquist = request["nyquist"]
+                    self._nyquist, self._enlarged = request["nyquist"], request["enlarged"]
+                    session.respond(request["response"])
                     self._sketch.unsent.update(self._sketch.points)
                 case "type":
                     session.adopt(fields.typed(session.draft, request["key"], request["text"]))
@@ -98,6 +107,10 @@ class Page:
                     self._open(request["text"], request["name"])
                 case "download":
                     self._download()
+                case "figure" if request["kind"] in KINDS:
+                    self._save_figure(request["chart"], request["kind"])
+                case "unpin" | "recall":
+                    getattr(session, action)(request["letter"])
                 case "design":
                     session.stop_design() if session.progress else session.design()
                 case "undo" | "pin" | "place":
@@ -125,10 +138,21 @@ class Page:
 
     def _download(self) -> None:
         draft = self._session.draft
-        stem = re.split(r"[/\\]", draft.scenario.source)[-1].removesuffix(".toml")
-        name = f"{stem.removesuffix('-explored')}-explored.toml"
-        text = scenario_toml(draft.scenario, draft.text)
-        self._link.download = json.dumps({"name": name, "text": text, "number": self._answered})
+        self._send_file("explored.toml", scenario_toml(draft.scenario, draft.text).encode())
+
+    def _save_figure(self, chart: str, kind: str) -> None:
+        session = self._session
+        if session.linear:
+            self._saver.submit(
+                partial(figure_file, chart, kind, session.linear, session.current_runs),
+                partial(self._send_file, f"{chart}.{kind}"),
+                lambda message: session.messages.update(open=message),
+            )
+
+    def _send_file(self, ending: str, content: bytes) -> None:
+        stem = re.split(r"[/\\]", self._session.draft.scenario.source)[-1].removesuffix(".toml")
+        file = {"name": f"{stem.removesuffix('-explored')}-{ending}", "number": self._answered}
+        self._link.download = json.dumps(file | {"content": b64encode(content).decode()})
 
     def _is_new(self, part: str, value: object) -> bool:
         """Say whether `value` differs from what was last drawn as `part`, and note it as drawn."""
@@ -138,8 +162,9 @@ class Page:
 
     def _draw(self) -> None:
         session = self._session
-        linear, pinned = session.linear, session.pinned
-        old, old_runs = pinned or (None, None)
+        linear = session.linear
+        old = {letter: pin.linear for letter, pin in session.pins.items()}
+        old_runs = {letter: pin.runs for letter, pin in session.pins.items()}
         if linear:
             reframe = self._is_new("framing", session.framing)
             if self._is_new("linear", (linear, old, self._nyquist)):
@@ -151,6 +176,16 @@ class Page:
                     ringed.put_ring(linear)
         if self._is_new("runs", (session.runs, old_runs)):
             self._peak.draw(session.runs, old_runs)
+        responses = {x: session.responses.get(y, ()) for x, y in old.items()}
+        if session.judged in session.responses:
+            response, target = session.responses[session.judged], session.judged.draft.settling_time
+            if self._is_new("response", (response, responses)):
+                self._response.draw(response, responses, target, bool(session.held))
+        elif not session.responses and self._is_new("response", None):
+            self._response.draw((), {}, 0, False)
         more = {"answered": self._answered, "layers": self._sketch.take()}
         beyond = [name for name, ringed in self._ringed.items() if ringed.ring.is_beyond]
-        self._link.screen = json.dumps(screen(session, beyond) | more)
+        shown = screen(session, beyond, self._enlarged)
+        shown["busy"] |= self._saver.busy
+        shown["texts"]["off-chart"] = self._locus.off_chart(linear)
+        self._link.screen = json.dumps(shown | more)

@@ -5,10 +5,11 @@ from typing import Any
 
 from hotcontrol.explore import fields, wording
 from hotcontrol.explore.draft import PAPERS_LAW
-from hotcontrol.explore.session import Session
+from hotcontrol.explore.results import Loop
+from hotcontrol.explore.session import PINS, Session
 
 
-def screen(session: Session, beyond: Collection[str] = ()) -> dict[str, Any]:
+def screen(session: Session, beyond: Collection[str] = (), enlarged: str = "") -> dict[str, Any]:
     """Return the fields' values, the texts by element id, and the flags that show or hide parts.
 
     `beyond` names the charts whose ring stands for a point that is off them.
@@ -22,7 +23,6 @@ def screen(session: Session, beyond: Collection[str] = ()) -> dict[str, Any]:
         "name": scenario.name,
         "headline": verdict.headline,
         "detail": verdict.detail,
-        "pin": "Unpin" if session.pinned else "Pin",
         "design": "Stop" if session.progress else "Design",
         "step": session.progress[0] if session.progress else "",
         "standard": scenario.standard_name,
@@ -30,11 +30,17 @@ def screen(session: Session, beyond: Collection[str] = ()) -> dict[str, Any]:
     if not scenario.standard_name.endswith(scenario.units.speed):
         texts["standard"] += f" = {scenario.standard_speed:.0f} {scenario.units.speed}"
     texts |= {f"unit-{field.key}": fields.unit(draft, field.key) for field in fields.FIELDS}
-    for name, results in ("now", (linear, session.runs)), ("pinned", session.pinned):
-        if results:
-            texts |= {f"{name}-{key}": text for key, text in wording.figures(*results).items()}
+    rows = {"now": wording.figures(linear, session.runs)}
+    rows |= {letter: wording.figures(*pin) for letter, pin in session.pins.items()}
+    texts |= {f"{name}-{key}": text for name, row in rows.items() for key, text in row.items()}
+    switching = [
+        x.switching is not None for x in (linear, *(y for y, _ in session.pins.values())) if x
+    ]
     for chart in ("locus", "region"):
         texts[f"hint-{chart}"] = "off the chart: drag it in" if chart in beyond else "drag the ring"
+    steps = session.responses.get(session.judged) if session.judged else None
+    response = steps[0] if steps else None
+    texts["step-size"] = f"{100 * max(response.nonlinear):.2g}%" if response else "a share"
     texts["combined"] = ""
     if loop and loop.gains:
         texts["combined"] = f": k₁ = {loop.gains[0]:.4g}, k₂ = {loop.gains[1]:.4g}"
@@ -45,13 +51,22 @@ def screen(session: Session, beyond: Collection[str] = ()) -> dict[str, Any]:
         "gains": draft.rule == PAPERS_LAW,
         "no-gains": draft.rule != PAPERS_LAW,
         "no-loop": linear is not None and loop is None,
-        "pinned": session.pinned is not None,
-        "can-pin": bool(session.pinned or runs),
+        "switching": bool(linear and linear.switching),
+        "plainly": not (linear and linear.switching),
+        "any-switching": any(switching),
+        "any-margins": not (switching and all(switching)),
+        "smoothed": bool(response and sampled and not response.sampled),
+        "pinned": bool(session.pins),
+        **{f"pinned-{letter}": letter in session.pins for letter in PINS},
+        "can-pin": session.can_pin,
         "can-undo": bool(session.history),
         "designing": session.progress is not None,
     }
     return {
         "values": fields.shown(draft),
+        "omega": f"{loop.locus.omega:.3g}" if loop else "",
+        "period": loop.locus.period if loop else None,
+        "poles": _pole_rows(loop) if loop and enlarged == "locus" else [],
         "texts": texts,
         "messages": session.messages,
         "flags": flags,
@@ -60,3 +75,9 @@ def screen(session: Session, beyond: Collection[str] = ()) -> dict[str, Any]:
         "busy": session.busy,
         "stale": runs is None,
     }
+
+
+def _pole_rows(loop: Loop) -> list[list[str]]:
+    from hotcontrol.report.poles import pole_rows
+
+    return pole_rows(loop.locus)

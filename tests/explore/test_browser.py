@@ -27,6 +27,11 @@ RING = """name => {
     const {x, y} = Bokeh.documents[0].get_model_by_name(`${name}-ring`).data;
     return [x[0], y[0]];
 }"""
+IS_ROUND = """() => {
+    const plot = Bokeh.documents[0].get_model_by_name("locus"), view = Bokeh.index.get_one(plot);
+    const [x, y] = [view.frame.x_scale, view.frame.y_scale].map(s => s.compute(1) - s.compute(0));
+    return plot.inner_width > 500 && Math.abs(x / y + 1) < 0.01;
+}"""
 
 
 class Tab:
@@ -114,6 +119,7 @@ def test_drag_a_pole_download_and_open_again(tab, paper, tmp_path):
     dragged = tab.gains
     assert dragged == pytest.approx(gains_of(placed.scenario), rel=0.01)
     assert tab.page.evaluate(RING, "locus") == pytest.approx([-7, 4], rel=0.01)
+    assert "K₃ and K₄ went from 8 and 6 to 0" in tab.message("notice")
 
     with tab.page.expect_download() as download:
         tab.click("download")
@@ -146,9 +152,19 @@ def test_a_sampled_loop_with_a_pinned_design(tab, commuter):
     assert tab.text("headline").startswith("Stable.")
     assert tab.tone == "bad"  # It is below the standard on ordinary days.
     delay = hotcontrol.simulate(commuter).metrics.total_delay
-    assert tab.text("pinned-delay") == f"{delay:,.0f}" != tab.text("now-delay")
+    assert tab.text("A-delay") == f"{delay:,.0f}" != tab.text("now-delay")
     tab.click("pin")
-    assert tab.page.is_hidden("#pinned-delay")
+    assert tab.text("B-delay") == tab.text("now-delay")
+    tab.click("unpin-A")
+    assert tab.page.is_hidden("#A-delay") and tab.page.is_visible("#B-delay")
+
+    tab.click("locus .enlarge")
+    assert tab.page.locator("#pole-table tr").count() == 5
+    tab.page.wait_for_function(IS_ROUND)
+    with tab.page.expect_download() as download:
+        tab.page.click("#locus [data-save=pdf]")
+    assert download.value.path().read_bytes().startswith(b"%PDF")
+    tab.click("locus .enlarge")
 
 
 def test_a_bad_value_gets_a_message_and_the_page_lives_on(tab, paper):

@@ -6,13 +6,16 @@ import threading
 from functools import partial
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import hotcontrol
+from hotcontrol.design.brief import least_margins
 from hotcontrol.explore import fields, results
 from hotcontrol.explore.draft import Draft
 from hotcontrol.explore.screen import screen
 from hotcontrol.explore.session import Session
+from hotcontrol.explore.worker import Worker, checkpoint
 
 
 class Driven:
@@ -86,7 +89,8 @@ def test_no_field_takes_nonsense(commuter):
 
 
 def test_sampling_leaves_the_papers_limit(paper):
-    draft = results.linear_results(Draft(paper, "")).draft
+    assert results.linear_results(Draft(paper, "")).loop.locus.omega == math.inf
+    draft = fields.typed(Draft(paper, ""), "omega", "inf")
     assert fields.shown(draft)["omega"] == "inf"
     assert fields.typed(draft, "controller.k1", "3").omega == math.inf
     assert fields.typed(draft, "controller.update_period", "3 min").omega is None
@@ -120,7 +124,7 @@ def test_design_shows_progress_and_can_be_stopped_or_undone(paper, monkeypatch):
         go_on.acquire()
         try:
             progress("Checking")
-        except hotcontrol.InputError:
+        except Exception:
             stopped.set()
             raise
         return SimpleNamespace(scenario=scenario.replace({"controller.k1": 3}), met=True)
@@ -150,3 +154,81 @@ def test_actions_that_overtake_each_other_are_each_undone(paper):
         assert float(page.settle()["values"]["controller.k1"]) == pytest.approx(expected, rel=1e-3)
         page.session.undo()
     page.settle()
+
+
+def test_omega_follows_the_design_unless_it_was_typed(commuter):
+    gains = {"k1": 5.1, "k2": 0.152, "k3": 0.157, "k4": 0, "setpoint_margin": 0.013}
+    tuned = commuter.replace({f"controller.{key}": value for key, value in gains.items()})
+    before = results.linear_results(Draft(tuned.replace({"controller.k3": 0}), ""), dragged=True)
+    for typed, held, expected in [
+        (None, False, hotcontrol.stability(tuned).omega),
+        (None, True, before.loop.locus.omega),
+        (0.02, False, 0.02),
+    ]:
+        linear = results.linear_results(Draft(tuned, "", typed), before, True, held)
+        assert linear.loop.locus.omega == expected
+        assert (expected == before.loop.locus.omega) == held
+    expected = least_margins(hotcontrol.margins(tuned))
+    assert results.nonlinear_results(tuned, True).margins == pytest.approx(expected)
+
+
+def test_thin_margins_are_not_green(paper):
+    shown = Driven(paper.replace({"controller.k1": 1e9})).screens[-1]
+    assert "which meets the 90% standard" in shown["texts"]["headline"]
+    assert shown["tone"] == "warn" and "phase margin falls" in shown["texts"]["detail"]
+
+
+def test_between_the_bounds_it_shows_the_switched_loop(paper):
+    page = Driven(paper.replace({"controller.k2": 0.3}))
+    texts = page.screens[-1]["texts"]
+    # The spiral above the set-point hands over to the node below it, s² + (k₂/H + 20)·s + k₁/H.
+    slow = -np.roots([1, 0.3 / 0.1875 + 20, 8 / 0.1875]).max()
+    assert (
+        texts["headline"].startswith("Stable by switching") and page.screens[-1]["tone"] != "good"
+    )
+    assert (texts["now-decay"], texts["now-amplification"][0]) == (f"{slow:.3g} /h", "×")
+    page.session.respond(True)
+    page.settle()
+    up, down = page.session.responses[page.session.judged]
+    assert (up.linear[0], down.linear[0]) == (1, -1)
+    assert np.log(down.linear[-2] / down.linear[-1]) / down.time[1] == pytest.approx(slow)
+    assert max(*up.gaps.values(), *down.gaps.values()) < 0.1
+    assert not page.type("controller.k1", "0.2")["flags"]["switching"]
+
+
+def test_pins_stay_with_their_corridor(paper):
+    page = Driven(paper)
+    for text in "67":
+        page.session.pin()
+        page.type("controller.k1", text)
+    page.session.recall("A")
+    assert page.settle()["values"]["controller.k1"] == "8"
+    assert list(page.session.pins) == ["A", "B"]
+    page.session.adopt(page.session.draft.changed({"corridor.length": 2}))
+    assert not page.settle()["flags"]["pinned"]
+
+
+def test_a_very_short_period_runs_no_days_and_no_design(paper, monkeypatch):
+    monkeypatch.setattr(hotcontrol, "score_days", None)
+    monkeypatch.setattr(results, "_region", lambda *arguments: None)
+    page = Driven(paper.replace({"controller.update_period": "2 s"}))
+    assert page.screens[-1]["tone"] == "open"
+    assert "Ordinary days are not run" in page.screens[-1]["texts"]["headline"]
+    page.session.design()
+    assert "Lengthen" in page.settle()["messages"]["design"]
+
+
+def test_a_job_ends_when_its_tab_closes():
+    calls, go_on, heard = queue.Queue(), threading.Event(), []
+    context = SimpleNamespace(session=SimpleNamespace(connection_count=1))
+    document = SimpleNamespace(session_context=context, add_next_tick_callback=calls.put)
+    Worker(document, bool).submit(lambda: (go_on.wait(), checkpoint()), None, heard.append)
+    context.session.connection_count = 0
+    go_on.set()
+    calls.get(timeout=120)()
+    assert "stopped" in heard[0]
+
+
+def test_a_very_long_delay_has_no_linear_views(commuter):
+    linear = results.linear_results(Draft(commuter.replace({"controller.delay_updates": 100}), ""))
+    assert linear.loop is None and "Shorten the delay" in linear.reason

@@ -4,7 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const all = (selector) => document.querySelectorAll(selector);
 const SLOW = "Still working. The first use of a rule or a lane choice compiles, for 5 to 15 s.";
-let link, sent = 0, held = false, slowTimer = null;
+let link, sent = 0, held = false, slowTimer = null, period = null;
 
 function send(action, details = {}) {
   byId("page").dataset.busy = true;
@@ -12,14 +12,54 @@ function send(action, details = {}) {
 }
 
 // Bokeh's tool has moved the ring. Within `snap` of the real axis, a pole is meant to be on it.
-function dragged(chart, ring, snap, last) {
+function dragged(plot, ring, snap, last) {
   held ||= ring.selected.indices.length > 0;
   if (!held) return;
   const [x, y] = ["x", "y"].map((column) => ring.get_column(column)[0]);
-  send("drag", { chart, x, y: Math.abs(y) < snap ? 0 : y, last });
+  send("drag", { chart: plot.name, x, y: Math.abs(y) < snap ? 0 : y, last });
   held = !last;
+  for (const tool of plot.toolbar.inspectors) tool.setv({ active: !held }, { sync: false });
   // A longer or shorter verdict must not move the chart under the pointer.
   byId("verdict").style.height = held ? getComputedStyle(byId("verdict")).height : "";
+}
+
+// Widen one axis until both have the same scale. The server puts the least view in `tags`.
+const fitted = new Map();
+function keepRound(plot) {
+  const { x_range: x, y_range: y } = plot, before = fitted.get(plot);
+  const [width, height] = ["inner_width", "inner_height"].map((key) => {
+    return plot.property(key).is_unset ? 0 : plot[key];
+  });
+  if (!(width > 0 && height > 0 && plot.tags.length)) return;
+  const now = () => [x.start, x.end, y.start, y.end];
+  let view = plot.tags;
+  if (before?.tags === `${plot.tags}`) view = before.shown === `${now()}` ? before.view : now();
+  const scale = Math.max((view[1] - view[0]) / width, (view[3] - view[2]) / height) / 2;
+  for (const [range, size, middle] of [[x, width, view[0] + view[1]], [y, height, view[2] + view[3]]]) {
+    range.setv({ start: middle / 2 - scale * size, end: middle / 2 + scale * size });
+  }
+  fitted.set(plot, { tags: `${plot.tags}`, view, shown: `${now()}` });
+}
+
+// A row of the data tip for the pole x + iy, which is s, or z if there is a period.
+function poleTip(row, x, y) {
+  const short = (value) => `${Number(value.toPrecision(3))}`.replace("-", "−");
+  if (row === "Pole") return short(x) + (y ? ` ± ${short(Math.abs(y))}i` : "");
+  const rate = period ? Math.log(Math.hypot(x, y)) / period : x;
+  const size = Math.hypot(rate, period ? Math.atan2(y, x) / period : y);
+  if (!isFinite(size) || !size) return "–";
+  if (row === "Damping") return short(-rate / size);
+  if (row === "Frequency") return `${short(size)} rad/h`;
+  return rate < 0 ? `in ${short(-4 / rate)} h` : "never";
+}
+
+function showPoles(rows) {
+  const table = byId("pole-table");
+  if (table.rows.length) table.replaceChildren();
+  for (const cells of rows) {
+    const row = table.insertRow();
+    for (const text of cells) row.insertCell().textContent = text;
+  }
 }
 
 function showFields({ values, messages }, answered) {
@@ -47,14 +87,19 @@ function showBusy(busy) {
   }
 }
 
-// Each layer comes as base64 of 32-bit x, y pairs (charts/layers.py).
+function decoded(base64) {
+  const text = atob(base64), bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return bytes.buffer;
+}
+
+// Each layer comes as base64 of 32-bit x, y pairs, and of any values (charts/layers.py).
 function showLayers(layers) {
   for (const [id, packed] of Object.entries(layers)) {
-    const text = atob(packed), bytes = new Uint8Array(text.length);
-    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-    const pairs = new Float32Array(bytes.buffer);
+    const [pairs, value] = packed.split(",").map((part) => new Float32Array(decoded(part)));
     const [x, y] = [0, 1].map((part) => pairs.filter((_, i) => i % 2 === part));
-    link.document.get_model_by_id(id).setv({ data: { x, y } }, { sync: false, check_eq: false });
+    const data = value.length ? { x, y, value } : { x, y };
+    link.document.get_model_by_id(id).setv({ data }, { sync: false, check_eq: false });
   }
 }
 
@@ -68,6 +113,9 @@ function show() {
   for (const x of all("[data-needs]")) setIfNew(x, "disabled", !screen.flags[x.dataset.needs]);
   showFields(screen, answered);
   showLayers(screen.layers);
+  showPoles(screen.poles);
+  setIfNew(byId("omega"), "placeholder", screen.omega);
+  period = screen.period;
   if (screen.fraction === null) byId("progress").removeAttribute("value");
   else byId("progress").value = screen.fraction;
   Object.assign(byId("page").dataset, { tone: screen.tone, stale: screen.stale });
@@ -75,8 +123,8 @@ function show() {
 }
 
 function save() {
-  const { name, text } = JSON.parse(link.download);
-  const href = URL.createObjectURL(new Blob([text], { type: "application/toml" }));
+  const { name, content } = JSON.parse(link.download);
+  const href = URL.createObjectURL(new Blob([decoded(content)]));
   Object.assign(document.createElement("a"), { href, download: name }).click();
 }
 
@@ -106,7 +154,27 @@ function connect(model) {
     send("open", { name: file.name, text: text.slice(0, 2 * MAX_UPLOAD + 2) });
     target.value = "";
   };
-  const view = () => send("view", { nyquist: byId("show-nyquist").checked });
-  byId("show-bode").onchange = byId("show-nyquist").onchange = view;
-  view();
+  for (const x of all("[data-action]")) x.onclick = () => send(x.dataset.action, { letter: x.value });
+  for (const x of all("[type=radio]")) x.onchange = sendView;
+  for (const figure of all("figure")) {
+    figure.querySelector(".enlarge").onclick = () => enlarge(figure.matches(".large") ? null : figure);
+    for (const x of figure.querySelectorAll("[data-save]")) {
+      const chart = () => figure.querySelector(":checked")?.value ?? figure.id;
+      x.onclick = () => send("figure", { chart: chart(), kind: x.dataset.save });
+    }
+  }
+  byId("off-chart").onclick = () => enlarge(byId("locus"));
+  addEventListener("keydown", ({ key }) => key === "Escape" && enlarge(null));
+  for (const name of ["locus", "nyquist"]) keepRound(link.document.get_model_by_name(name));
+  sendView();
+}
+
+function enlarge(chosen) {
+  for (const figure of all("figure")) figure.classList.toggle("large", figure === chosen);
+  sendView();
+}
+
+function sendView() {
+  const [nyquist, response] = ["show-nyquist", "show-response"].map((id) => byId(id).checked);
+  send("view", { nyquist, response, enlarged: all(".large")[0]?.id ?? "" });
 }

@@ -33,19 +33,22 @@ class Layer:
 
     def __init__(self, sketch: Sketch, glyph: Any, **style: Any) -> None:
         self._sketch, self._source = sketch, ColumnDataSource({"x": [], "y": []})
-        self._renderer = glyph("x", "y", source=self._source, **style)
+        self.renderer = glyph("x", "y", source=self._source, **style)
 
-    def show(self, points: Any = ()) -> None:
+    def show(self, points: Any = (), values: Any = ()) -> None:
+        """`values` are one more number for each point, for its data tip."""
         with np.errstate(over="ignore"):
-            packed = b64encode(np.asarray(points, "<c8").tobytes()).decode()
-        if self._sketch.points.get(self._source.id, "") != packed:
+            arrays = np.asarray(points, "<c8"), np.asarray(values, "<f4")
+        packed = ",".join(b64encode(x.tobytes()).decode() for x in arrays)
+        if self._sketch.points.get(self._source.id, ",") != packed:
             self._sketch.points[self._source.id] = packed
             self._sketch.unsent.add(self._source.id)
 
-    def show_pieces(self, pieces: Iterable[Any]) -> None:
-        """Show several lines or outlines, with gaps between them."""
-        gap = [complex(np.nan, np.nan)]
-        self.show(np.concatenate([[], *(part for piece in pieces for part in (gap, piece))])[1:])
+    def show_pieces(self, pieces: Iterable[Any], values: Any = None) -> None:
+        """Show several lines or outlines, with gaps between them. They share any `values`."""
+        gap, pieces = [complex(np.nan, np.nan)], list(pieces)
+        points = np.concatenate([[], *(part for piece in pieces for part in (gap, piece))])[1:]
+        self.show(points, () if values is None else np.resize([*values, np.nan], len(points)))
 
 
 class Ring(Layer):
@@ -57,13 +60,13 @@ class Ring(Layer):
         self.is_beyond = False
         self._spaced: Any = np.geomspace if isinstance(plot.x_scale, LogScale) else np.linspace
         self._source.name = f"{plot.name}-ring"
-        self._renderer.selection_glyph = self._renderer.nonselection_glyph = None
-        tool = PointDrawTool(renderers=[self._renderer], add=False)
+        self.renderer.selection_glyph = self.renderer.nonselection_glyph = None
+        tool = PointDrawTool(renderers=[self.renderer], add=False)
         plot.add_tools(tool)
         plot.toolbar.active_drag = plot.toolbar.active_tap = tool
-        args = {"ring": self._source, "name": plot.name, "snap": snap_to_axis, "y": plot.y_range}
+        args = {"ring": self._source, "plot": plot, "snap": snap_to_axis, "y": plot.y_range}
         for event, last in (Pan, "false"), (PanEnd, "true"):
-            code = f"dragged(name, ring, snap ? (y.end - y.start) / 40 : 0, {last})"
+            code = f"dragged(plot, ring, snap ? (y.end - y.start) / 40 : 0, {last})"
             plot.js_on_event(event, CustomJS(args=args, code=code))
 
     def put(self, point: complex | None, view: tuple[float, ...]) -> None:

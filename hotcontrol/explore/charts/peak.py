@@ -1,10 +1,24 @@
 """The nonlinear run: speeds against the standard, and the toll, with their spread over days."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hotcontrol.explore.charts.layers import Layer, Sketch, xy
-from hotcontrol.explore.charts.style import BLUE, GREY, INK, ORANGE, RED, chart, frame
+from hotcontrol.explore.charts.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PIN_DASHES,
+    RED,
+    add_tips,
+    chart,
+    frame,
+)
 from hotcontrol.explore.results import Nonlinear
+
+_NAMES = {"gp_speed": "GP speed", "hot_speed": "HOT speed", "toll": "Toll"}
 
 
 class PeakCharts:
@@ -14,28 +28,36 @@ class PeakCharts:
         self._layers = {
             name: (
                 Layer(sketch, plot.patch, color=colour, fill_alpha=0.2, line_alpha=0),
-                Layer(sketch, plot.line, color=GREY, line_width=1.5, line_dash="dashed"),
+                {
+                    letter: Layer(sketch, plot.line, color=GREY, line_width=1.5, line_dash=dash)
+                    for letter, dash in PIN_DASHES.items()
+                },
                 Layer(sketch, plot.line, color=colour, line_width=2),
             )
             for name, (plot, colour) in series.items()
         }
         self._standard = Layer(sketch, speed.line, color=INK, line_dash="dotted", line_width=2)
+        for name, (plot, _) in series.items():
+            rows = ("Time (h)", "@x{0.00}"), (_NAMES[name], "@y{0.00}")
+            add_tips(plot, [self._layers[name][2]], *rows)
 
-    def draw(self, runs: Nonlinear | None, pinned: Nonlinear | None) -> None:
-        if runs is None:
-            for layers in self._layers.values():
-                for layer in layers:
-                    layer.show()
-            return
-        scenario, table, spread = runs.run.scenario, runs.run.table, runs.spread
-        comparable = pinned and pinned.run.scenario.units == scenario.units
-        old = pinned.run.table if pinned and comparable else table[:0]
+    def draw(self, runs: Nonlinear | None, pinned: Mapping[str, Nonlinear]) -> None:
+        old = {letter: x.run.table for letter, x in pinned.items()}
         for name, (band, before, line) in self._layers.items():
-            lower, upper = (xy(spread["time"], spread[f"{name}_{end}"]) for end in ("low", "high"))
-            outline = np.concatenate([lower, upper[::-1]])
+            for letter, layer in before.items():
+                layer.show(xy(old[letter]["time"], old[letter][name]) if letter in old else [])
+            line.show(xy(runs.run.table["time"], runs.run.table[name]) if runs else [])
+            outline = np.array([])
+            if runs and (spread := runs.spread) is not None:
+                lower, upper = (xy(spread["time"], spread[f"{name}_{x}"]) for x in ("low", "high"))
+                outline = np.concatenate([lower, upper[::-1]])
             band.show(outline[np.isfinite(outline)])
-            before.show(xy(old["time"], old[name]))
-            line.show(xy(table["time"], table[name]))
+        if runs is None:
+            return
+        scenario, highest = (
+            runs.run.scenario,
+            [] if runs.spread is None else runs.spread["toll_high"],
+        )
         speed, toll = self.figures
         self._standard.show(xy([0, scenario.duration], scenario.standard_speed))
         speed.yaxis.axis_label = f"Speed ({scenario.units.speed})"
@@ -44,7 +66,9 @@ class PeakCharts:
             frame(plot.x_range, 0, scenario.duration)
         fastest = max(scenario.hot.free_speed, scenario.gp.free_speed, scenario.standard_speed)
         frame(speed.y_range, 0, 1.08 * fastest)
-        tolls = np.concatenate([table["toll"], old["toll"], spread["toll_high"], [0, 0.01]])
+        tolls = np.concatenate(
+            [*(x["toll"] for x in (runs.run.table, *old.values())), highest, [0, 0.01]]
+        )
         tolls = tolls[np.isfinite(tolls)]
         low, high, axis = tolls.min(), tolls.max(), toll.y_range
         # An axis that stays still shows better what a drag does.

@@ -1,5 +1,6 @@
 """The stable gains, by the lemma and exactly, with the present gains to drag."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from hotcontrol.explore.charts.style import (
     BLUE,
     GREY,
     INK,
+    PIN_MARKERS,
     SIDE_COLOURS,
+    add_tips,
     chart,
     frame,
 )
@@ -30,16 +33,31 @@ class RegionChart:
             side: Layer(sketch, plot.line, color=colour, line_width=1.5)
             for side, colour in SIDE_COLOURS.items()
         }
-        self._pinned = Layer(sketch, plot.scatter, marker="square", size=8, color=GREY)
+        self._pinned = {
+            letter: Layer(sketch, plot.scatter, marker=marker, size=10, color=GREY)
+            for letter, marker in PIN_MARKERS.items()
+        }
         self.ring = Ring(sketch, plot)
         self._view: tuple[float, ...] = (1, 10, 1, 10)
+        self._region: object = None
+        tipped = [*self._sides.values(), *self._pinned.values()]
+        add_tips(plot, tipped, ("k₁", "@x"), ("k₂", "@y"))
 
-    def draw(self, linear: Linear, pinned: Linear | None, reframe: bool) -> None:
-        self._pinned.show([] if (old := _gains(pinned)) is None else [old])
+    def draw(self, linear: Linear, pinned: Mapping[str, Linear], reframe: bool) -> None:
+        for letter, layer in self._pinned.items():
+            layer.show([] if (old := _gains(pinned.get(letter))) is None else [old])
         loop, gains = linear.loop, _gains(linear)
-        if not (reframe and loop and loop.region) or gains is None:
+        if not (loop and loop.region) or gains is None:
             return
+        if reframe or loop.region is not self._region:
+            self._draw_region(loop, gains)
+        if linear.stability:
+            bound = linear.stability.k2_min_lemma
+            self._bound.show(xy(self._view[:2], bound) if bound else [])
+
+    def _draw_region(self, loop: Loop, gains: complex) -> None:
         region: Any = loop.region
+        self._region = region
         if loop.locus.period:
             self._frame_sampled(region, gains)
             self._exact.show_pieces(_positive(region.k1, region.k2, -region.growth_rate))
@@ -55,8 +73,6 @@ class RegionChart:
             # A logarithmic axis has no zero, so what lies below it is drawn just out of sight.
             floor = left / 2, bottom / 2
             outline.show(xy(*np.maximum(region.boundaries[side], floor).T) if drawn else [])
-        bound = linear.stability.k2_min_lemma if linear.stability else None
-        self._bound.show(xy([left, right], bound) if bound else [])
         frame(self._plot.x_range, left, right)
         frame(self._plot.y_range, bottom, top)
 

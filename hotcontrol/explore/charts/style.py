@@ -1,17 +1,16 @@
 """The look that the charts share."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from bokeh.models import (
-    LogAxis,
-    LogTickFormatter,
-    Range1d,
-)
+from bokeh.models import CustomJS, HoverTool, LogAxis, LogTickFormatter, Range1d, WheelZoomTool
 from bokeh.plotting import figure
 
 # The Okabe-Ito colours of `hotcontrol.plots`. page.css repeats them for the keys.
 BLUE, RED, GREY, INK, ORANGE = "#0072B2", "#D55E00", "#888888", "#222222", "#E69F00"
 SIDE_COLOURS = {"under_critical": "#009E73", "over_critical": "#CC79A7"}
+PIN_MARKERS = {"A": "diamond", "B": "triangle", "C": "inverted_triangle"}
+PIN_DASHES = {"A": "dashed", "B": "dotted", "C": "dashdot"}
 
 
 def chart(name: str, x_label: str = "", y_label: str = "", **options: Any) -> Any:
@@ -38,6 +37,28 @@ def chart(name: str, x_label: str = "", y_label: str = "", **options: Any) -> An
             axis.formatter = LogTickFormatter(min_exponent=4)
     plot.grid.grid_line_color = "#eeeeee"
     return plot
+
+
+def add_tips(plot: Any, layers: Iterable[Any], *rows: tuple[str, str], **options: Any) -> None:
+    """Show `rows` of label and Bokeh field for the point under the pointer."""
+    renderers = [layer.renderer for layer in layers]
+    tips = HoverTool(renderers=renderers, tooltips=list(rows), line_policy="nearest", **options)
+    plot.add_tools(tips)
+
+
+def equal_scales(plot: Any) -> None:
+    """Have the browser keep circles round, however the chart is sized or zoomed."""
+    for name in "inner_width", "inner_height", "tags":
+        plot.js_on_change(name, CustomJS(code="keepRound(cb_obj)"))
+    plot.add_tools(zoom := WheelZoomTool(zoom_on_axis=False))
+    plot.toolbar.active_scroll = zoom
+
+
+def frame_at_least(plot: Any, *view: float) -> None:
+    """Give a chart with `equal_scales` the left, right, bottom and top that it must show."""
+    frame(plot.x_range, *view[:2])
+    frame(plot.y_range, *view[2:])
+    plot.tags = [*map(float, view), plot.tags[-1] + 1 if plot.tags else 0]
 
 
 def frame(axis: Any, low: float, high: float) -> None:
