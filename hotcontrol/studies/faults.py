@@ -16,10 +16,10 @@ def _hours(run: Run, condition: np.ndarray) -> float:
 
 
 def faults(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
-    """Yield what the controller did worse than ideal pricing on the same plant and cap."""
+    """Yield what the controller did worse than full information on the same plant and cap."""
     got, rule, unit = run.metrics, run.scenario.controller, run.scenario.units.toll
     best, toll = yardsticks.capped, run.table["toll"].to_numpy()
-    ideal = "ideal pricing" + (" within the same cap" if yardsticks.cap_matters else "")
+    ideal = "full information" + (" within the same cap" if yardsticks.cap_matters else "")
     if got.gridlock_time is not None and best.status == "ok":
         yield f"The corridor gridlocks after {span(got.gridlock_time)}, which {ideal} avoids."
     if got.compliance is not None and below_standard(got.compliance):
@@ -42,7 +42,7 @@ def faults(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
         worse = closed.status == "ok" and got.total_delay > 1.01 * closed.total_delay
         yield (
             f"Total delay is {got.total_delay:,.0f} vehicle-hours, against {delay:,.0f} under "
-            f"{ideal if delay > yardsticks.ideal.total_delay else 'ideal pricing'}"
+            f"{ideal if delay > yardsticks.ideal.total_delay else 'full information'}"
             f"{', and more than with HOV-only lanes' if worse else ''}."
         )
     if (negative := _hours(run, toll < -1e-6)) > 0:
@@ -57,13 +57,13 @@ def faults(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
 
 
 def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
-    """Yield why ideal pricing also gridlocks or misses the standard, where the run does."""
+    """Yield why full information also gridlocks or misses the standard, where the run does."""
     scenario, got, units = run.scenario, run.metrics, run.scenario.units
     if got.gridlock_time is not None and yardsticks.capped.status != "ok":
         capped = " within the same cap" if yardsticks.ideal.status == "ok" else ""
         yield (
-            f"The corridor gridlocks after {span(got.gridlock_time)}, and would under ideal "
-            f"pricing{capped} too. The results end there."
+            f"The corridor gridlocks after {span(got.gridlock_time)}, and would under full "
+            f"information{capped} too. The results end there."
         )
     if not (below_standard(got.compliance) and _misses(yardsticks.capped)):
         return
@@ -76,7 +76,7 @@ def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
     if yardsticks.cap_matters:
         yield (
             f"The cap of {scenario.controller.max_toll:g} {units.toll} is too low. Within it even "
-            f"ideal pricing keeps {scenario.standard_name} for only "
+            f"full information keeps {scenario.standard_name} for only "
             f"{_kept(yardsticks.capped)}, against "
             f"{_kept(yardsticks.ideal)} with no cap."
         )
@@ -89,8 +89,8 @@ def obstacles(run: Run, yardsticks: Yardsticks) -> Iterator[str]:
     elif _misses(yardsticks.ideal):
         plant = "" if scenario.plant.is_bathtub else " on this plant"
         yield (
-            f"The critical density is too high a set-point{plant}: even ideal pricing, which holds "
-            f"it, keeps {scenario.standard_name} for only {_kept(yardsticks.ideal)}. "
+            f"The critical density is too high a set-point{plant}: even full information, which "
+            f"holds it, keeps {scenario.standard_name} for only {_kept(yardsticks.ideal)}. "
             "Lower it with controller.setpoint_margin."
         )
 

@@ -26,7 +26,7 @@ _AGENCY_MINUTES = (3, 5, 10, 15)
 class Verdict:
     """The headline, its tone ("good", "warn" or "bad"), and the sentences behind it.
 
-    `faults` are what a better controller could mend, and `obstacles` what ideal pricing suffers
+    `faults` are what a better controller could mend, and `obstacles` what full information suffers
     too. `standard` sets the run's compliance beside the federal one. `remarks` are facts about
     the corridor, the obstacles first.
     """

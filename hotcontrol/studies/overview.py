@@ -40,7 +40,7 @@ class Study:
     stability, peak_stability
         The result of `stability`, and that at a low, a typical and a high ω of the operating range.
     run, hov_only, full_information
-        The scenario's run, and the metrics with no solo drivers admitted and with ideal pricing.
+        The scenario's run, and the metrics with no solo drivers admitted and with full information.
         All three are on the scenario's plant.
     sampled_region, sampled_dots
         For a sampled controller, its stable gains and the verdicts of nonlinear runs across them.

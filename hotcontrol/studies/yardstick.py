@@ -20,7 +20,7 @@ _KEYS = "k1", "k2", "k3", "k4", "min_toll", "anti_windup"
 
 
 class Yardsticks(NamedTuple):
-    """Runs on the scenario's own plant: HOV only, and ideal pricing without and with its cap."""
+    """Runs on the scenario's own plant: HOV only, and full information without and with its cap."""
 
     hov_only: Metrics
     ideal: Metrics
@@ -37,7 +37,7 @@ class Yardsticks(NamedTuple):
 
     @property
     def cap_matters(self) -> bool:
-        """Whether the cap costs ideal pricing its finish, the standard, or two points of it."""
+        """Whether the cap costs full information its finish, the standard, or two points of it."""
         free, held = (
             1 if x.compliance is None else x.compliance for x in (self.ideal, self.capped)
         )

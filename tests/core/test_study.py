@@ -50,7 +50,7 @@ LONG = {"corridor.length": 10, "demand.scale": 10, "initial": {"hot_density": 0,
     [
         ({}, "good", "stable, and in the nonlinear run the gains work well"),
         (LONG, "warn", "of their capacity in the peak"),
-        ({"diagram": DIAGRAMS["triangular"]}, "warn", "would under ideal pricing too"),
+        ({"diagram": DIAGRAMS["triangular"]}, "warn", "would under full information too"),
         ({"demand.sov": 100}, "warn", "The toll is negative"),
         ({"controller": {"k1": 0.05, "k2": 0.1, "k3": 0, "k4": 0}}, "bad", "is unstable"),
     ],
