@@ -75,8 +75,8 @@ def verdict(estimate: Estimate) -> str:
     rivals = [fit.model for fit in estimate.fits[1 : estimate.close]]
     widened = f" The interval also covers the equally good fit of: {', '.join(rivals)}."
     return (
-        f"The mean value of time is ${number(estimate.mean_vot, 3)}/h (95 % interval {low} to "
-        f"{high}), by the {estimate.model} model.{widened if rivals else ''}"
+        f"The mean value of time is ${number(estimate.mean_vot, 3)}/h (95 % interval ${low} to "
+        f"${high}/h), by the {estimate.model} model.{widened if rivals else ''}"
     )
 
 
