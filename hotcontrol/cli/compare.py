@@ -6,6 +6,7 @@ import click
 
 from hotcontrol.cli import common
 from hotcontrol.cli.design import compliance_option, days_option, effort_option, progress
+from hotcontrol.cli.table_options import say_paragraph
 
 
 @click.command("compare", short_help="Tune and score rival pricing rules side by side.")
@@ -34,6 +35,7 @@ def command(
     """
     from hotcontrol.design.comparison import compare_rules
     from hotcontrol.report import comparison as shown
+    from hotcontrol.report import terms
     from hotcontrol.report.files import check_folder, refuse_overwrite, write_files
 
     scenario = common.open_scenario(source, settings)
@@ -51,9 +53,11 @@ def command(
     if as_json:
         common.print_json(shown.comparison_data(comparison))
         return
-    common.say(shown.headline(comparison) + "\n")
     common.print_rows(shown.day_table(comparison, intervals=False))
+    say_paragraph("", terms.definitions("HOT lanes", "GP lanes", "Peak", *terms.OF_DAYS))
+    say_paragraph("Notes:", [*comparison.notes, *scenario.calibration.caveats])
     ending = (
         f"Wrote {out / 'report.html'}." if out else "Add --out DIR for a report with intervals."
     )
-    common.say("\n".join(["", *comparison.notes, ending]))
+    said = shown.headline, shown.carpool_sentence, shown.next_step
+    common.say("\n".join(filter(None, [*(words(comparison) for words in said), ending])))

@@ -1,14 +1,18 @@
 """`hotcontrol design`."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hotcontrol.cli import common
+from hotcontrol.cli.table_options import say_paragraph
+
+if TYPE_CHECKING:
+    from hotcontrol.design.controller import Design
 
 compliance_option = click.option(
     "--compliance",
@@ -49,7 +53,7 @@ def progress() -> Iterator[Callable[[Any], None]]:
     "--report",
     type=common.PATH,
     metavar="PAGE.html",
-    help="Write the before-and-after report here. The default is NEW.html, beside NEW.toml.",
+    help="Write the report here. The default is NEW.html, beside NEW.toml.",
 )
 @click.option(
     "--rule",
@@ -106,18 +110,46 @@ def command(
         if miss:
             common.say(miss, err=True)
     else:
-        common.say("\n".join(filter(None, [shown.headline(design), miss])) + "\n")
-        if design.relaxations:
-            common.print_rows([*shown.relaxation_rows(design), [""] * 4])
-        common.say("On the unseen days, with 95% intervals:")
-        common.print_rows(shown.day_rows(design))
-        common.say("\nIn the noise-free uncertainty cases:")
-        common.print_rows(shown.summary_rows(design))
-        if design.after.margins:
-            common.say("\nMargins of the designed loop (a side in brackets is off the set-point):")
-            common.print_rows(shown.margin_rows(design.after.margins, scenario.units))
+        _describe(design)
         written = " and ".join(map(str, files))
-        ending = f"Wrote {written}." if out else "Add --out NEW.toml to save the design."
-        common.say("\n".join(["", *design.notes, ending]))
+        common.say(f"Wrote {written}." if out else "Add --out NEW.toml to save the design.")
     if not design.met:
         sys.exit(1)
+
+
+def _describe(design: "Design") -> None:
+    """Print the engineer's tables, and last, where it stays on the screen, the summary."""
+    from hotcontrol.report import design as shown
+    from hotcontrol.report import design_summary, design_verdict, terms
+
+    def section(title: str, rows: list[list[str]], defined: Iterable[str] = ()) -> None:
+        common.say(title)
+        common.print_rows(rows)
+        say_paragraph("", terms.definitions(*defined))
+
+    section(
+        "On the unseen days, with 95% intervals:",
+        shown.day_rows(design),
+        ("HOT lanes", "GP lanes", "Peak", *terms.OF_DAYS),
+    )
+    section("In the uncertainty cases:", shown.summary_rows(design), terms.OF_CASES)
+    if margins := design.after.margins:
+        rows = shown.margin_rows(margins, design.scenario.units)
+        section("Margins of the designed loop:", rows, terms.OF_MARGINS)
+    if design.relaxations:
+        section("With each constraint relaxed:", shown.relaxation_rows(design))
+    cautions = design_verdict.cautions(design)
+    for title, sentences in (
+        ("What the calibration assumed:", design.scenario.calibration.assumptions),
+        ("Notes:", [note for note in design.notes if note not in cautions]),
+        ("What to expect:", [f"{k}: {x}" for k, x in design_summary.summary(design).items()]),
+    ):
+        if sentences:
+            say_paragraph(title, sentences)
+    common.say("If an input is wrong:")
+    common.print_rows(design_summary.sensitivity_rows(design))
+    say_paragraph(design_summary.sensitivity_sentence(design))
+    found = design_verdict.verdict(design), design_verdict.headline(design)
+    common.say("\n".join(filter(None, [*found, design.cause, design.advice])))
+    say_paragraph("Cautions:" * bool(cautions), cautions)
+    common.say(design_verdict.next_step(design))

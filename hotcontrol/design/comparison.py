@@ -19,7 +19,6 @@ from hotcontrol.pricing.adaptive.beliefs import MAX_DELAY
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.studies.standard import PROXY
-from hotcontrol.studies.yardstick import FULL_INFORMATION
 
 RULE_NAMES = {
     "hov_only": "HOV only",
@@ -31,8 +30,8 @@ RULE_NAMES = {
     "density_feedback": "Density feedback, tuned",
     "inflow_feedback": "Inflow feedback, tuned",
     "scenario": "The scenario's controller",
-    "designed": "Designed gains",
-    "extended": "Designed gains, extended law",
+    "designed": "The paper's law, tuned",
+    "extended": "The extended law, tuned",
     "adaptive": "Adaptive rule",
     "full_information": "Full information",
 }
@@ -154,7 +153,7 @@ def _controllers(
 
 def _notes(scenario: Scenario, count: int) -> Iterator[str]:
     days = days_of(scenario)
-    yield f"A good day has a compliance of 0.90 or more. {PROXY}"
+    yield PROXY
     origin = "are default ones" if scenario.days is None else "follow the scenario's [days]"
     yield (
         f"The {count:,} unseen days are simulated. They {origin}, with {days.demand_noise:.0%} "
@@ -163,9 +162,8 @@ def _notes(scenario: Scenario, count: int) -> Iterator[str]:
         f"{days.incident_cut:.0%} for {span(days.incident_duration)}. The road and its drivers "
         "also differ from their model. The rules were tuned on other days of the same kind."
     )
-    yield FULL_INFORMATION
     if scenario.controller.update_period is None:
         yield (
-            "The scenario's controller is continuous, so it and the designed gains see no detector "
+            "The scenario's controller is continuous, so it and the paper's law see no detector "
             f"noise. The other rules update every {span(tuning_timing(scenario)[0])}."
         )

@@ -1,7 +1,8 @@
-"""Design a controller for a scenario, and say how it compares with the one it had."""
+"""Design a controller for a scenario, and say how it compares with the road today."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,10 @@ from hotcontrol.design.placement import Placement, place_poles
 from hotcontrol.design.remedies import Relaxation, Remedy, explain
 from hotcontrol.design.scoring import Summary, ideal_table
 from hotcontrol.design.seeds import AT_ONCE, DAMPING
+from hotcontrol.design.sensitivity import sensitivity
 from hotcontrol.design.stand_in import extensible, stand_in, tuning_timing
+from hotcontrol.design.today import road_today
+from hotcontrol.design.trips import trip_days, trip_figures
 from hotcontrol.design.tuning import tune_extension, tune_law
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.locus import RootLocus, root_locus
@@ -40,8 +44,9 @@ class Design:
         Whether `compliance` is reached, the linear loop is stable and it has the margins asked for.
         With `on_days` that is the pooled compliance of unseen days, and else the worst case's.
     before, plain, after
-        The scenario's own controller, the tuned rule, and the final choice. The last two differ
-        only when the extension was asked for and helps. Each has its scores on unseen `days`.
+        The road as `[today]` describes it, or without that table the scenario's own controller;
+        the tuned rule; and the final choice. The last two differ only when the extension was asked
+        for and helps. Each has its scores on unseen `days`.
     ideal, ideal_days
         The full-information yardstick over the same cases, and over the same days.
     trade_off
@@ -84,6 +89,22 @@ class Design:
     def scenario(self) -> Scenario:
         """The scenario with the designed controller."""
         return self.after.scenario
+
+    @cached_property
+    def trips(self) -> dict[str, float]:
+        """What drivers pay and save on up to 540 unseen days. docs/design.md has the keys."""
+        return trip_figures(self._trip_days)
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        """The same on up to 180 days, with the value of time, trip length or capacity wrong."""
+        return sensitivity(self.scenario, self.before.scenario, self._trip_days)
+
+    @cached_property
+    def _trip_days(self) -> pd.DataFrame:
+        count, before = min(len(self.after.days.days), DAYS), self.before.scenario
+        new, old = (unseen_days(x, count) for x in (self.scenario, before))
+        return trip_days(self.scenario, new, before, old)
 
 
 def design_controller(
@@ -142,10 +163,11 @@ def design_controller(
         tuned = tune_extension(plain, brief.stage(progress, "Tuning the extension", 0.4, 0.8))
     progress(Step("Scoring on unseen days", 0.8))
     after = Outcome.of(with_fallback(tuned, days), unseen)
+    today = road_today(scenario)
     design = Design(
         compliance=compliance,
         met=after.satisfies(brief),
-        before=Outcome.of(scenario, unseen),
+        before=Outcome.of(today, unseen if today is scenario else unseen_days(today, days)),
         plain=Outcome.of(plain, unseen) if extended else after,
         after=after,
         ideal=Summary.of(ideal_table(scenario)),

@@ -156,8 +156,8 @@ class DayScores:
         sample = Sample(own.scenario, min(own.count, _SPREAD_DAYS), UNSEEN, own.seed, own.assumed)
         times, series = sample.series(self.scenario.controller)
         table = {"time": times}
-        for name, values in series.items():
-            bands = np.quantile(values, list(_BANDS.values()), axis=1)
+        for name in ("hot_speed", "gp_speed", "toll"):
+            bands = np.quantile(series[name], list(_BANDS.values()), axis=1)
             table |= {f"{name}_{band}": x for band, x in zip(_BANDS, bands, strict=True)}
         return pd.DataFrame(table)
 

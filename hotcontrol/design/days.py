@@ -89,21 +89,26 @@ class Sample:
 
         return {name: column[0] for name, column in self._run(under, 1).items()}
 
-    def series(self, rule: Rule) -> tuple[np.ndarray, Columns]:
-        """Return times, and the speeds and the toll with a row for each and a column a day."""
+    def series(self, rule: Rule, at: np.ndarray | None = None) -> tuple[np.ndarray, Columns]:
+        """Return times, which end with the run, and what `series_of` does with a column a day.
+
+        The paying share is sure to be recorded only if the times are given, as `at`.
+        """
         duration, period = self.scenario.duration, rule.update_period or np.inf
         step = (
             period * np.ceil(duration / period / _TIMES) if period < duration else duration / _TIMES
         )
-        times = np.append(np.arange(0, duration * (1 - 1e-9), step), duration)
+        times = np.append(np.arange(0, duration * (1 - 1e-9), step) if at is None else at, duration)
 
         def run(kind: _Kind) -> Columns:
             runs = replace(kind.runs, controller=rule)
-            return series_of(runs, kind.options, len(kind.numbers), times)
+            options = replace(kind.options, lock_step=at is None)
+            return series_of(runs, options, len(kind.numbers), times)
 
         with ThreadPoolExecutor(cores()) as pool:
             found = list(pool.map(run, self._kinds))
-        return times, {name: np.hstack([x[name] for x in found]) for name in found[0]}
+        order = np.argsort(np.concatenate([kind.numbers for kind in self._kinds]))
+        return times, {name: np.hstack([x[name] for x in found])[..., order] for name in found[0]}
 
     def _run(self, under: Callable[[Scenario, np.ndarray], Scenario], count: int) -> Columns:
         def run(kind: _Kind) -> Columns:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from hotcontrol.design.brief import THIN_GAIN, THIN_PHASE, Brief, least_margins
 from hotcontrol.design.outcome import Outcome
 from hotcontrol.design.stand_in import extensible, tuning_timing
@@ -65,12 +67,36 @@ def _of_the_margins(after: Outcome) -> Iterator[str]:
             "model is unstable at some ω. A surge that crosses it makes the toll swing before it "
             "settles; the runs scored here include that."
         )
-    gain, phase = least_margins(margins)
+    if thin := thin_margins(after):
+        yield thin
+
+
+def thin_margins(outcome: Outcome) -> str | None:
+    """Say how near a stable loop comes to instability over the peak, if that is too near."""
+    margins = outcome.margins
+    if not margins or not margins.stable:
+        return None
     if not margins.stable_each_side:
-        yield "One side of the set-point is unstable on its own, so a disturbance may first grow."
-    elif gain < THIN_GAIN or phase < THIN_PHASE:
-        yield (
-            f"The margins are thin: a factor of {gain:,.2f} in gain and {phase:.0f}° of phase, "
-            f"where {THIN_GAIN:g} and {THIN_PHASE:g}° are the least that is usual. Ask for "
-            "more with --gain-margin and --phase-margin."
+        return "One side of the set-point is unstable on its own, so a disturbance may first grow."
+    gain, phase = least_margins(margins)
+    rows = margins.table[margins.table["at_setpoint"]]
+    if gain < THIN_GAIN:
+        row = rows.loc[np.maximum(1 / rows["gain_high"], rows["gain_low"]).idxmax()]
+        change = f"{gain - 1:.0%} more" if row["gain_high"] <= gain else f"{1 - 1 / gain:.0%} less"
+        risk = (
+            f"drivers who answer the toll {change} strongly than modelled would make it swing (a "
+            f"gain margin of {gain:.2f}, where {THIN_GAIN:g} is usual)"
         )
+    elif phase < THIN_PHASE:
+        row = rows.loc[rows["phase_margin"].idxmin()]
+        risk = (
+            f"{span(row['delay_margin'])} more lag would make the toll swing (a phase margin of "
+            f"{phase:.0f}°, where {THIN_PHASE:g}° is usual)"
+        )
+    else:
+        return None
+    saving = span(row["omega"] * outcome.scenario.corridor.mean_trip)
+    return (
+        f"The stability margins are thin. When the HOT lanes save {saving} a trip, {risk}. Ask for "
+        f"more with --gain-margin {THIN_GAIN:g} --phase-margin {THIN_PHASE:g}."
+    )

@@ -15,6 +15,7 @@ from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import stand_in
 from hotcontrol.model.units import span
 from hotcontrol.scenario import Scenario
+from hotcontrol.studies.standard import percent
 from hotcontrol.studies.yardstick import full_information
 
 _TRIAL_EFFORT = 0.1
@@ -97,7 +98,7 @@ def explain(best: Outcome, brief: Brief, redesign: Redesign) -> Explanation:
         return Explanation(first.cause, advice, found.remedy, tuple(tried))
     advice, reached = f"It is not enough to {found.remedy.advice}.", best.compliance(brief)
     if reached and reached >= 0.01 and best.stable is not False:
-        advice += f" This design meets a requirement of {math.floor(100 * reached) / 100:g}."
+        advice += f" This design meets a requirement of {percent(reached)}."
     return Explanation(first.cause, advice, None, tuple(tried))
 
 
@@ -145,15 +146,19 @@ def _carpools(scenario: Scenario, best: Outcome, brief: Brief) -> Finding | None
 
     def stricter(share: float) -> Remedy:
         demand = {"time": scenario.demand.time, "hov": hov * (1 - share), "sov": sov + hov * share}
-        advice = f"tighten the carpool rule so that {share:.0%} of today's carpools must pay"
-        return Remedy(advice, {"demand": {k: np.asarray(v).tolist() for k, v in demand.items()}})
+        changes: dict[str, Any] = {"demand": {k: np.asarray(v).tolist() for k, v in demand.items()}}
+        paying = 1 - (1 - share) * (1 - scenario.today.hovs_paying)
+        if scenario.today.lane:
+            changes["today.hovs_paying"] = float(paying)
+        advice = f"tighten the carpool rule so that {paying:.0%} of today's carpools must pay"
+        return Remedy(advice, changes)
 
     shares = np.arange(1, 20) / 20
     least = _first(shares, lambda share: closed(stricter(share).changes) >= 1)
     lanes = scenario.corridor.hot_lanes + 1
     return (
         f"Carpools alone fill the HOT lanes: up to {scale * hov.max():,.0f} trips start an hour, "
-        f"and {room:,.0f} can end. With no solo driver admitted, compliance is {reached:.2f} "
+        f"and {room:,.0f} can end. With no solo driver admitted, compliance is {percent(reached)} "
         f"{where}.",
         [
             stricter(shares[min(least + 1, len(shares) - 1)]),
@@ -180,7 +185,7 @@ def _low_cap(scenario: Scenario, best: Outcome, brief: Brief) -> Finding | None:
     if least == 0 or not capped(caps[least]).meets(compliance):
         return None
     reached = capped(cap).compliance
-    result = "gridlocks" if reached is None else f"reaches a compliance of only {reached:.2f}"
+    result = "gridlocks" if reached is None else f"reaches a compliance of only {percent(reached)}"
     return (
         f"The cap of {cap:g} {unit} is too low. Held to it, even an operator with full information "
         f"{result} in the worst noise-free case, and would need {caps[least]:g} {unit}. The "

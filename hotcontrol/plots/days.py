@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from hotcontrol.design.controller import Design
 from hotcontrol.design.day_scores import DayScores
@@ -32,6 +33,8 @@ def days_plot(scores: DayScores | Mapping[str, DayScores], ax: Any = None) -> Fi
             BLUE if place == count - 1 else RED,
         )
         units, time = scenario.units, table["time"]
+        if scenario.today.lane == "none" and not scenario.controller.admits_solo_drivers:
+            table[table.filter(like="hot_speed").columns] = float("nan")  # There is no such lane.
         labels = f"HOT speed ({units.speed})", f"GP speed ({units.speed})", f"Toll ({units.toll})"
         for row, name in enumerate(("hot_speed", "gp_speed", "toll")):
             panel, band = grid[row, place], (table[f"{name}_{x}"] for x in ("low", "high"))
@@ -48,6 +51,10 @@ def days_plot(scores: DayScores | Mapping[str, DayScores], ax: Any = None) -> Fi
     for panel in grid[:2, 0]:
         panel.set_ylim(bottom=0)
     return figure
+
+
+def _setpoint(margin: float) -> str:
+    return f"{1 - margin:.0%} of critical density"
 
 
 @styled
@@ -72,8 +79,10 @@ def trade_off_plot(design: Design, ax: Any = None) -> Figure:
         label="Other set-points",
     )
     for row in table.iloc[[0, -1][: len(table)]].itertuples():
-        point, words = (row.total_delay, row.compliance), f"margin {row.setpoint_margin:.0%}"
-        ax.annotate(words, point, (4, -11), textcoords="offset points", color=GREY, fontsize=8)
+        point, words = (row.total_delay, row.compliance), _setpoint(row.setpoint_margin)
+        ax.annotate(
+            words, point, (0, -12), ha="center", textcoords="offset points", color=GREY, fontsize=8
+        )
     marks = (
         (design.after.days, "Designed", "*", BLUE),
         (design.ideal_days, "Full information", "D", GREY),
@@ -85,10 +94,11 @@ def trade_off_plot(design: Design, ax: Any = None) -> Figure:
             ax.plot(
                 delay.value, kept.value, marker, color=colour, mec="white", ms=size, label=label
             )
-    ax.axhline(design.compliance, color="black", ls="--", lw=1, label="Required")
+    ax.axhline(design.compliance, color="black", ls="--", lw=1, label="Target")
     ax.axhline(FEDERAL_COMPLIANCE, color="black", ls=":", lw=1, label="Federal standard")
     ax.set(xlabel="Mean delay (vehicle-hours a day)", ylabel="Compliance, pooled over the days")
     ax.set_title("Compliance against delay, on unseen days")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.margins(0.14, 0.08)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
     return figure

@@ -15,7 +15,7 @@ _MOST_CASES = 36
 
 
 @styled
-def design_plot(design: Design, ax: Any = None) -> Figure:
+def design_plot(design: Design, ax: Any = None, *, before: str = "Before") -> Figure:
     """Draw the HOT speed, the GP speed and the toll in each case, before and after a design.
 
     Parameters
@@ -23,10 +23,12 @@ def design_plot(design: Design, ax: Any = None) -> Figure:
     design : Design
         The result of `design_controller`.
     ax : 3 × 2 array of axes, optional
+    before : str, optional
+        The title of what the design is compared with.
     """
     figure, grid = axes(ax, 9.5, 6.4, 3, 2, sharex=True, sharey="row")
     units = design.scenario.units
-    columns = (design.before, "Before", RED), (design.after, "After", BLUE)
+    columns = (design.before, plain(before), RED), (design.after, "Designed", BLUE)
     for panels, (outcome, title, colour) in zip(grid.T, columns, strict=True):
         cases = outcome.scenario.replace({"plant": None}).cases()
         cases = cases[:: -(-len(cases) // _MOST_CASES)]
@@ -66,10 +68,10 @@ def comparison_plot(comparison: Comparison, ax: Any = None) -> Figure:
     scores, units = comparison.days, comparison.scenario.units
     figure, panels = axes(ax, 11.5, 1.4 + 0.33 * len(scores), 1, 5, sharey=True)
     labels = {
-        "compliance": ("Pooled compliance", "Share of the peak"),
+        "compliance": ("Compliance", "Share of the peak"),
         "good_days": ("Good days", "Share of the days"),
-        "total_delay": ("Mean delay", "Vehicle-hours a day"),
-        "closed_share": ("Closed to solo drivers", "Share of the peak"),
+        "total_delay": ("Delay", "Vehicle-hours a day"),
+        "closed_share": ("Peak closed", "Share of the peak"),
         "toll_movement": ("Toll movement", f"{units.toll} per hour"),
     }
     height = np.arange(len(scores))
@@ -83,12 +85,13 @@ def comparison_plot(comparison: Comparison, ax: Any = None) -> Figure:
             panel.axhspan(index - 0.5, index + 0.5, color=GREY, alpha=0.07, lw=0)
         if label.startswith("Share"):
             panel.set_xlim(-0.05, 1.05)
+            panel.xaxis.set_major_formatter("{x:.0%}")
         else:
             _spread_out(panel, value[np.isfinite(value)])
     for index in height[[x.unfinished > 0 for x in scores.values()]]:
         where = panels[2].get_yaxis_transform()
         panels[2].text(0.04, index, "gridlock", color=RED, fontsize=8, va="center", transform=where)
-    panels[0].axvline(comparison.compliance, color="black", ls=":", lw=1, label="Required")
+    panels[0].axvline(comparison.compliance, color="black", ls=":", lw=1, label="Target")
     panels[0].set_yticks(height, [RULE_NAMES[rule] for rule in scores])
     panels[0].set_ylim(len(scores) - 0.5, -0.5)
     panels[0].legend(loc="lower left")

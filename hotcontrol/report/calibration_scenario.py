@@ -16,6 +16,7 @@ from hotcontrol.report.calibration_words import (
     readings_sentence,
     verdict,
 )
+from hotcontrol.report.designed_scenario import CONTROLLER_COMMENT
 from hotcontrol.report.formats import number
 
 _WIDTH = 98
@@ -28,9 +29,7 @@ def scenario_toml(calibration: Calibration) -> str:
     lines = _paragraph(f"Written by `hotcontrol calibrate`. {readings_sentence(calibration)}")
     lines += _paragraph(" ".join([verdict(calibration), *calibration.suitability.reasons]))
     lines += _paragraph(" ".join([fitness_sentence(calibration), *calibration.replay.faults]))
-    lines += ["#", "# What the data do not determine:"]
-    for sentence in calibration.assumptions:
-        lines += textwrap.wrap(sentence, _WIDTH, initial_indent="# - ", subsequent_indent="#   ")
+    lines += _paragraph("[calibration] lists what the data do not determine.")
     lines += _entries({key: document[key] for key in ("name", "units")}, {})
     tables = {**document, **{f"diagram.{g}": table for g, table in document["diagram"].items()}}
     for name, notes in comments.items():
@@ -68,7 +67,7 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
             "mean_vot": "$/h",
         },
         "controller": {
-            "": "The paper's gains, which `hotcontrol design` replaces. Set your own limits.",
+            "": CONTROLLER_COMMENT,
             "min_toll": units.toll,
             "max_toll": units.toll,
         },
@@ -82,6 +81,15 @@ def _comments(calibration: Calibration) -> dict[str, dict[str, str]]:
         "initial": {"": f"Measured at {start}, in {units.density}."},
         "run": {"duration": "h", "start": "h since midnight, by the readings' clock"},
         "capacity": {"": f"Factors on speed and capacity, each from its hour after {start}."},
+        "today": {
+            "": "How the road is run today. `hotcontrol design` compares its result with this.",
+            "lane": "hov, tolled, open (to all) or none",
+            "hovs_paying": "of today's carpools; [demand] counts them as sov",
+            "tolls": f"{units.toll}, for each hour from midnight",
+        },
+        "calibration": {
+            "": "`hotcontrol design` repeats these in its report. Delete any that you put right."
+        },
         "demand": {
             "": f"Trips started per hour: those that {source}. Hours count from {start}."
             + moved * bool(calibration.hovs_paying)
@@ -105,7 +113,9 @@ def _entries(table: Mapping[str, Any], comments: Mapping[str, str]) -> list[str]
     lines = []
     for key, value in table.items():
         line = tomlkit.dumps({key: value}).strip()
-        if isinstance(value, list) and len(line) > _WIDTH:
+        if isinstance(value, list) and isinstance(value[0], str):
+            lines += [f"{key} = [", *(f"    {tomlkit.string(x).as_string()}," for x in value), "]"]
+        elif isinstance(value, list) and len(line) > _WIDTH:
             items = textwrap.wrap(", ".join(map(str, value)), _WIDTH - 4, break_on_hyphens=False)
             lines += [f"{key} = [", *(f"    {row}" for row in items), "]"]
         else:

@@ -6,7 +6,7 @@ from typing import Any
 from hotcontrol.design.comparison import CASE_SETS, RULE_NAMES, Comparison
 from hotcontrol.report.days import amount, day_cells, day_data, day_labels, day_sentence
 from hotcontrol.report.design import Rows, metric_cells, metric_labels
-from hotcontrol.report.formats import to_csv, to_json
+from hotcontrol.report.formats import setting_unit, to_csv, to_json
 
 
 def day_table(comparison: Comparison, intervals: bool = True) -> Rows:
@@ -42,22 +42,52 @@ def winner(comparison: Comparison) -> str | None:
 
 
 def headline(comparison: Comparison) -> str:
-    best, required = winner(comparison), f"a pooled compliance of {comparison.compliance:g}"
-    days = f"{len(comparison.days['hov_only'].days):,} unseen days"
+    best, target = winner(comparison), f"the target of {100 * comparison.compliance:g}% compliance"
+    days = f"{len(comparison.days['hov_only'].days):,} simulated days"
     if best is None:
-        return f"No rule reaches {required} on {days} without gridlock."
+        return f"In {days}, no rule reaches {target} without gridlock."
     scores = comparison.days[best]
-    named = f"{RULE_NAMES[best]} ({amount(scores.mean_delay)} vehicle-hours a day)"
+    named = f"{RULE_NAMES[best]}, at {amount(scores.mean_delay)} vehicle-hours a day"
     if scores.compliance is None:
         return f"None of {days} has a peak, so compliance was not tested. Least delay: {named}."
-    return f"Least delay with {required} on {days}: {named}. Under it {day_sentence(scores)}"
+    return (
+        f"Least delay of the rules that reach {target}: {named}. In {days} that it was not tuned "
+        f"on, {day_sentence(scores)}"
+    )
+
+
+def next_step(comparison: Comparison) -> str:
+    best = winner(comparison)
+    if best is None or tone(comparison) == "bad":
+        return "Next, run hotcontrol design --rule adaptive, which names the constraint to relax."
+    if comparison.days[best].compliance is None:
+        return "Next, check that the scenario's demand is that of a congested day."
+    if best == "hov_only":
+        return "No toll does better here than keeping the lanes for carpools."
+    options = {"adaptive": " --rule adaptive", "designed": "", "extended": " --extended"}
+    if best in options:
+        return (
+            f"Next, run hotcontrol design{options[best]} for that rule's tolls, revenue and "
+            "stability margins, which this comparison does not judge."
+        )
+    return "Next, copy that rule's settings from the report into the scenario's [controller]."
+
+
+def carpool_sentence(comparison: Comparison) -> str:
+    paying = comparison.scenario.today.hovs_paying
+    return (
+        f"Under every rule, HOV only included, {paying:.0%} of today's carpools count as solo "
+        "drivers, so no row is the road as it is today."
+    ) * bool(paying)
 
 
 def tone(comparison: Comparison) -> str:
     best = winner(comparison)
     if best is not None and comparison.days[best].compliance is None:
         return "warn"
-    return "good" if best is not None and comparison.days[best].keeps_standard else "bad"
+    if best is None or not comparison.days[best].keeps_standard:
+        return "bad"
+    return "warn" if comparison.scenario.calibration.caveats else "good"
 
 
 def comparison_data(comparison: Comparison) -> dict[str, Any]:
@@ -94,10 +124,15 @@ def comparison_files(comparison: Comparison, folder: Path) -> dict[Path, bytes |
         comparison=comparison,
         headline=headline(comparison),
         tone=tone(comparison),
+        next_step=next_step(comparison),
+        carpools=carpool_sentence(comparison),
         days=day_table(comparison),
         tables=comparison_tables(comparison),
         settings={
-            RULE_NAMES[rule]: ", ".join(f"{key} = {_shown(value)}" for key, value in table.items())
+            RULE_NAMES[rule]: ", ".join(
+                f"{key} = {_shown(value)} {_unit(comparison, key, value)}".strip()
+                for key, value in table.items()
+            )
             for rule, table in comparison.controllers.items()
         },
     )
@@ -106,6 +141,11 @@ def comparison_files(comparison: Comparison, folder: Path) -> dict[Path, bytes |
         folder / "runs.csv": to_csv(comparison.runs),
         folder / "results.json": to_json(comparison_data(comparison)),
     }
+
+
+def _unit(comparison: Comparison, key: str, value: Any) -> str:
+    unit = "" if isinstance(value, str | bool) else setting_unit(key, comparison.scenario.units)
+    return unit and f"({unit})"
 
 
 def _shown(value: Any) -> str:

@@ -9,12 +9,12 @@ import pandas as pd
 from hotcontrol.design.day_scores import DayScores, Interval
 from hotcontrol.model.units import Units
 from hotcontrol.report.formats import number
-from hotcontrol.studies.standard import percent
+from hotcontrol.studies.standard import FEDERAL_COMPLIANCE
 
 
 def share(value: Any) -> str:
     """Round down, so that a miss never reads as the requirement."""
-    return "–" if pd.isna(value) else f"{math.floor(1000 * value + 1e-6) / 1000:.3f}"
+    return "–" if pd.isna(value) else f"{math.floor(1000 * value + 1e-6) / 10:.1f}%"
 
 
 def amount(value: Any) -> str:
@@ -28,8 +28,8 @@ def _figures(units: Units) -> dict[str, tuple[str, Callable[[Any], str]]]:
         "good_days": ("Good days", share),
         "worst_day": ("Worst day", share),
         "total_delay": ("Delay (veh·h a day)", amount),
-        "delay_ratio": ("Delay over full information", "{:.2f}".format),
-        "closed_share": ("Peak closed", "{:.3f}".format),
+        "delay_ratio": ("Delay over full information", "{:.2f}×".format),
+        "closed_share": ("Peak closed", "{:.1%}".format),
         "revenue": ("Revenue ($ a day)", amount),
         "toll_movement": (f"Toll movement ({units.of('toll_volatility')})", "{:.2f}".format),
     }
@@ -55,18 +55,17 @@ def day_cells(scores: DayScores, intervals: bool = True) -> list[str]:
 
 
 def day_sentence(scores: DayScores) -> str:
-    """Say how a controller keeps the standard, to follow "On 540 unseen days"."""
+    """Say how a controller keeps the standard, to follow "In 540 simulated days"."""
     if scores.unfinished:
         return f"the road gridlocks on {scores.unfinished}."
     if scores.compliance is None:
         return "there is no peak, so there is nothing to price."
-    good, ratio = (scores.figures[name].value for name in ("good_days", "delay_ratio"))
-    delay = f", at {ratio:.2f} times the delay of full information" if ratio is not None else ""
+    standard = "The federal standard is"
+    if not scores.keeps_standard:
+        standard = "That is below the federal standard of"
     return (
         f"the HOT lanes keep {scores.scenario.standard_name} for {share(scores.compliance)} of the "
-        f"peak, and {percent(good or 0)} of the days are good{delay}."
-        + " That is below the federal standard."
-        * (not scores.keeps_standard)
+        f"peak. {standard} {FEDERAL_COMPLIANCE:.0%}."
     )
 
 

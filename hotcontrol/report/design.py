@@ -1,5 +1,6 @@
-"""A design as sentences, tables, JSON and a before-and-after page."""
+"""A design as sentences, tables, JSON and a page."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,20 @@ from hotcontrol.design.scoring import Summary
 from hotcontrol.linear.locus import GAIN_NAMES
 from hotcontrol.model.units import Units, span
 from hotcontrol.pricing.toll_law import EXTENSION_KEYS
-from hotcontrol.report.days import amount, day_cells, day_data, day_labels, day_sentence, share
-from hotcontrol.report.formats import number
+from hotcontrol.report.days import amount, day_cells, day_data, day_labels, share
+from hotcontrol.report.design_summary import sensitivity_rows, sensitivity_sentence, summary
+from hotcontrol.report.design_verdict import (
+    before_name,
+    before_sentence,
+    cautions,
+    headline,
+    next_step,
+    tone,
+    verdict,
+)
+from hotcontrol.report.formats import number, setting_unit
 from hotcontrol.simulation.metrics import lower_compliance
-from hotcontrol.studies.standard import PROXY, below_standard
-from hotcontrol.studies.yardstick import FULL_INFORMATION
+from hotcontrol.studies.standard import PROXY
 
 Rows = list[list[str]]
 
@@ -28,7 +38,7 @@ def metric_labels(units: Units) -> dict[str, str]:
         "total_delay": "Delay (veh·h)",
         "utilisation": "Utilisation",
         "revenue": "Revenue ($)",
-        "toll_volatility": f"Volatility ({units.of('toll_volatility')})",
+        "toll_volatility": f"Toll movement ({units.of('toll_volatility')})",
     }
 
 
@@ -45,55 +55,19 @@ def metric_cells(scores: Any) -> list[str]:
     ]
 
 
-def headline(design: Design) -> str:
-    """Lead with the unseen days, and then say whether the requirement is met, and where."""
-    days, required = design.after.days, f"The required compliance of {design.compliance:g}"
-    parts = [f"On {len(days.days):,} unseen, simulated days {day_sentence(days)}"]
-    if days.is_fixed_toll and days.compliance is not None:
-        toll = f"{days.days['max_toll'].median():.3g} {design.scenario.units.toll}"
-        idle = " There is nothing to price at the set-point: the lanes keep it at the least toll."
-        idle *= (
-            days.keeps_standard
-            and days.days["max_toll"].median() <= (design.scenario.controller.min_toll or 0) + 1e-9
-        )
-        parts.append(f"The result is in effect a fixed toll of {toll}, and no controller.{idle}")
-    if not design.met:
-        stable = design.after.stable is not False
-        missed = (
-            required if not design.complies else "The margins asked for" if stable else "Stability"
-        )
-        parts.append(f"{missed} cannot be met. The nearest design found is given.")
-    elif design.on_days and days.compliance is not None:
-        parts.append(f"{required} is met.")
-    elif not design.on_days and (worst := design.after.summary.compliance) is not None:
-        only = "" if _reaches(design) else "only "
-        parts.append(
-            f"{required} is met {only}in the noise-free cases that it was tuned on, "
-            f"at {share(worst)}."
-        )
-    return " ".join(parts)
-
-
-def _reaches(design: Design) -> bool:
-    days = design.after.days
-    return days.keeps_standard and (days.compliance or 0) >= design.compliance - 1e-9
-
-
-def tone(design: Design) -> str:
-    """Return "good" only for a controller that keeps the requirement on the unseen days."""
-    days = design.after.days
-    if not design.met or (
-        not days.keeps_standard and (days.unfinished or days.compliance is not None)
-    ):
-        return "bad"
-    sure = _reaches(design) and not below_standard(days.figures["compliance"].low)
-    return "good" if sure and not days.is_fixed_toll else "warn"
-
-
 def _outcomes(design: Design) -> dict[str, Outcome]:
+    before = {before_name(design): design.before}
     if design.plain is design.after:
-        return {"Before": design.before, "Designed": design.after}
-    return {"Before": design.before, "Paper's law": design.plain, "Extended law": design.after}
+        return before | {"Designed": design.after}
+    return before | {"Paper's law": design.plain, "Extended law": design.after}
+
+
+def _with_lanes(design: Design, rows: Rows) -> Rows:
+    """Blank the first column's figures of the HOT lanes, if today's road has none."""
+    if design.scenario.today.lane == "none":
+        for row in rows[1:]:
+            row[1] = row[1] if row[0].startswith(("Delay", "Revenue")) else "–"
+    return rows
 
 
 def day_rows(design: Design) -> Rows:
@@ -102,7 +76,7 @@ def day_rows(design: Design) -> Rows:
         "Full information": design.ideal_days
     }
     columns = [day_labels(design.scenario.units), *map(day_cells, scores.values())]
-    return [["", *scores], *map(list, zip(*columns, strict=True))]
+    return _with_lanes(design, [["", *scores], *map(list, zip(*columns, strict=True))])
 
 
 def summary_rows(design: Design) -> Rows:
@@ -115,8 +89,8 @@ def summary_rows(design: Design) -> Rows:
     for key in (*GAIN_NAMES, *EXTENSION_KEYS, *TUNED_KEYS):
         values = [getattr(x.scenario.controller, key, None) for x in outcomes.values()]
         if any(values):
-            rows.append([key, *map(number, values), "–"])
-    return rows
+            rows.append([f"{key} ({setting_unit(key, units)})", *map(number, values), "–"])
+    return _with_lanes(design, rows)
 
 
 def relaxation_rows(design: Design) -> Rows:
@@ -129,11 +103,17 @@ def relaxation_rows(design: Design) -> Rows:
 def margin_rows(margins: Margins, units: Units) -> Rows:
     """Return the margins. A side in brackets does not touch the set-point."""
     verdicts = "Loop stable", "Side", "Stable alone"
-    rows = [[f"ω ({units.omega})", *verdicts, "Gain interval", "Phase", "Delay", "Disk"]]
+    names = (f"{kind} margin" for kind in ("Gain", "Phase", "Delay", "Disk"))
+    rows = [[f"ω ({units.omega})", *verdicts, *names]]
     for x in margins.table.itertuples():
         side = x.side.replace("_", "-")
-        interval = f"{number(x.gain_low, 3)} to {number(x.gain_high, 3)}"
-        held = [f"{x.phase_margin:.0f}°", span(x.delay_margin), f"{x.disk_margin:.2f}"]
+        low, high = (f"{number(factor, 3)}×" for factor in (x.gain_low, x.gain_high))
+        interval = f"{low} or more" if math.isinf(x.gain_high) else f"{low} to {high}"
+        held = [
+            "unlimited" if math.isinf(x.phase_margin) else f"{x.phase_margin:.0f}°",
+            "unlimited" if math.isinf(x.delay_margin) else span(x.delay_margin),
+            f"{x.disk_margin:.2f}",
+        ]
         rows.append(
             [
                 number(x.omega, 3),
@@ -156,8 +136,10 @@ def case_rows(design: Design) -> Rows:
             amount(run.total_delay),
         ]
 
-    names = ["Value of time ($/h)", "Demand scale", "Logit scale"]
-    rows = [[*names, "Compliance before", "Delay before", "Compliance after", "Delay after"]]
+    logit = f"Logit scale ({design.scenario.units.of('choice.scale')})"
+    rows = [["Value of time ($/h)", "Demand (× the scenario's)", logit]]
+    for name in (before_name(design), "Designed"):
+        rows[0] += [f"{name}: compliance", f"{name}: delay (veh·h)"]
     for old, new in zip(
         *(x.cases.itertuples() for x in (design.before, design.after)), strict=True
     ):
@@ -183,6 +165,11 @@ def design_data(design: Design) -> dict[str, Any]:
         "met": design.met,
         "headline": headline(design),
         "tone": tone(design),
+        "cautions": cautions(design),
+        "compared_with": before_sentence(design),
+        "assumptions": design.scenario.calibration.assumptions,
+        "trips": design.trips,
+        "sensitivity": design.sensitivity.to_dict("records"),
         "tuned_on": "days" if design.on_days else "cases",
         "days": day_data(design.after.days),
         "fixed_toll": design.after.days.is_fixed_toll,
@@ -197,7 +184,7 @@ def design_data(design: Design) -> dict[str, Any]:
 
 
 def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
-    """Return the before-and-after report, as a file to write."""
+    """Return the report, as a file to write."""
     from hotcontrol.plots.days import days_plot, trade_off_plot
     from hotcontrol.plots.design import design_plot
     from hotcontrol.plots.locus import root_locus_plot
@@ -205,11 +192,12 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
     from hotcontrol.plots.sampled_region import sampled_region_plot
     from hotcontrol.report.page import page_files
 
-    figures = {"days": days_plot({"Before": design.before.days, "Designed": design.after.days})}
+    before = before_name(design)
+    figures = {"days": days_plot({before: design.before.days, "Designed": design.after.days})}
     if design.trade_off[["total_delay", "compliance"]].notna().all(axis=1).any():
         figures["trade_off"] = trade_off_plot(design)
     if not design.on_days:
-        figures["runs_before_and_after"] = design_plot(design)
+        figures["runs_before_and_after"] = design_plot(design, before=before)
     if design.locus:
         figures["designed_locus"] = root_locus_plot(design.locus)
     if design.root_locus:
@@ -225,7 +213,12 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
         headline=headline(design),
         tone=tone(design),
         proxy=PROXY,
-        full_information=FULL_INFORMATION,
+        verdict=verdict(design),
+        cautions=cautions(design),
+        next_step=next_step(design),
+        findings=summary(design),
+        sensitivity=sensitivity_rows(design),
+        sensitivity_sentence=sensitivity_sentence(design),
         days=day_rows(design),
         relaxations=relaxation_rows(design),
         summary=summary_rows(design),

@@ -11,6 +11,17 @@ from typing import Any
 import numpy as np
 import orjson
 
+from hotcontrol.model.units import Units
+
+_SETTING_UNITS = {
+    "setpoint_margin": "share of critical density",
+    "detector_error": "share of a reading",
+    "surge_saving": "share of a free-flow trip's time",
+    "delay_compensation": "share of the last step",
+    "residual_lead": "updates",
+    "omega_lead": "updates",
+}
+
 
 def to_json(result: Any) -> str:
     """Return strict JSON. NaN and infinity become null, and a complex number [re, im]."""
@@ -65,6 +76,11 @@ def _cell(value: Any) -> bytes:
     line = io.StringIO()
     csv.writer(line).writerow([value])
     return line.getvalue()[:-2].encode()
+
+
+def setting_unit(key: str, units: Units) -> str:
+    """Return the unit of a key of `[controller]`; "" if it has none."""
+    return _SETTING_UNITS.get(key) or units.of(key) or units.of(key.removesuffix("s"))
 
 
 def number(value: Any, digits: int = 4) -> str:

@@ -1,5 +1,6 @@
 """One offline HTML page, with its figures and typeset maths inside it."""
 
+import re
 from base64 import b64encode
 from collections.abc import Mapping
 from functools import cache
@@ -8,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from hotcontrol.model.units import span
 from hotcontrol.plots.style import render
+from hotcontrol.report import terms
 from hotcontrol.report.formats import number
 
 
@@ -27,7 +29,8 @@ def page_files(
     """Return the page at `path`, and each figure as PNG and PDF if `figure_folder` is given.
 
     A template extends ``page.html``. It shows a figure with ``figure(name, caption)``, and has the
-    filters ``maths`` (LaTeX), ``number`` and ``span`` (hours). All other text is escaped.
+    filters ``maths`` (LaTeX), ``number``, ``span`` (hours) and ``commands``.
+    ``define(*terms)`` lists definitions from `terms`. All other text is escaped.
     """
     images = {name: render(figure, "png") for name, figure in figures.items()}
 
@@ -61,6 +64,17 @@ def _maths(latex: str) -> Markup:
     return Markup('<img class="maths" src="{}" alt="{}">').format(drawing, latex)
 
 
+def _commands(text: str) -> Markup:
+    """Set the commands and flags in a sentence as code, so that no line breaks them."""
+    pattern = r"hotcontrol (?:design|run)|(?<!\S)--[a-z-]+(?: adaptive| \d+(?:\.\d+)?)?"
+    return Markup(re.sub(pattern, r'<code class="whole">\g<0></code>', str(escape(text))))
+
+
+def _define(*names: str) -> Markup:
+    entries = (Markup("<b>{}.</b> {}").format(name, terms.TERMS[name]) for name in names)
+    return Markup('<p class="note terms">{}</p>').format(Markup("<br>").join(entries))
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -70,5 +84,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"maths": _maths, "number": number, "span": span}
+    environment.filters |= {"maths": _maths, "number": number, "span": span, "commands": _commands}
+    environment.globals |= {"define": _define, "terms": terms}
     return environment

@@ -8,7 +8,9 @@ from hotcontrol.feed.replay import Trial
 from hotcontrol.model.units import span
 from hotcontrol.plots.trial import trial_plot
 from hotcontrol.report.page import page_files
+from hotcontrol.studies.standard import percent
 
+_LEAST_LIVE = 0.9
 MODES = {
     "live": "priced on every working detector",
     "degraded": "priced without some detector, or held",
@@ -47,6 +49,20 @@ def caveat(trial: Trial) -> str:
     return (
         "The drivers in the record never saw these tolls, so nothing can be concluded about what "
         "the tolls would do to traffic or revenue. The rule learned nothing about drivers from it."
+    )
+
+
+def next_step(trial: Trial) -> str:
+    live = (trial.updates["mode"] == "live").mean()
+    trying = "run a shadow trial: hotcontrol run on the live feed, with no toll posted."
+    if live < _LEAST_LIVE:
+        return (
+            f"Only {percent(live)} of the updates had every working detector. Next, look into the "
+            f"modes and the detectors at fault, below. Then {trying}"
+        )
+    return (
+        f"{percent(live)} of the updates had every working detector. Next, check below that the "
+        f"toll rises when the lanes slow down. Then {trying}"
     )
 
 
@@ -99,6 +115,7 @@ def trial_page(trial: Trial, path: Path) -> dict[Path, bytes | str]:
         read={name: text for name, text in trial.summary.items() if name != "rows"},
         headline=headline(trial),
         caveat=caveat(trial),
+        next_step=next_step(trial),
         modes=mode_rows(trial),
         faults=_fault_rows(trial),
         hours=_hour_rows(trial),

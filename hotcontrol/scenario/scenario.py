@@ -21,7 +21,7 @@ from hotcontrol.pricing import RULES
 from hotcontrol.pricing.guards import Limits
 from hotcontrol.pricing.rule import SAMPLED_DENSITIES, Rule, Site
 from hotcontrol.pricing.toll_law import TollLaw
-from hotcontrol.scenario.schema import Initial, Uncertainty, read_parts
+from hotcontrol.scenario.schema import CalibrationNotes, Initial, Today, Uncertainty, read_parts
 from hotcontrol.scenario.tables import Reader
 
 
@@ -55,6 +55,8 @@ class Scenario:
     document: Mapping[str, Any] = field(compare=False, repr=False)
     """The tables as written, with a demand file read in."""
     capacity: Capacity = field(default_factory=Capacity)
+    today: Today = field(default_factory=Today)
+    calibration: CalibrationNotes = field(default_factory=CalibrationNotes, compare=False)
 
     @property
     def standard_speed(self) -> float:

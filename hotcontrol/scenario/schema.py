@@ -1,10 +1,11 @@
 """The tables of a scenario file, and the rules that span several of them."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from hotcontrol.errors import InputError
@@ -14,11 +15,21 @@ from hotcontrol.model.choice import CHOICES, MEASURED_KEYS, Choice, MeasuredChoi
 from hotcontrol.model.days import Days, Standard
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.diagrams import DIAGRAMS, Diagram
-from hotcontrol.model.fields import Duration, NonNegative, Number, Parameters, Positive, Time
+from hotcontrol.model.fields import (
+    Duration,
+    Fraction,
+    NonNegative,
+    Number,
+    Parameters,
+    Positive,
+    Problem,
+    Time,
+)
 from hotcontrol.model.plants import PLANTS, PlantSettings
 from hotcontrol.model.units import UNITS
 from hotcontrol.model.value_of_time import DISTRIBUTIONS
 from hotcontrol.pricing import RULES
+from hotcontrol.pricing.baselines import SCHEDULE_SLOTS
 from hotcontrol.scenario.tables import Reader, pick, refuse_unknown, subtable
 
 FORMAT = 1
@@ -28,7 +39,17 @@ MAX_CASES = 1000
 GROUPS = ("hot", "gp")
 TABLES = (
     *("corridor", "diagram", "demand", "choice", "controller"),
-    *("initial", "uncertainty", "plant", "run", "days", "standard", "capacity"),
+    *(
+        "initial",
+        "uncertainty",
+        "plant",
+        "run",
+        "days",
+        "standard",
+        "capacity",
+        "today",
+        "calibration",
+    ),
 )
 
 
@@ -49,6 +70,41 @@ class Uncertainty(Parameters):
     mean_vot: tuple[Positive, ...] = ()
     demand_scale: tuple[Positive, ...] = ()
     logit_scale: tuple[Positive, ...] = ()
+
+
+@dataclass(frozen=True)
+class Today(Parameters):
+    """How the road is run today, which a design is compared with.
+
+    `lane` is for carpools, tolled, open to all, or not there. `hovs_paying` is the share of today's
+    carpools that `[demand]` counts as solo drivers. `gp_lanes` is today's number, if it differs.
+    `tolls` are today's, per unit length, for each hour of the day from midnight.
+    """
+
+    lane: Literal["hov", "tolled", "open", "none"] | None = None
+    hovs_paying: Fraction = 0.0
+    gp_lanes: Positive | None = None
+    tolls: Annotated[tuple[NonNegative, ...], Field(max_length=SCHEDULE_SLOTS)] = ()
+
+    def problems(self) -> Iterator[Problem]:
+        yield Problem(
+            self.lane is None and any(np.any(x) for x in vars(self).values()),
+            "lane",
+            'is missing. Set it to "hov", "tolled", "open" or "none"',
+        )
+        yield Problem(
+            bool(self.tolls) and (self.lane != "tolled" or len(self.tolls) != SCHEDULE_SLOTS),
+            "tolls",
+            'needs lane = "tolled", and a toll for each of the 24 hours',
+        )
+
+
+@dataclass(frozen=True)
+class CalibrationNotes(Parameters):
+    """What `calibrate` had to assume, and its reasons to doubt a design on this scenario."""
+
+    assumptions: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -88,12 +144,15 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
         "plant": _plant(document, reader),
         **vars(reader.build(Run, subtable(document, "run"), "run")),
         "days": _days(document, reader),
-        "standard": reader.build(
-            Standard, subtable(document, "standard", required=False), "standard"
-        ),
-        "capacity": reader.build(
-            Capacity, subtable(document, "capacity", required=False), "capacity"
-        ),
+        **{
+            key: reader.build(kind, subtable(document, key, required=False), key)
+            for key, kind in (
+                ("standard", Standard),
+                ("capacity", Capacity),
+                ("today", Today),
+                ("calibration", CalibrationNotes),
+            )
+        },
     }
     _check_across_tables(parts, reader)
     return parts

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import tomlkit
+from tomlkit.items import Comment, Table, Whitespace
 
 from hotcontrol.errors import InputError
 from hotcontrol.scenario.files import _BUILTIN, builtin_names
@@ -59,8 +60,25 @@ def _match(table: Any, wanted: Mapping[str, Any]) -> None:
 
 def set_value(table: Any, key: str, value: Any) -> None:
     """Set a value of a TOML table only if it differs, and keep a comment after it in its column."""
-    if (old := table.get(key)) != value:
+    if key not in table:
+        closing = _take_closing_lines(table)
+        table[key] = value
+        for line in closing:
+            table.add(line)
+    elif (old := table[key]) != value:
         table[key] = value
         if getattr(getattr(old, "trivia", None), "comment", "") and hasattr(table[key], "trivia"):
             room = len(old.as_string() + old.trivia.comment_ws) - len(table[key].as_string())
             table[key].trivia.comment_ws = " " * max(room, 2)
+
+
+def _take_closing_lines(table: Any) -> list[Any]:
+    """Remove and return the comments and blank lines after a table's last key.
+
+    The parser counts them as this table's, though they introduce the next.
+    """
+    body, lines = table.value.body if isinstance(table, Table) else [], list[Any]()
+    while body and isinstance(body[-1][1], Comment | Whitespace):
+        line = body.pop()[1]
+        lines.insert(0, Whitespace(line.s, fixed=True) if isinstance(line, Whitespace) else line)
+    return lines

@@ -67,20 +67,37 @@ def results_of(runs: Scenario, options: Options, count: int, refused: Refusals) 
 
 
 def series_of(runs: Scenario, options: Options, count: int, times: np.ndarray) -> Columns:
-    """Return both speeds and the toll on the sign, with a row for each time and a column a run.
+    """Return the metrics, and series with a row for each time and a column a run.
 
-    The runs must share their plant's layout. One that gridlocks keeps its last values.
+    The series are both speeds, the toll on the sign, the `hov` and `sov` demand, whether it is the
+    `peak`, and the paying `share`, which a bathtub in lock step does not record. The runs must
+    share their plant's layout. One that gridlocks keeps its last values.
     """
     plant = plant_for(runs, options)
     allowed = plant.recording_times(times[:-1])
     stops = allowed[
         np.unique(np.searchsorted(allowed, times[:-1] - 1e-9).clip(max=len(allowed) - 1))
     ]
-    rows = close_loop(plant, runs, options, count, stops)[1]
+    results, rows = close_loop(plant, runs, options, count, stops)
     nearest = np.searchsorted(stops, times - 1e-9)
     found = {name: column.reshape(-1, count)[nearest] for name, column in rows.items()}
     closed = found["drivers.admitted"] == 0 if runs.controller.max_toll is not None else False
-    return {
+    days = options.disturbance.days(runs)
+    hov, sov = (
+        size
+        * np.array([np.interp(times, x[:, 0], x[:, n]) for x in days.knots]).T[
+            :, np.ravel(days.of_run)
+        ]
+        for n, (size, _) in enumerate(runs.demand.factored(), 1)
+    )
+    peak = found["gp.density"] > runs.gp.critical_density * (1 + 1e-9)
+    if runs.standard.peak:
+        peak[:] = np.searchsorted(np.ravel(runs.standard.peak), times, side="right")[:, None] % 2
+    return outcome_columns(runs, results) | {
+        "hov": np.broadcast_to(hov, peak.shape),
+        "sov": np.broadcast_to(sov, peak.shape),
+        "share": found["share"],
+        "peak": peak,
         "hot_speed": found["hot.speed"] * found["hot.factor"] * found["hot.friction"],
         "gp_speed": found["gp.speed"] * found["gp.factor"],
         "toll": np.where(closed, runs.controller.max_toll or 0, found["toll"]),

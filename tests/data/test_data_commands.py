@@ -36,6 +36,8 @@ def test_calibrate_writes_the_corridor_that_made_the_sample(cli, tmp_path):
     assert found["replay"]["delay"]["model"] == pytest.approx(
         found["replay"]["delay"]["measured"], rel=0.1
     )
+    assert written.today.lane == "hov"
+    assert list(written.calibration.assumptions) == found["assumptions"]
     assert "veh/km/lane; assumed" in out.read_text(encoding="utf-8")
     assert "promising candidate" in out.with_suffix(".html").read_text(encoding="utf-8")
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from hotcontrol import (
     simulate,
 )
 from hotcontrol.model.plants import PLANTS
-from hotcontrol.report.design import headline, tone
+from hotcontrol.report.design_verdict import cautions, headline, tone
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +35,11 @@ def test_the_targets_on_unseen_days():
     assert modelled["compliance"].value >= 0.97
     assert modelled["good_days"].value >= 0.93
     assert modelled["delay_ratio"].value <= 1.25
-    assert (design.met, tone(design)) == (True, "good")
+    assert (design.met, tone(design)) == (True, "warn")
+    assert ["margins are thin" in x for x in cautions(design)] == [True]
+    wide = design.after.margins.table.query("gain_high >= 1.5 and phase_margin >= 30")
+    sound = replace(design.after, margins=replace(design.after.margins, table=wide))
+    assert tone(replace(design, after=sound)) == "good"
     assert "fixed toll" not in headline(design)
     assert design.locus.period == 0.05
     cautious = design.trade_off.iloc[-1]

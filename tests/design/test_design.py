@@ -11,7 +11,7 @@ import hotcontrol
 from hotcontrol import InputError, design_controller
 from hotcontrol.design.brief import Brief
 from hotcontrol.design.tuning import tune_extension, tune_law, with_law
-from hotcontrol.report.design import headline, tone
+from hotcontrol.report.design_verdict import headline, tone
 from hotcontrol.scenario import scenario_text
 
 QUICK = 0.05
@@ -218,7 +218,9 @@ def test_the_command_keeps_comments_and_finds_the_demand_file(cli, tmp_path):
     assert tomllib.loads(written)["controller"] == printed["controller"]
     assert (new.demand, new.duration) == (hotcontrol.load_scenario(source).demand, 6)
     assert score(new)[1] == pytest.approx(printed["after"]["total_delay"], rel=1e-4)
-    assert all(line[line.index("#") :] in written for line in text.splitlines() if "#" in line)
+    comments = [line[line.index("#") :] for line in text.splitlines() if "#" in line]
+    assert all(comment in written for comment in comments[2:])
+    assert written.startswith(comments[0].removesuffix(",") + ".\nname")  # The gains are new.
     page = out.with_suffix(".html").read_text("utf-8")
     assert "&lt;b&gt;$5 &amp; up$" in page
     assert page.count("<img") == 6

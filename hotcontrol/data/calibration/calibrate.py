@@ -13,6 +13,7 @@ from hotcontrol.data.calibration.assumptions import (
     drop_assumptions,
     hidden_queue_assumptions,
     scenario_assumptions,
+    with_provenance,
 )
 from hotcontrol.data.calibration.diagram_fit import DiagramFit
 from hotcontrol.data.calibration.fitness import Fitness
@@ -148,7 +149,7 @@ def calibrate(
     own, similar, replayed = days[chosen], [days[other] for other in alike], model.replay
     fits_drivers = mean_vot is None and "toll" in series
     scenario = document.with_stricter_rule(today, hovs_paying)
-    return Calibration(
+    found = Calibration(
         scenario=scenario,
         hot=fits["hot"],
         gp=fits["gp"],
@@ -171,6 +172,7 @@ def calibrate(
         fitness=fitness,
         carpool_rules=carpool_rules(today, hovs_paying),
     )
+    return with_provenance(found)
 
 
 def _chosen_days(
