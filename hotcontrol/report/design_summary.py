@@ -108,8 +108,22 @@ def _of_totals(design: Design) -> dict[str, str]:
         "Revenue": (
             f"{_yearly(new.figures['revenue'].value or 0)} a year before costs, from "
             f"{WORKING_DAYS} working days of {design.scenario.duration:.3g} h. {revenue}"
+            + _without_urgency(design)
         ),
     }
+
+
+def _without_urgency(design: Design) -> str:
+    """Such drivers are a default of `[days]`, and can bring nearly all of the revenue."""
+    days = design.after.days.days
+    plain = days["urgency"] == 0
+    if plain.all() or not plain.any():
+        return ""
+    return (
+        f" On {1 - plain.mean():.0%} of the days, drivers are assumed to pay something for the "
+        "lane whatever it saves. A year of the other days would give "
+        f"{_yearly(days['revenue'][plain].mean())}."
+    )
 
 
 def sensitivity_rows(design: Design) -> list[list[str]]:

@@ -112,6 +112,10 @@ def test_before_is_the_road_today(design, still):
     assert before["days"]["total_delay"]["value"] == pytest.approx(delay, rel=1e-3)
     assert before["revenue"] == before["days"]["revenue"]["value"] == 0
     assert summary(design)["Revenue"].endswith("There is none today.")
+    days = replace(design.after.days)
+    vars(days)["days"] = design.after.days.days.assign(urgency=[0, 0, 0, 2], revenue=[1, 2, 3, 90])
+    mixed = summary(replace(design, after=replace(design.after, days=days)))["Revenue"]
+    assert re.search(r"On 25% of the days.* would give \$500\.$", mixed)
 
 
 def test_each_caution_takes_the_green_away(design):
