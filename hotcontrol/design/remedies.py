@@ -61,7 +61,7 @@ class Explanation(NamedTuple):
 def explain(best: Outcome, brief: Brief, redesign: Redesign) -> Explanation:
     """Relax each constraint in turn, make a short design, and name the one that binds."""
     scenario = best.scenario if brief.on_days else best.scenario.replace({"plant": None})
-    if slow := _slow_road(scenario, best):
+    if slow := _slow_road(scenario, best) or _deep_drop(scenario, brief):
         return Explanation(slow, "")
     short = replace(brief, effort=brief.effort * _TRIAL_EFFORT, report=lambda fraction: None)
 
@@ -123,6 +123,20 @@ def _slow_road(scenario: Scenario, best: Outcome) -> str | None:
         f"The HOT lanes' free speed, {free:g} {units.speed}, is below the standard of "
         f"{scenario.standard_speed:.3g} {units.speed}, so even empty lanes fail it. Check units "
         "and diagram.free_speed, or require a compliance of 0 to minimize delay alone."
+    )
+
+
+def _deep_drop(scenario: Scenario, brief: Brief) -> str | None:
+    slowest = min(scenario.capacity.hot, default=1) * scenario.hot.free_speed
+    if not scenario.capacity.hot or slowest >= scenario.standard_speed:
+        return None
+    reached = _under(scenario, _CLOSED, **{"demand.hov": 0}).compliance
+    if reached is None or reached >= brief.compliance:
+        return None
+    return (
+        f"capacity.hot slows the HOT lanes to {slowest:.0f} {scenario.units.speed} at worst, so "
+        f"even empty lanes reach a compliance of only {reached:.2f}. No toll changes that. If the "
+        "HOT lanes would bypass the cause of that drop, remove capacity.hot."
     )
 
 

@@ -1,9 +1,12 @@
 """Capacity by time of day, against the solution for a road that never fills."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from hotcontrol import InputError, load_scenario, simulate
+from hotcontrol.design.remedies import _deep_drop
 from hotcontrol.model.plants import PLANTS
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.disturbance import Disturbance
@@ -58,6 +61,14 @@ def test_a_batch_judges_speed_at_each_factor(light, tolerance):
         table = simulate(scenario.replace({"demand.scale": scale})).table
         assert compliance == pytest.approx((table["hot_speed"] >= 72.42).mean(), abs=2e-3)
     assert found[1] < found[0] - 0.05
+
+
+def test_design_blames_a_drop_that_no_toll_can_undo(light):
+    # Of the 3 h, the lane is at half its speed for 1.5.
+    said = _deep_drop(light, SimpleNamespace(compliance=0.95))
+    assert "52 km/h at worst, so even empty lanes reach a compliance of only" in said
+    assert float(said.split("only ")[1][:4]) == pytest.approx(0.5, abs=0.03)
+    assert _deep_drop(light, SimpleNamespace(compliance=0.4)) is None
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,8 @@ def _joined(
         f"the HOT lanes, matched by {key}."
     ]
     if shared and zones - shared:
-        notes.append(f"These zones' tolls are not used: {some(sorted(zones - shared))}.")
+        kind = "tolls" if "toll" in names else "payers"
+        notes.append(f"These zones' {kind} are not used: {some(sorted(zones - shared))}.")
     if shared and summed and "toll" in joined:
         rows["toll"], added = whole_tolls(rows)
         notes += added
