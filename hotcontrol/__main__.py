@@ -1,5 +1,13 @@
-"""Run the command line as `python -m hotcontrol`."""
+"""The `hotcontrol` command as a process of its own, which `python -m hotcontrol` starts too."""
 
+from hotcontrol import runtime
 from hotcontrol.cli import main
 
-main(prog_name="hotcontrol")
+
+def run() -> None:
+    runtime.dedicated = True
+    main(prog_name="hotcontrol")
+
+
+if __name__ == "__main__":
+    run()

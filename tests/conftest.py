@@ -1,7 +1,6 @@
 import os
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -74,6 +73,6 @@ def lighter(monkeypatch):
         ("design.brief._TUNING_DAYS", 3),
         ("design.brief._CHOOSING_DAYS", 3),
         ("report.page.render", lambda figure, kind: b""),
+        ("report.page._typeset", lambda latex: ""),
     ):
         monkeypatch.setattr(f"hotcontrol.{name}", thin)
-    monkeypatch.setattr("ziamath.Latex", lambda *_, **__: SimpleNamespace(svg=str))

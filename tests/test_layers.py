@@ -5,7 +5,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"errors"},
+    {"errors", "runtime"},
     *(
         {name}
         for name in ("tables", "model", "compiler", "pricing", "scenario", "symbolic", "linear")

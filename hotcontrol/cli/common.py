@@ -126,4 +126,5 @@ def progress_bar(total: int, unit: str = "step") -> Any:
     """Return a tqdm bar on standard error. In a log it is redrawn seldom."""
     from tqdm import tqdm
 
+    tqdm.monitor_interval = 0  # Its thread would keep `parallel_map` from forking.
     return tqdm(total=total, unit=unit, mininterval=0.1 if sys.stderr.isatty() else 5, leave=False)

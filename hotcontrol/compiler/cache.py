@@ -27,20 +27,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import platformdirs
-
 from hotcontrol.compiler.language import Function
 from hotcontrol.errors import CompileError
+from hotcontrol.runtime.parallel import cores
+from hotcontrol.runtime.store import cache_folder, source_digest
 
 PREFIX = "compiled_"
 _SEAL = "checksum"
 _LOCK = threading.Lock()
 _LOADED: dict[tuple[str, Any], ModuleType] = {}
-
-
-def cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
 
 
 def address(function: Function) -> int:
@@ -54,7 +49,7 @@ def load(functions: Iterable[Function]) -> None:
     if wanted.keys() <= _LOADED.keys():
         return
     with _LOCK:
-        folders = {key: _home() / _name(*key) for key in wanted if key not in _LOADED}
+        folders = {key: cache_folder() / _name(*key) for key in wanted if key not in _LOADED}
         if missing := [key for key, folder in folders.items() if not _sound(folder)]:
             folders |= {key: _writable_home() / _name(*key) for key in missing}
             logging.getLogger("hotcontrol").info("Compiling the simulator; this is done once.")
@@ -137,16 +132,7 @@ def _origin() -> str:
     machine = [sys.version, platform.machine(), binding.get_host_cpu_name(), version("numba")]
     with contextlib.suppress(RuntimeError):  # Some platforms cannot tell.
         machine.append(binding.get_host_cpu_features().flatten())
-    digest, package = hashlib.sha256(repr(machine).encode()), Path(__file__).parents[1]
-    for layer in ("model", "compiler", "pricing", "simulation"):
-        for path in sorted((package / layer).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def _home() -> Path:
-    named = os.environ.get("HOTCONTROL_CACHE")
-    return Path(named or platformdirs.user_cache_dir("hotcontrol")).absolute()
+    return source_digest(("model", "compiler", "pricing", "simulation"), machine)
 
 
 def _writable(folder: Path) -> bool:
@@ -162,13 +148,15 @@ def _scratch() -> Path:
     try:
         scratch = tempfile.mkdtemp(prefix="hotcontrol-")
     except OSError:
-        raise CompileError(f"neither {_home()} nor a temporary folder can be written") from None
+        raise CompileError(
+            f"neither {cache_folder()} nor a temporary folder can be written"
+        ) from None
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     return Path(scratch)
 
 
 def _writable_home() -> Path:
-    return _home() if _writable(_home()) else _scratch()
+    return cache_folder() if _writable(cache_folder()) else _scratch()
 
 
 def _usable(folder: Path) -> Path:

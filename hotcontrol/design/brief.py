@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
-from hotcontrol.design.days import CHOOSING, TUNING, Sample
+from hotcontrol.design.days import Sample
+from hotcontrol.design.draws import CHOOSING, TUNING
 from hotcontrol.design.robustness import Margins
 from hotcontrol.design.stand_in import stand_in
 from hotcontrol.errors import InputError

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hotcontrol.design.days import UNSEEN, Sample
+from hotcontrol.design.days import Sample
+from hotcontrol.design.draws import UNSEEN
 from hotcontrol.errors import InputError
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics

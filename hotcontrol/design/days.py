@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hotcontrol.compiler.cache import cores
 from hotcontrol.design.draws import Draws
 from hotcontrol.pricing.rule import Rule
+from hotcontrol.runtime.parallel import cores
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.batch import plant_for, results_of, series_of, varied_scenario
 from hotcontrol.simulation.metrics import outcome_columns
@@ -19,8 +19,6 @@ from hotcontrol.simulation.packing import compile_together, subset
 from hotcontrol.simulation.plants.plant import Columns
 from hotcontrol.studies.yardstick import with_full_information
 
-TUNING, CHOOSING, UNSEEN = range(3)
-"""Streams that have no day in common. Only the last gives figures that are reported."""
 TOLERANCE = 1e-5
 _TIMES = 240
 

@@ -18,10 +18,13 @@ from hotcontrol.simulation.options import Options
 
 _BUSY = 0.8
 """Incidents come when total demand is at least this share of its highest."""
-_STEP = "20 s"
-STEPPED_BATHTUB = {"kind": "generalized_bathtub", "step": _STEP}
+TUNING, CHOOSING, UNSEEN = range(3)
+"""Streams that have no day in common. Only the last gives figures that are reported."""
+_STEP, _SEARCH_STEP = "20 s", "30 s"
+"""A search takes longer steps, since the choice among its best settings is made on other days."""
+STEPPED_BATHTUB = {"kind": "generalized_bathtub"}
 """With exponential trips it is the bathtub, and it has the equal steps that a real road needs."""
-BOTTLENECK_ROAD = {"kind": "point_queue", "bottleneck_ratio": 0.7, "step": _STEP}
+BOTTLENECK_ROAD = {"kind": "point_queue", "bottleneck_ratio": 0.7}
 """Its ratio is about that of three lanes that narrow to two."""
 
 
@@ -56,7 +59,7 @@ class Draws:
         names = *RANGES, "incident", "when", "noise", "bottleneck", "measured"
         uniform = np.random.default_rng([seed, stream]).random((count, len(names)))
         luck = dict(zip(names, uniform.T, strict=True))
-        self._days, self._steps = days, _can_step(scenario)
+        self._days, self._steps, self._stream = days, _can_step(scenario), stream
 
         crossed = list(product(days.plants, days.choices))
         self.pairs = [crossed[day % len(crossed)] for day in range(count)]
@@ -110,10 +113,13 @@ class Draws:
         """Return the scenario's changes for the days at `which`, which are of this one kind."""
         days, scenario = self._days, self._scenario
         real = days.mean_readings or days.random_arrivals or days.friction[1]
-        if plant.get("kind", "bathtub").strip().lower() == "bathtub" and self._steps and real:
+        kind = plant.get("kind", "bathtub").strip().lower()
+        if stepped := kind == "bathtub" and self._steps and real:
             plant = STEPPED_BATHTUB
-        if "bottleneck_ratio" in plant:
-            plant = {"step": _STEP, **plant}
+        if stepped or "bottleneck_ratio" in plant:
+            plant = {"step": _SEARCH_STEP if self._stream == TUNING else _STEP, **plant}
+        elif kind == "generalized_bathtub" and self._stream == TUNING:
+            plant = {"step": _SEARCH_STEP, **plant}
         own = {key: values[which] for key, values in self.values.items()}
         changes = {"days": None, "uncertainty": None, "plant": plant, "choice": choice}
         changes["demand.scale"] = (
@@ -145,7 +151,7 @@ class Draws:
 def _can_step(scenario: Scenario) -> bool:
     """A generalized lane choice, or a run of very many steps, needs the bathtub's own methods."""
     try:
-        plant_for(scenario.replace({"plant": BOTTLENECK_ROAD}), Options())
+        plant_for(scenario.replace({"plant": BOTTLENECK_ROAD | {"step": _STEP}}), Options())
     except InputError:
         return False
     return True

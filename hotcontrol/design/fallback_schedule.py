@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hotcontrol.design.days import CHOOSING, Sample
+from hotcontrol.design.days import Sample
+from hotcontrol.design.draws import CHOOSING
 from hotcontrol.model.fields import LARGEST
 from hotcontrol.pricing.clock import DAY
 from hotcontrol.scenario import Scenario

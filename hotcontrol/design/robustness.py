@@ -13,6 +13,7 @@ from hotcontrol.linear.linearization import freezes_omega, is_stable, rule_loop,
 from hotcontrol.linear.loop_margins import loop_margins
 from hotcontrol.linear.plane import inside_circle
 from hotcontrol.linear.rest import NoRest
+from hotcontrol.runtime.parallel import parallel_map
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.peak import operating_range
 from hotcontrol.symbolic.equilibrium import setpoint, setpoint_margin, setpoint_sides, with_margin
@@ -69,18 +70,20 @@ def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) ->
     if omega is None:
         low, typical, high = operating_range(scenario)
         omega = sorted({low, typical, (typical * high) ** 0.5, high})
-    rows: list[dict[str, Any]] = []
-    failure = InputError("omega is empty. Give at least one value, or leave it out.")
-    for value in map(float, omega) if isinstance(omega, Iterable) else [omega]:
+
+    def rows_at(value: float) -> list[dict[str, Any]] | NoRest:
         try:
-            rows += _rows(scenario, value)
+            return _rows(scenario, value)
         except NoRest as error:
-            if given:
-                raise
-            failure = error
-    if not rows:
-        raise failure
-    table = pd.DataFrame(rows)
+            return error
+
+    found = parallel_map(rows_at, map(float, omega) if isinstance(omega, Iterable) else [omega])
+    failures = [x for x in found if isinstance(x, NoRest)]
+    if not found:
+        raise InputError("omega is empty. Give at least one value, or leave it out.")
+    if failures and (given or failures == found):
+        raise failures[0 if given else -1]
+    table = pd.DataFrame(row for rows in found if isinstance(rows, list) for row in rows)
     near = table[table["at_setpoint"]]
     return Margins(bool(near["loop_stable"].all()), table, bool(near["stable"].all()))
 

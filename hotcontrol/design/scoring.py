@@ -20,7 +20,7 @@ from hotcontrol.studies.yardstick import admission_only, full_information
 
 SEARCH_TOLERANCE = 1e-4
 _FINAL_TOLERANCE = 1e-8
-_DAYS_ALLOWANCE = 5
+_DAYS_ALLOWANCE = 2.5
 """A search on days may do this many times the work of one on cases."""
 
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from cmaes import CMA
 
-from hotcontrol.compiler.cache import cores
 from hotcontrol.design.days import Sample
 from hotcontrol.design.scoring import SEARCH_TOLERANCE, score_settings
 from hotcontrol.pricing.rule import Rule
+from hotcontrol.runtime.parallel import cores
 from hotcontrol.scenario import Scenario
 
 POPULATION = 24

@@ -14,10 +14,10 @@ from hotcontrol.errors import InputError
 from hotcontrol.linear.local_run import LocalRun
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.road import resting_reading
+from hotcontrol.linear.update import Update
 from hotcontrol.model.bathtub import pace
 from hotcontrol.pricing.rule import Memory, Reading, Rule, Site
 from hotcontrol.scenario.scenario import Scenario, hot_site, rule_name
-from hotcontrol.symbolic.update import Update, unlimited
 
 _MOST_LEARNING = 150
 """In updates."""
@@ -33,8 +33,11 @@ class NoRest(InputError):
     """The rule does not hold the road at its set-point. `reason` says so with no file name."""
 
     def __init__(self, source: str, reason: str) -> None:
-        super().__init__(f"{source}: {reason}")
+        super().__init__(source, reason)
         self.reason = reason
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
 
 
 def learnt_memory(scenario: Scenario, point: OperatingPoint, frozen: bool) -> Numbers:
@@ -44,7 +47,7 @@ def learnt_memory(scenario: Scenario, point: OperatingPoint, frozen: bool) -> Nu
     as it would in a peak. A rule that makes no estimate of the drivers needs no such run.
     """
     rule, site, reading = (
-        unlimited(scenario.controller),
+        scenario.controller.unlimited(),
         hot_site(scenario),
         resting_reading(scenario, point),
     )
@@ -70,7 +73,7 @@ def _rests(memory: np.ndarray, point: OperatingPoint) -> bool:
 
 def resting_memory(scenario: Scenario, point: OperatingPoint, learnt: Numbers) -> np.ndarray:
     """Let the rule's filters run out, as it watches the road rest under the toll that it needs."""
-    rule, toll = unlimited(scenario.controller), point.toll(point.omega)
+    rule, toll = scenario.controller.unlimited(), point.toll(point.omega)
     memory = _watched(rule, hot_site(scenario), resting_reading(scenario, point), toll, learnt)
     if not _rests(memory, point):
         share = point.equilibrium.share
@@ -99,9 +102,9 @@ def _priced(rule: Rule, site: Site, run: LocalRun, first: Numbers) -> Numbers:
 
 @lru_cache(maxsize=256)
 def _watched(rule: Rule, site: Site, reading: Reading, toll: float, first: Numbers) -> np.ndarray:
-    update, seen, memory = Update.of(rule, site), np.array(reading), np.array(first, dtype=float)
-    for _ in range(max(round(_WATCHING_HOURS / (rule.update_period or 1)), _WATCHING_UPDATES)):
-        before, memory = memory, update(np.append(toll, memory[1:]), seen)
-        if not (abs(memory - before) > 1e-12 * (abs(memory) + 1)).any():
+    update, seen, memory = Update.of(rule, site).flat, [*map(float, reading)], [*map(float, first)]
+    for count in range(max(round(_WATCHING_HOURS / (rule.update_period or 1)), _WATCHING_UPDATES)):
+        before, memory = memory, [*update([toll, *memory[1:], *seen])]
+        if count % 50 == 0 and np.allclose(before, memory, 1e-12, 1e-12, equal_nan=True):
             break
-    return memory
+    return np.array(memory)

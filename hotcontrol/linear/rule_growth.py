@@ -12,9 +12,9 @@ import numpy as np
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.rest import learnt_memory, resting_memory
 from hotcontrol.linear.road import Road
+from hotcontrol.linear.update import Update
 from hotcontrol.scenario.scenario import Scenario, hot_site
 from hotcontrol.symbolic.equilibrium import SIDES
-from hotcontrol.symbolic.update import Update
 
 _START = 1e-7
 """The step in density, over the set-point."""

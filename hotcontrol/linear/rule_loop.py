@@ -14,9 +14,9 @@ from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.realization import Matrices, minimal
 from hotcontrol.linear.rest import Numbers, resting_memory
 from hotcontrol.linear.road import Road
+from hotcontrol.linear.update import Update
 from hotcontrol.model.ops import Value
 from hotcontrol.scenario.scenario import Scenario, hot_site
-from hotcontrol.symbolic.update import Update
 
 
 @dataclass(frozen=True, eq=False)

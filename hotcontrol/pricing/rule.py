@@ -19,6 +19,11 @@ SAMPLED_DENSITIES = 0.0, 0.6, 1.0, 1.3
 REOPENING = 1.1
 """Closed lanes reopen at this times the speed at which they close, unless another is given."""
 NEEDS_SAMPLING = "needs a sampled controller. Set controller.update_period, or remove it"
+LIMITS = (
+    *("min_toll", "max_toll", "max_step", "rounding", "trip_step"),
+    *("allow_hov_only", "tolling_hours"),
+)
+"""The keys that stand between the toll that a rule asks for and the sign."""
 _ROADSIDE = {"compiled": False}
 """Marks a key that the compiled simulator has no use for."""
 
@@ -169,6 +174,10 @@ class Rule(Variant):
     def is_continuous(self) -> bool:
         """Whether the toll changes all the time, and not at updates."""
         return False
+
+    def unlimited(self) -> Self:
+        """Return the rule with its `LIMITS` turned off."""
+        return replace(self, **{key: getattr(Rule, key) for key in LIMITS})
 
     def for_trips_of(self, length: Value) -> Self:
         """Return the rule with `trip_step` as its rounding, and limits that are whole steps."""

@@ -16,6 +16,8 @@ from hotcontrol.model.units import span
 from hotcontrol.plots.style import render
 from hotcontrol.report import terms
 from hotcontrol.report.formats import number
+from hotcontrol.runtime.parallel import parallel_map
+from hotcontrol.runtime.store import stored
 
 
 def page_files(
@@ -32,13 +34,24 @@ def page_files(
     filters ``maths`` (LaTeX), ``number``, ``span`` (hours) and ``commands``.
     ``define(*terms)`` lists definitions from `terms`. All other text is escaped.
     """
-    images = {name: render(figure, "png") for name, figure in figures.items()}
+    kinds = ("png",) if figure_folder is None else ("png", "pdf")
+
+    def drawn(figure: Figure) -> dict[str, bytes]:
+        found = {}
+        for kind in kinds:
+            found[kind] = render(figure, kind)
+            figure.set_layout_engine("none")  # The first has settled the layout.
+        return found
+
+    # The figures with the most axes take longest, so they go first.
+    order = sorted(figures, key=lambda name: -len(figures[name].axes))
+    images = dict(zip(order, parallel_map(drawn, [figures[x] for x in order]), strict=True))
 
     def show(name: str, caption: str) -> Markup:
         html = '<figure><img src="{}" alt="{}" width="{}"><figcaption>{}</figcaption></figure>'
         width = round(figures[name].get_figwidth() * 105)
         return Markup(html).format(
-            _inline(images[name], "png"), name.replace("_", " "), width, caption
+            _inline(images[name]["png"], "png"), name.replace("_", " "), width, caption
         )
 
     page = _environment().get_template(template)
@@ -46,10 +59,7 @@ def page_files(
         path: page.render(context, figure=show, figures=images, version=version("hotcontrol"))
     }
     if figure_folder is not None:
-        for name, figure in figures.items():
-            files[figure_folder / f"{name}.png"] = images[name]
-            figure.set_layout_engine("none")  # The PNG has settled the layout.
-            files[figure_folder / f"{name}.pdf"] = render(figure, "pdf")
+        files |= {figure_folder / f"{x}.{kind}": images[x][kind] for x in figures for kind in kinds}
     return files
 
 
@@ -58,10 +68,14 @@ def _inline(content: bytes, kind: str) -> str:
 
 
 def _maths(latex: str) -> Markup:
+    return Markup('<img class="maths" src="{}" alt="{}">').format(_typeset(latex), latex)
+
+
+@stored
+def _typeset(latex: str) -> str:
     import ziamath
 
-    drawing = _inline(ziamath.Latex(latex, size=18).svg().encode(), "svg+xml")
-    return Markup('<img class="maths" src="{}" alt="{}">').format(drawing, latex)
+    return _inline(ziamath.Latex(latex, size=18).svg().encode(), "svg+xml")
 
 
 def _commands(text: str) -> Markup:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hotcontrol.compiler.cache import cores
 from hotcontrol.compiler.records import WIDTH
 from hotcontrol.errors import CompileError, InputError
+from hotcontrol.runtime.parallel import cores
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.arguments import duration_argument
 from hotcontrol.scenario.tables import extremes

@@ -6,16 +6,11 @@ import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.ops import Value
+from hotcontrol.pricing.rule import LIMITS
 from hotcontrol.simulation.options import Options
 
 _HUGE_OMEGA = 1e9
-UNLIMITED = dict.fromkeys(
-    f"controller.{key}"
-    for key in (
-        *("min_toll", "max_toll", "max_step", "rounding", "allow_hov_only"),
-        *("trip_step", "tolling_hours"),
-    )
-)
+UNLIMITED = dict.fromkeys(f"controller.{key}" for key in LIMITS)
 """The scenario changes that take away the toll's limits."""
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from hotcontrol.errors import InputError
 from hotcontrol.linear.point import check_omega
+from hotcontrol.runtime.parallel import parallel_map
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.studies.axes import (
     COMBINED,
@@ -187,12 +188,20 @@ def _linear_grid(scenario: Scenario, omega: float, axes: tuple[Axis, Axis], grid
 
 
 def _dots(scenario: Scenario, omega: float, axes: tuple[Axis, Axis], count: int) -> pd.DataFrame:
-    rows, cells, delay = list[tuple[Any, ...]](), [], scenario.controller.delay_updates
+    delay, places = scenario.controller.delay_updates, {}
     for y, x in product(axes[1].centres(count), axes[0].centres(count)):
         if found := point_at(scenario, omega, {axes[0].key: x, axes[1].key: y}):
-            cells.append(Cell(found[1], found[0].controller.update_period))
-            runs = ring_verdict(*found) if cells[-1].period is None else sampled_ring(*found, {})
-            rows.append((x, y, *np.ravel(runs)))
+            places[x, y] = found
+    cells = [Cell(point, own.controller.update_period) for own, point in places.values()]
+
+    def by_runs(place: tuple[float, float]) -> tuple[Any, ...]:
+        own, point = places[place]
+        sampled = own.controller.update_period is not None
+        return *place, *np.ravel(
+            sampled_ring(own, point, {}) if sampled else ring_verdict(own, point)
+        )
+
+    rows = parallel_map(by_runs, places)
     linear: Any
     if cells and _is_numerical(scenario):
         loop = judged(cells, delay)

@@ -15,14 +15,13 @@ from hotcontrol.scenario.scenario import Scenario, hot_site
 from hotcontrol.studies.response import Response, step_sizes
 from hotcontrol.studies.verdict import Stability
 from hotcontrol.symbolic.equilibrium import SIDES, setpoint_margin
-from hotcontrol.symbolic.update import unlimited
 
 
 def rule_response(scenario: Scenario, result: Stability) -> Response:
     """Compare the two at the ω of `result`. The runs call the rule's own code, not its trace."""
     point, frozen = regular_point(scenario, result.omega), freezes_omega(scenario)
     rule, site, run = (
-        unlimited(scenario.controller),
+        scenario.controller.unlimited(),
         hot_site(scenario),
         LocalRun.at(scenario, point, frozen),
     )

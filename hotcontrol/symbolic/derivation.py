@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import sympy
 
+from hotcontrol.runtime.store import stored
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.drivers import Relation
@@ -151,6 +152,18 @@ def _memory_steps(loop: MemoryLoop) -> tuple[Step, Step]:
     )
 
 
+@stored
+def _in_share(expression: sympy.Expr, formula: sympy.Expr, share: sympy.Symbol) -> sympy.Expr:
+    """Eliminate ẽ₁ through the `formula` for p(ξ, λ), which leaves the short form in p."""
+    # A diagram's real powers are hidden meanwhile, or sympy would multiply them out.
+    hidden = {x: sympy.Dummy() for x in formula.atoms(sympy.Pow) if not x.exp.is_Integer}
+    (hov,) = sympy.solve(formula.xreplace(hidden) - share, sym.hov)
+    short = expression.xreplace(hidden).subs(sym.hov, hov)
+    short = sympy.simplify(short.replace(lambda x: x.is_Add, sympy.cancel))
+    short = short.replace(_is_log_of_power, lambda x: x.args[0].exp * sympy.log(x.args[0].base))
+    return short.xreplace({dummy: power for power, dummy in hidden.items()})
+
+
 def _is_log_of_power(expression: sympy.Basic) -> bool:
     return isinstance(expression, sympy.log) and expression.args[0].is_Pow
 
@@ -190,16 +203,7 @@ def derive(scenario: Scenario) -> Derivation:
     at_rest = {sym.residual_rate: 0, sym.excess_density: aim}
 
     def in_share(expression: sympy.Expr, side: Relation, share: sympy.Symbol) -> sympy.Expr:
-        if side.inverse is None:
-            return expression
-        # Eliminating ẽ₁ through p(ξ, λ) leaves the short form in p.
-        # A diagram's real powers are hidden meanwhile, or sympy would multiply them out.
-        hidden = {x: sympy.Dummy() for x in side.share.atoms(sympy.Pow) if not x.exp.is_Integer}
-        (hov,) = sympy.solve(side.share.xreplace(hidden) - share, sym.hov)
-        short = expression.xreplace(hidden).subs(sym.hov, hov)
-        short = sympy.simplify(short.replace(lambda x: x.is_Add, sympy.cancel))
-        short = short.replace(_is_log_of_power, lambda x: x.args[0].exp * sympy.log(x.args[0].base))
-        return short.xreplace({dummy: power for power, dummy in hidden.items()})
+        return expression if side.inverse is None else _in_share(expression, side.share, share)
 
     def slope(expression: sympy.Expr, side: Relation) -> sympy.Expr:
         return in_share(expression, side, _P0).subs(at_rest)

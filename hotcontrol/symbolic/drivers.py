@@ -14,6 +14,7 @@ from hotcontrol.model.bathtub import inflows, pace
 from hotcontrol.model.choice import GeneralizedChoice, UserEquilibrium
 from hotcontrol.model.ops import Value
 from hotcontrol.model.value_of_time import Distribution
+from hotcontrol.runtime.store import stored
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.loop import sensitivities
@@ -45,7 +46,7 @@ def share_of_state(kind: type, branch: int) -> sympy.Expr:
     return _share(kind, branch)
 
 
-@cache
+@stored
 def _share(kind: type, branch: int) -> sympy.Expr:
     diagram = sym.with_symbols(kind)
     density = diagram.critical_density + lam
@@ -61,7 +62,7 @@ def _share(kind: type, branch: int) -> sympy.Expr:
     return solved.subs(outflow, sym.HOT_LANES.outflow(flow))
 
 
-@cache
+@stored
 def _pace_slope(kind: type, branch: int) -> sympy.Expr:
     diagram = sym.with_symbols(kind)
     return pace(
@@ -69,7 +70,7 @@ def _pace_slope(kind: type, branch: int) -> sympy.Expr:
     ).diff(lam)
 
 
-@cache
+@stored
 def _inverses(kind: Any) -> tuple[sympy.Expr, ...]:
     """Return every solution u(p, ω) of every smooth piece of a lane-choice model."""
     drivers = sym.with_symbols(kind)
@@ -80,7 +81,7 @@ def _inverses(kind: Any) -> tuple[sympy.Expr, ...]:
     return tuple(root * sym.omega for found in roots for root in found)
 
 
-@cache
+@stored
 def _relation(kind: type, branch: int, inverse: sympy.Expr, measured: bool) -> Relation:
     """`measured` drivers choose as the model's do at the share p/η and the saving ω + ω₀."""
     share = _share(kind, branch)

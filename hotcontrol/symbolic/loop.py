@@ -1,10 +1,10 @@
 """The closed loop, linearized for any lane choice of the form u = A(ξ, λ)·ω + B(ξ, λ)."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import sympy
 
+from hotcontrol.runtime.store import stored
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.symbols import H, J, k1, k2, omega
 from hotcontrol.symbolic.symbols import excess_density as lam
@@ -47,7 +47,7 @@ def sensitivities(toll: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     return sympy.diff(toll / omega, xi), sympy.diff(toll / omega, lam)
 
 
-@cache
+@stored
 def linear_loop() -> LinearLoop:
     """Differentiate "the toll posted is the toll that the drivers' behaviour implies" in time."""
     posted = sym.LAW.price(sym.a, sym.b, omega) / omega

@@ -1,12 +1,12 @@
 """The linear loop with drivers who go by a remembered saving ω̂, and the GP pace frozen."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import sympy
 
 from hotcontrol.model.bathtub import time_saving
 from hotcontrol.model.choice import remembering_rate
+from hotcontrol.runtime.store import stored
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.loop import linear_loop
 from hotcontrol.symbolic.symbols import H, J, k1, k2, omega
@@ -42,7 +42,7 @@ class MemoryLoop:
     least_k2: sympy.Expr
 
 
-@cache
+@stored
 def memory_loop() -> MemoryLoop:
     """Equate the toll that is posted at ω with the one that drivers accept at ω̂."""
     z, y, hot_pace = sympy.symbols("z y P", positive=True)

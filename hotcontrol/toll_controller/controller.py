@@ -9,13 +9,13 @@ from hotcontrol.errors import InputError
 from hotcontrol.model.ops import Value
 from hotcontrol.pricing.guards import OPTIONAL, Check, Limits, checks, closure_check, respond
 from hotcontrol.pricing.rule import Memory, Reading, Rule, Site
+from hotcontrol.pricing.unrolled import Formula, unrolled
 from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site, rule_name
 from hotcontrol.toll_controller import lost_hold, saved_state
 from hotcontrol.toll_controller.fallback import Fallback
 from hotcontrol.toll_controller.monitor import Monitor
 from hotcontrol.toll_controller.readings import believable, objections, reading_of
 from hotcontrol.toll_controller.road import Road
-from hotcontrol.toll_controller.unrolled import Formula, unrolled
 
 
 class Status(NamedTuple):

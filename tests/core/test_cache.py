@@ -84,7 +84,7 @@ def test_a_warm_cache_that_is_read_only_is_used_without_compiling(tmp_path):
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
     cache.load([Function("hotcontrol.simulation.loop.formulas", "choose", Uniform)])
     path = os.pathsep.join([str(tmp_path), *sys.path])
-    assert works(start(cache._home(), PYTHONPATH=path, **homes))
+    assert works(start(cache.cache_folder(), PYTHONPATH=path, **homes))
 
 
 def test_a_compiler_failure_is_one_clear_error(paper, tmp_path, monkeypatch):

@@ -7,7 +7,8 @@ from scipy import stats
 
 import hotcontrol
 from hotcontrol import InputError, TollController, load_scenario, score_days, simulate
-from hotcontrol.design.days import CHOOSING, TUNING, UNSEEN, Sample
+from hotcontrol.design.days import Sample
+from hotcontrol.design.draws import CHOOSING, TUNING, UNSEEN
 from hotcontrol.model.plants import PLANTS
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.disturbance import Disturbance

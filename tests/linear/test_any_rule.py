@@ -11,10 +11,10 @@ import hotcontrol
 from hotcontrol import InputError
 from hotcontrol.linear.linearization import busiest_point, rule_loop, side_loop
 from hotcontrol.linear.realization import minimal
+from hotcontrol.linear.update import Update
 from hotcontrol.pricing.rule import Memory, Reading
 from hotcontrol.scenario.scenario import hot_site
 from hotcontrol.studies.rule_response import rule_response
-from hotcontrol.symbolic.update import Update, unlimited
 
 SIDES = "under_critical", "over_critical"
 TIMING = {"update_period": "3 min", "delay_updates": 1}
@@ -54,7 +54,7 @@ def test_differentiating_the_papers_law_gives_its_closed_form(commuter, side, ch
 
 
 def test_the_trace_and_its_derivatives_are_those_of_the_rules_own_code(adaptive):
-    rule, site = unlimited(adaptive.controller), hot_site(adaptive)
+    rule, site = adaptive.controller.unlimited(), hot_site(adaptive)
     reading = Reading(0, 21, 92, 45, 21, 4100, 3950, 12000, 2500)
     memory = rule.start(reading, site, 0, 0)._replace(toll=0.5)
     for _ in range(4):

@@ -9,8 +9,8 @@ import hotcontrol
 from hotcontrol.linear.linearization import busiest_point, rule_loop
 from hotcontrol.linear.local_run import LocalRun
 from hotcontrol.linear.rest import learnt_memory, resting_memory
+from hotcontrol.linear.update import Update
 from hotcontrol.scenario.scenario import hot_site
-from hotcontrol.symbolic.update import Update
 
 PLANT = {"kind": "point_queue", "bottleneck_ratio": 0.7}
 SPEED, CAPACITY, LENGTH, PERIOD, STEPS = 100, 1400, 8, 0.05, 50
