@@ -23,8 +23,8 @@ _STEPS = 14_000_000
 It never counts seconds, so a busy machine finds the same answer."""
 _CUSHION = 0.005
 """Compliance asked for beyond the requirement, since the search integrates coarsely."""
-_DAYS_CUSHION = 0.005
-"""More of it, on days, since those that are scored will be others."""
+_DAYS_CUSHION = 0.008
+"""More of it, on days, since those that are scored will be others: about two standard errors."""
 _MOST_CLOSED = 0.04
 _PRICES = (2.0, 200.0)
 """The range of the price of a miss, in logarithms of delay for each unit of compliance."""
