@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 from pydantic import Field
 
@@ -12,6 +12,7 @@ from hotcontrol.model.fields import Duration, NonNegative, Positive, Problem, Ti
 from hotcontrol.model.ops import Value
 from hotcontrol.pricing import clock
 
+T = TypeVar("T")
 MAX_DELAY_UPDATES = 100
 ABSENT = -1e30
 SAMPLED_DENSITIES = 0.0, 0.6, 1.0, 1.3
@@ -125,6 +126,15 @@ class Memory(NamedTuple):
         """Return this memory if `test` is positive, and else the other."""
         pairs = zip(self.numbers(), otherwise.numbers(), strict=True)
         return Memory.of(ops.if_positive(test, *pair) for pair in pairs)
+
+
+def delayed(sign: T, waiting: Sequence[T]) -> tuple[T, Sequence[T]]:
+    """Queue a new sign. Return the one that goes up now, and those that wait, the newest first.
+
+    A sign may be a toll, a row of a matrix, or anything else.
+    """
+    queue = sign, *waiting
+    return queue[-1], queue[:-1]
 
 
 def given_or(setting: Value | None, default: Value) -> Value:
