@@ -27,7 +27,7 @@ def _dollars(value: float) -> str:
 def _yearly(daily: float) -> str:
     total = WORKING_DAYS * daily
     size = f"{abs(total) / 1e6:,.1f} million" if abs(total) >= 1e6 else _about(abs(total))
-    return f"{'−' * (total <= -0.5)}${size}"
+    return f"{'−' if total <= -0.5 else ''}${size}"
 
 
 def _minutes(value: float) -> str:

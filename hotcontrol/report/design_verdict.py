@@ -31,7 +31,7 @@ def headline(design: Design) -> str:
     if days.is_fixed_toll and days.compliance is not None:
         toll = f"{days.days['max_toll'].median():.3g} {design.scenario.units.toll}"
         idle = " There is nothing to price at the set-point: the lanes keep it at the least toll."
-        idle *= (
+        idle *= bool(
             days.keeps_standard
             and days.days["max_toll"].median() <= (design.scenario.controller.min_toll or 0) + 1e-9
         )
