@@ -8,7 +8,16 @@ LAYERS = [
     {"errors", "runtime"},
     *(
         {name}
-        for name in ("tables", "model", "compiler", "pricing", "scenario", "symbolic", "linear")
+        for name in (
+            "tables",
+            "model",
+            "compiler",
+            "pricing",
+            "scenario",
+            "symbolic",
+            "nonlinear",
+            "linear",
+        )
     ),
     {"simulation", "toll_controller"},
     {"studies"},

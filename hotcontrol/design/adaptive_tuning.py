@@ -11,7 +11,7 @@ from hotcontrol.design.search import SETPOINT_MARGINS, Knob, Task, search, try_v
 from hotcontrol.design.seeds import compliant_margin
 from hotcontrol.design.stand_in import shared_keys
 from hotcontrol.errors import InputError
-from hotcontrol.linear.bottleneck import has_transport_lag
+from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.pricing.adaptive.gp_lanes import travel_lag
 from hotcontrol.scenario.scenario import Scenario, hot_site
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.design.brief import Brief
+from hotcontrol.linear.loop_margins import phase_margin
 from hotcontrol.linear.point import operating_point
 from hotcontrol.linear.side_loop import SideLoop
 from hotcontrol.scenario import Scenario
@@ -79,8 +80,5 @@ class Guard:
         if not self._phase_margin:
             return outside
         frequencies = np.geomspace(1e-4, 1, 400)[:, None, None, None] * np.pi / (loop.period or 1)
-        response = loop.response(frequencies)
-        crosses = np.diff(abs(response) > 1, axis=0)
-        lags = abs(np.angle(-response))
-        phase = np.where(crosses, np.minimum(lags[1:], lags[:-1]), np.pi).min(axis=(0, 1, 2))
+        phase = phase_margin(loop.response(frequencies)).min(axis=(0, 1))
         return outside + np.maximum(_SPARE * np.radians(self._phase_margin) - phase, 0) / 10

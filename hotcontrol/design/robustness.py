@@ -8,11 +8,11 @@ import pandas as pd
 
 from hotcontrol.design.operating import side_points
 from hotcontrol.errors import InputError
-from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.linearization import freezes_omega, is_stable, rule_loop, side_loop
 from hotcontrol.linear.loop_margins import loop_margins
 from hotcontrol.linear.plane import inside_circle
-from hotcontrol.linear.rest import NoRest
+from hotcontrol.nonlinear.bottleneck import has_transport_lag
+from hotcontrol.nonlinear.steady_state import NoRest
 from hotcontrol.runtime.parallel import parallel_map
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.peak import operating_range

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from hotcontrol.errors import InputError, suggest
-from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.plane import inside_circle
 from hotcontrol.linear.point import OperatingPoint, regular_point
-from hotcontrol.linear.rest import learnt_memory
 from hotcontrol.linear.rule_growth import growth_rate
 from hotcontrol.linear.rule_loop import RuleLoop
 from hotcontrol.linear.sampled import SampledVerdict, loop_is_stable
 from hotcontrol.linear.side_loop import SideLoop
+from hotcontrol.nonlinear.bottleneck import has_transport_lag
+from hotcontrol.nonlinear.steady_state import learnt_memory
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.scenario import rule_name

@@ -13,8 +13,8 @@ from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear import plane
 from hotcontrol.linear.linearization import Loop, busiest_point, side_loops
 from hotcontrol.linear.side_loop import SideLoop
-from hotcontrol.linear.systems import as_run
 from hotcontrol.linear.transfer import SIGNALS, transfer_function
+from hotcontrol.nonlinear.blocks import as_run
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.scenario import rule_name

@@ -16,6 +16,7 @@ from scipy.optimize import brentq, minimize_scalar
 from hotcontrol.linear.linearization import Loop
 from hotcontrol.linear.plane import to_rates
 from hotcontrol.linear.side_loop import SideLoop
+from hotcontrol.model.ops import Value
 
 
 class LoopMargins(NamedTuple):
@@ -48,12 +49,23 @@ def loop_margins(loop: Loop) -> LoopMargins:
         True,
         interval[0],
         interval[1],
-        phase_margin=math.degrees(min(abs(lags), default=math.inf)),
+        phase_margin=math.degrees(phase_margin(loop.response(np.union1d(grid, crossings)))),
         delay_margin=float(min(delays, default=math.inf)),
         disk_margin=_disk_margin(loop, grid),
         gain_crossover=float(crossings[np.argmin(abs(lags))]) if len(lags) else math.nan,
         phase_crossover=phase_crossover,
     )
+
+
+def phase_margin(response: np.ndarray) -> Value:
+    """Return the least angle from −1 at which |L| = 1, in radians; infinite if there is none.
+
+    `response` is L at rising frequencies, along the first axis, and is interpolated between them.
+    """
+    size, lag = np.log(abs(response)), abs(np.angle(-response))
+    with np.errstate(all="ignore"):
+        between = lag[:-1] - size[:-1] / np.diff(size, axis=0) * np.diff(lag, axis=0)
+    return np.where(np.diff(size > 0, axis=0), between, np.inf).min(axis=0)
 
 
 def _frequencies(loop: Loop) -> np.ndarray:

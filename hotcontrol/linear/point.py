@@ -16,27 +16,23 @@ from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.drivers import evaluate
-from hotcontrol.symbolic.equilibrium import SIDES, Equilibrium, equilibrium
+from hotcontrol.symbolic.equilibrium import SIDES, Equilibrium, PricedEquilibrium, equilibrium
 from hotcontrol.symbolic.loop import linear_loop
 from hotcontrol.symbolic.memory import A, memory_loop, pace_slope
 
 
 @dataclass(frozen=True)
-class OperatingPoint:
-    """All that the linear loop depends on. `gains` holds K₁ to K₄, and u = `A`·ω + `B` at rest.
+class OperatingPoint(PricedEquilibrium):
+    """All that the linear loop depends on. `gains` holds K₁ to K₄.
 
     A rule other than the paper's law has no `gains`, and only the plant's numbers apply to it.
     Use ``dataclasses.replace(point, gains=...)`` to try other gains at no cost.
     """
 
-    omega: float
     lane_length: float
-    A: float
-    B: float
     H: float
     J: dict[str, float]
     gains: tuple[float, ...]
-    equilibrium: Equilibrium
     compensation: tuple[float, float] = (0.0, 0.0)
     """The `delay_compensation` and `residual_lead` of a sampled law."""
     memory: Value = 0.0
@@ -59,10 +55,6 @@ class OperatingPoint:
         values = dict(zip(sym.GAINS, self.gains, strict=True)) | {sym.omega: self.omega}
         k1, k2 = (evaluate(gain, values) for gain in linear_loop().gains)
         return k1, k2
-
-    def toll(self, omega: float) -> float:
-        """Return the toll A·ω + B that the equilibrium needs. ω may be infinite."""
-        return float(sym.LAW.price(self.A, self.B, omega if self.A else 0))
 
     def value(self, expression: sympy.Expr, side: str = SIDES[1]) -> Value:
         """Evaluate an expression of `linear_loop` or `memory_loop` on one side."""
@@ -156,15 +148,6 @@ def stacked(points: Sequence[OperatingPoint]) -> OperatingPoint:
 
     names = vars(points[0]).keys() - {"equilibrium", "compensation"}
     return replace(points[0], **{x: joined([getattr(y, x) for y in points]) for x in names})
-
-
-def refuse_memory(scenario: Scenario, function: str) -> None:
-    """Stop a function that would otherwise leave the drivers' memory out in silence."""
-    if scenario.choice.memory:
-        raise InputError(
-            f"{scenario.source}: {function} does not cover drivers who remember. Remove "
-            "choice.memory, or use stability, stability_map, margins or simulate, which do."
-        )
 
 
 def check_omega(omega: float) -> None:

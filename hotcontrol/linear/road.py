@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.optimize import brentq
 
-from hotcontrol.linear.bottleneck import Bottleneck
 from hotcontrol.linear.point import OperatingPoint
-from hotcontrol.model.bathtub import inflows, pace
 from hotcontrol.model.choice import remembering_rate
+from hotcontrol.nonlinear.bottleneck import Bottleneck
+from hotcontrol.nonlinear.freeway import queue_flow, resting_reading
 from hotcontrol.pricing.rule import Reading
 from hotcontrol.scenario import Scenario
 from hotcontrol.symbolic import symbols as sym
@@ -154,23 +153,3 @@ def _add_lags(
     outflow = hot.sum(axis=0) * (neck.queue == 0)
     rates["hot_queue"] = (hot.sum(axis=0) - outflow) / neck.lane_length
     return outflow, gp.sum(axis=0)
-
-
-def resting_reading(scenario: Scenario, point: OperatingPoint) -> Reading:
-    """Return what the detectors show at the equilibrium."""
-    rest, regime = point.equilibrium, point.equilibrium.regime
-    speed, (hot, gp) = (
-        float(scenario.hot.speed(rest.density)),
-        inflows(regime.hov, regime.sov, rest.share),
-    )
-    gp_speed = 1 / (pace(speed) + point.omega)
-    return Reading(0.0, rest.density, speed, gp_speed, rest.density, hot, hot, gp, hot - regime.hov)
-
-
-def queue_flow(scenario: Scenario, speed: float) -> float:
-    """Return L₂·Q₂ at this GP speed. One more vehicle in the queue adds its inverse to the pace."""
-    diagram, flow = scenario.gp, scenario.gp.max_flow
-    if speed < diagram.free_speed:
-        densest = min(diagram.gridlock_density, 2 * flow / speed)
-        flow = speed * brentq(lambda density: diagram.speed(density) - speed, 0, densest)
-    return float(scenario.corridor.gp.lane_length * flow)

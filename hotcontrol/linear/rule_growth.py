@@ -3,16 +3,17 @@
 The rule may have kinks of its own there, so its update is iterated as it stands.
 """
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
-from hotcontrol.linear.rest import learnt_memory, resting_memory
 from hotcontrol.linear.road import Road
-from hotcontrol.linear.update import Update
+from hotcontrol.linear.switching import mean_growth
+from hotcontrol.nonlinear.steady_state import learnt_memory, resting_memory
+from hotcontrol.nonlinear.update import Update
+from hotcontrol.pricing.rule import delayed
 from hotcontrol.scenario.scenario import Scenario, hot_site
 from hotcontrol.symbolic.equilibrium import SIDES
 
@@ -34,10 +35,9 @@ def growth_rate(scenario: Scenario, point: OperatingPoint, frozen: bool, updates
             sizes.append(abs(density))
             if len(sizes) > 8 and (sizes[-1] > _MOST or max(sizes[len(sizes) * 2 // 3 :]) < _LEAST):
                 break
-        # Peaks are compared, since a swing passes through 0. The first third is the transient.
-        third = len(sizes) // 3
-        early, late = (max(*part, 1e-12) for part in (sizes[-2 * third : -third], sizes[-third:]))
-        rates.append(np.log(late / early) / (third * period))
+        # The state hides modes that never decay, so the size is that of two readings of λ.
+        gains = np.diff(np.log(np.hypot(sizes[1:], sizes[:-1]) + 1e-12))
+        rates.append(mean_growth(((gain, 1) for gain in gains), len(gains)) / period)
     return float(max(rates))
 
 
@@ -55,12 +55,13 @@ def small_step_response(
         resting_memory(scenario, point, learnt_memory(scenario, point, frozen)),
         sign * step * np.eye(len(roads[0].states))[0],
     )
-    resting, waiting = memory[0], deque([memory[0]] * scenario.controller.delay_updates)
+    resting = memory[0]
+    waiting: Sequence[float] = [resting] * scenario.controller.delay_updates
     while True:
         side = int(state[0] > 0)
         memory = update(memory, roads[side].resting + roads[side].readings @ state)
-        waiting.append(memory[0])
-        share = roads[side].by_price * (waiting.popleft() - resting) / point.omega
+        toll, waiting = delayed(memory[0], waiting)
+        share = roads[side].by_price * (toll - resting) / point.omega
         following = whole[side][0] @ state + whole[side][1][:, 0] * share
         if (following[0] > 0) != side:
             following = state * roads[side].lasting

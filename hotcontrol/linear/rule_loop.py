@@ -12,10 +12,11 @@ from hotcontrol.errors import InputError
 from hotcontrol.linear.plane import inside_circle, to_rates
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.realization import Matrices, minimal
-from hotcontrol.linear.rest import Numbers, resting_memory
 from hotcontrol.linear.road import Road
-from hotcontrol.linear.update import Update
 from hotcontrol.model.ops import Value
+from hotcontrol.nonlinear.steady_state import Numbers, resting_memory
+from hotcontrol.nonlinear.update import Update
+from hotcontrol.pricing.rule import delayed
 from hotcontrol.scenario.scenario import Scenario, hot_site
 
 
@@ -124,11 +125,9 @@ def _posting(
 ) -> tuple[Matrices, np.ndarray]:
     """Put the queue of waiting tolls after the memory, whose first number is the last toll."""
     size = len(by_memory)
-    whole = np.zeros((size + delay + 1, size + delay + by_reading.shape[1]))
-    whole[:size, :size], whole[:size, size + delay :] = by_memory, by_reading
-    whole[size] = whole[0] / omega
-    whole[size + 1 :, size : size + delay] = np.eye(delay)
-    states, readings = np.hsplit(whole, [size + delay])
+    memory = np.hstack([by_memory, np.zeros((size, delay)), by_reading])
+    shown, waiting = delayed(memory[0] / omega, list(np.eye(delay, memory.shape[1], size)))
+    states, readings = np.hsplit(np.vstack([memory, *waiting, shown]), [size + delay])
     return (states[:-1], readings[:-1], states[-1:]), readings[-1:]
 
 

@@ -11,6 +11,7 @@ from scipy.special import exprel
 from hotcontrol.linear.plane import to_rates
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.ops import Value
+from hotcontrol.pricing.rule import delayed
 
 
 @dataclass(frozen=True)
@@ -139,12 +140,9 @@ class SideLoop:
             matrix[..., own, :] = -np.expand_dims(self.delay_compensation, -1) * toll
             matrix[..., own, 0] -= lead
         toll[..., 0] -= self.coupling
-        if self.delay == 0:
-            matrix[..., 0, :] = toll
-        else:
-            last = self.delay + 1
-            matrix[..., 0, last], matrix[..., 2, :] = 1, toll
-            matrix[..., 3 : last + 1, 2:last] = np.eye(self.delay - 1)
+        matrix[..., 0, :], waiting = delayed(toll, list(np.eye(self.delay, size, 2)))
+        for place, row in enumerate(waiting, 2):
+            matrix[..., place, :] = row
         return matrix
 
     def start(self, density: np.ndarray, price: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ state, but it is not linear on either side. docs/stability.md derives it.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -187,14 +188,28 @@ class SwitchingLoop:
         starts, steps = max(starts // (1 + size // 16), 4), steps * (1 + size // 16)
         state = np.random.default_rng(0).normal(size=(starts // 2, size))
         state = np.vstack([state, -state]) / scale
-        growth, time = np.zeros((2, *state.shape[:2]))
-        # The first quarter is the transient. A smooth window then averages the swings away.
-        for weight in np.append(np.zeros(steps // 4), np.hanning(steps - steps // 4) ** 2):
-            state = self._advanced(state, law)
-            for table in skips:
-                state, gained, passed = table.skip(state)
-                growth, time = growth + weight * gained, time + weight * passed
-            norm = np.maximum(np.sqrt(np.einsum("lsi->ls", (state * scale) ** 2)), 1e-300)
-            state /= norm[..., None]
-            growth, time = growth + weight * np.log(norm), time + weight
-        return (growth / time).max(axis=1)
+
+        def gains(state: np.ndarray) -> Iterator[tuple[Value, Value]]:
+            while True:
+                state, growth, updates = self._advanced(state, law), np.float64(0), np.int64(1)
+                for table in skips:
+                    state, gained, passed = table.skip(state)
+                    growth, updates = growth + gained, updates + passed
+                norm = np.maximum(np.sqrt(np.einsum("lsi->ls", (state * scale) ** 2)), 1e-300)
+                state /= norm[..., None]
+                yield growth + np.log(norm), updates
+
+        return mean_growth(gains(state), steps).max(axis=1)
+
+
+def mean_growth(gains: Iterable[tuple[Value, Value]], steps: int) -> Value:
+    """Return the mean logarithm of the growth in an update: the Lyapunov exponent.
+
+    Each of the `steps` gives the logarithm of its growth, and the updates that it spans. The first
+    quarter is the transient. A smooth window then averages the swings away.
+    """
+    growth = time = 0.0
+    weights = np.append(np.zeros(steps // 4), np.hanning(steps - steps // 4) ** 2)
+    for weight, (gained, passed) in zip(weights, gains, strict=False):
+        growth, time = growth + weight * gained, time + weight * passed
+    return growth / time

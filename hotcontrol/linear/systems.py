@@ -1,8 +1,6 @@
 """The linear loop as python-control systems."""
 
 import math
-import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import control
@@ -13,51 +11,9 @@ from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.linear.road import Lanes
 from hotcontrol.linear.sampled_blocks import law_blocks, rule_blocks
 from hotcontrol.linear.transfer import transfer_function
-from hotcontrol.model.units import span
-from hotcontrol.pricing.toll_law import EXTENSION_KEYS, TollLaw
+from hotcontrol.nonlinear.blocks import Blocks, as_run
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
-from hotcontrol.scenario.scenario import rule_name
-from hotcontrol.symbolic.equilibrium import setpoint
-
-CONTINUOUS = dict.fromkeys(
-    f"controller.{key}"
-    for key in (
-        *("update_period", "delay_updates", "max_step", "rounding", "allow_hov_only"),
-        *("trip_step", "tolling_hours", *EXTENSION_KEYS),
-    )
-)
-"""The scenario changes that take sampling, and all that needs it, out of the paper's law."""
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """The three blocks of the loop, with named signals, and their interconnection."""
-
-    plant: control.NonlinearIOSystem
-    lane_choice: control.NonlinearIOSystem
-    controller: control.NonlinearIOSystem
-    closed_loop: control.NonlinearIOSystem
-
-
-def as_run(scenario: Scenario, sampled: bool, advice: str = "") -> Scenario:
-    """Return the scenario if `sampled`, and else its continuous law, with a warning."""
-    period = scenario.controller.update_period
-    if not isinstance(scenario.controller, TollLaw):
-        setpoint(scenario)  # A rule with none has no loop of either kind.
-        if not sampled:
-            raise InputError(
-                f"{scenario.source}: the {rule_name(scenario)} rule works in updates, and has no "
-                "continuous form. Pass sampled=True."
-            )
-    if sampled or period is None:
-        return scenario
-    warnings.warn(
-        f"{scenario.source} updates its toll every {span(period)}, but this result is of the "
-        "continuous law, which may be stable where the sampled loop is not. For the sampled loop "
-        f"pass sampled=True.{advice}",
-        stacklevel=3,
-    )
-    return scenario.replace(CONTINUOUS)
 
 
 def linear_blocks(

@@ -7,9 +7,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.linearization import freezes_omega
 from hotcontrol.linear.locus import GAIN_NAMES
+from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.plots.block_diagram import block_diagram_plot
 from hotcontrol.plots.frequency import bode_plot, nyquist_plot
 from hotcontrol.plots.locus import root_loci_plot, root_locus_plot

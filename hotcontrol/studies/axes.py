@@ -11,11 +11,10 @@ import numpy as np
 
 from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.point import OperatingPoint, check_omega, regular_point
-from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.model.choice import MEASURED_KEYS, GeneralizedChoice
 from hotcontrol.model.fields import hours
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.local import UNLIMITED
+from hotcontrol.scenario.changes import CONTINUOUS, UNLIMITED
 
 AxisSpec = str | tuple[str, float | str, float | str]
 GAINS = tuple(f"controller.k{number}" for number in (1, 2, 3, 4))

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from hotcontrol.errors import InputError
-from hotcontrol.linear.point import OperatingPoint, refuse_memory, regular_point
+from hotcontrol.linear.point import OperatingPoint, regular_point
 from hotcontrol.model.bathtub import inflows, time_saving
 from hotcontrol.model.fields import LARGEST
 from hotcontrol.model.ops import Value
-from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.scenario.scenario import Scenario, refuse_memory, toll_law
 from hotcontrol.scenario.schema import MAX_DURATION
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import run_at

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.linearization import freezes_omega
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.units import span
+from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario.scenario import Scenario
 from hotcontrol.studies.peak import OmegaRange

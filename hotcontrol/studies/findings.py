@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hotcontrol.linear.bottleneck import has_transport_lag
 from hotcontrol.linear.point import regular_point
 from hotcontrol.linear.sampled import loop_is_stable
 from hotcontrol.model.units import span
+from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import Run

@@ -8,11 +8,11 @@ import pandas as pd
 import sympy
 from scipy.optimize import linear_sum_assignment
 
-from hotcontrol.linear.point import operating_point, refuse_memory
-from hotcontrol.linear.systems import CONTINUOUS
+from hotcontrol.linear.point import operating_point
 from hotcontrol.model import ops
 from hotcontrol.model.bathtub import inflows, time_saving
-from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.scenario.changes import CONTINUOUS
+from hotcontrol.scenario.scenario import Scenario, refuse_memory, toll_law
 from hotcontrol.simulation.single import simulate
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
 

@@ -6,12 +6,10 @@ import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.rule import LIMITS
+from hotcontrol.scenario.changes import UNLIMITED
 from hotcontrol.simulation.options import Options
 
 _HUGE_OMEGA = 1e9
-UNLIMITED = dict.fromkeys(f"controller.{key}" for key in LIMITS)
-"""The scenario changes that take away the toll's limits."""
 
 
 def local_changes(

@@ -8,10 +8,10 @@ import pandas as pd
 from hotcontrol.linear.frequency import FrequencyResponse, frequency_response
 from hotcontrol.linear.locus import GAIN_NAMES, RootLocus, root_locus
 from hotcontrol.linear.sampled_region import SampledRegion, sampled_region
-from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.model.regime import Regime
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.changes import CONTINUOUS
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.studies.findings import Verdict, verdict

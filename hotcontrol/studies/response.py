@@ -11,11 +11,11 @@ from hotcontrol.linear.point import OperatingPoint, regular_point
 from hotcontrol.linear.return_map import Growth
 from hotcontrol.linear.sampled import sampled_verdict
 from hotcontrol.linear.switching import SwitchingLoop
-from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.changes import CONTINUOUS, UNLIMITED
 from hotcontrol.simulation.single import simulate_with
-from hotcontrol.studies.local import UNLIMITED, local_changes, local_options
+from hotcontrol.studies.local import local_changes, local_options
 from hotcontrol.studies.switched import switched
 from hotcontrol.studies.verdict import Stability
 from hotcontrol.symbolic.equilibrium import SIDES

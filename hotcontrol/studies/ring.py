@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hotcontrol.linear.point import OperatingPoint
-from hotcontrol.linear.systems import CONTINUOUS
 from hotcontrol.model.ops import Value
 from hotcontrol.scenario import Scenario
+from hotcontrol.scenario.changes import CONTINUOUS
 from hotcontrol.scenario.schema import MAX_DURATION
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.studies.local import local_changes, local_options

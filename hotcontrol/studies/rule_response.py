@@ -6,10 +6,10 @@ from itertools import islice
 import numpy as np
 
 from hotcontrol.linear.linearization import freezes_omega, rule_loop
-from hotcontrol.linear.local_run import LocalRun
 from hotcontrol.linear.point import regular_point
-from hotcontrol.linear.rest import learnt_memory, resting_memory
 from hotcontrol.linear.rule_growth import small_step_response
+from hotcontrol.nonlinear.local_run import LocalRun
+from hotcontrol.nonlinear.steady_state import learnt_memory, resting_memory
 from hotcontrol.pricing.rule import Memory, Reading
 from hotcontrol.scenario.scenario import Scenario, hot_site
 from hotcontrol.studies.response import Response, step_sizes

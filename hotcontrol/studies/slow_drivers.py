@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from hotcontrol.linear.linearization import is_stable
 from hotcontrol.linear.point import regular_point
-from hotcontrol.linear.rest import NoRest
 from hotcontrol.model.units import span
+from hotcontrol.nonlinear.steady_state import NoRest
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import Run, simulate

@@ -10,7 +10,6 @@ import numpy as np
 from hotcontrol.linear.linearization import check_finite, is_stable, rule_verdict, side_modes
 from hotcontrol.linear.plane import inside_circle, to_rates
 from hotcontrol.linear.point import OperatingPoint, check_omega, operating_point
-from hotcontrol.linear.rest import NoRest
 from hotcontrol.linear.sampled import (
     SampledVerdict,
     each_side_stable,
@@ -18,6 +17,7 @@ from hotcontrol.linear.sampled import (
     sampled_verdict,
 )
 from hotcontrol.model.units import span
+from hotcontrol.nonlinear.steady_state import NoRest
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.caveats import caveats, limit_note, saturates

@@ -39,6 +39,20 @@ class Equilibrium:
     values: Values
 
 
+@dataclass(frozen=True)
+class PricedEquilibrium:
+    """An equilibrium at one time saving ω, where the drivers need the toll u = `A`·ω + `B`."""
+
+    equilibrium: Equilibrium
+    omega: float
+    A: float
+    B: float
+
+    def toll(self, omega: float) -> float:
+        """Return that toll at any ω, which may be infinite."""
+        return float(sym.LAW.price(self.A, self.B, omega if self.A else 0))
+
+
 def setpoint(scenario: Scenario) -> float:
     """Return the HOT density at which the rule aims, and refuse a rule that has none."""
     rule, critical = scenario.controller, scenario.hot.critical_density

@@ -11,7 +11,7 @@ import hotcontrol
 from hotcontrol import InputError
 from hotcontrol.linear.linearization import busiest_point, rule_loop, side_loop
 from hotcontrol.linear.realization import minimal
-from hotcontrol.linear.update import Update
+from hotcontrol.nonlinear.update import Update
 from hotcontrol.pricing.rule import Memory, Reading
 from hotcontrol.scenario.scenario import hot_site
 from hotcontrol.studies.rule_response import rule_response

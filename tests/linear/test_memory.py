@@ -14,7 +14,7 @@ import hotcontrol
 from hotcontrol import InputError
 from hotcontrol.design.guard import Guard
 from hotcontrol.linear.linearization import busiest_point, rule_loop, side_loop
-from hotcontrol.linear.systems import CONTINUOUS
+from hotcontrol.scenario.changes import CONTINUOUS
 from hotcontrol.studies.response import response
 from hotcontrol.studies.rule_response import rule_response
 from hotcontrol.studies.slow_drivers import with_slow_drivers

@@ -7,9 +7,9 @@ import pytest
 
 import hotcontrol
 from hotcontrol.linear.linearization import busiest_point, rule_loop
-from hotcontrol.linear.local_run import LocalRun
-from hotcontrol.linear.rest import learnt_memory, resting_memory
-from hotcontrol.linear.update import Update
+from hotcontrol.nonlinear.local_run import LocalRun
+from hotcontrol.nonlinear.steady_state import learnt_memory, resting_memory
+from hotcontrol.nonlinear.update import Update
 from hotcontrol.scenario.scenario import hot_site
 
 PLANT = {"kind": "point_queue", "bottleneck_ratio": 0.7}

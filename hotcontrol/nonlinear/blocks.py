@@ -1,18 +1,23 @@
 """The nonlinear loop as python-control systems."""
 
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import control
 import numpy as np
 
-from hotcontrol.linear.discrete_blocks import discrete_blocks, speeds
-from hotcontrol.linear.local_run import HotLanes
-from hotcontrol.linear.point import refuse_memory
-from hotcontrol.linear.systems import Blocks, as_run
-from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.errors import InputError
+from hotcontrol.model.bathtub import inflows
 from hotcontrol.model.choice import GeneralizedChoice
-from hotcontrol.scenario.scenario import Scenario, toll_law
+from hotcontrol.model.units import span
+from hotcontrol.nonlinear.freeway import Freeway
+from hotcontrol.nonlinear.sampled_blocks import sampled_blocks
+from hotcontrol.pricing.toll_law import TollLaw
+from hotcontrol.scenario.changes import CONTINUOUS
+from hotcontrol.scenario.scenario import Scenario, refuse_memory, rule_name, toll_law
+from hotcontrol.symbolic.equilibrium import setpoint
 
 _UNWINDING_TIME = 1e-6
 """Hours in which the controller block pulls a and b back inside their anti-windup bounds."""
@@ -20,6 +25,16 @@ _STIFF = (
     " The continuous loop is stiff, and python-control's default solver may never finish on it: "
     'pass solve_ivp_method="LSODA".'
 )
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The three blocks of the loop, with named signals, and their interconnection."""
+
+    plant: control.NonlinearIOSystem
+    lane_choice: control.NonlinearIOSystem
+    controller: control.NonlinearIOSystem
+    closed_loop: control.NonlinearIOSystem
 
 
 def nonlinear_blocks(scenario: Scenario, *, sampled: bool = False) -> Blocks:
@@ -47,7 +62,7 @@ def nonlinear_blocks(scenario: Scenario, *, sampled: bool = False) -> Blocks:
     """
     refuse_memory(scenario, "nonlinear_blocks")
     if sampled and scenario.controller.update_period is not None:
-        blocks = discrete_blocks(scenario)
+        blocks = sampled_blocks(scenario)
     else:
         scenario = as_run(scenario, sampled=False, advice=_STIFF)
         blocks = [_plant(scenario), _lane_choice(scenario), _controller(scenario)]
@@ -75,19 +90,15 @@ def _block(
 
 
 def _plant(scenario: Scenario) -> control.NonlinearIOSystem:
-    tubs, diagrams = (scenario.corridor.hot, scenario.corridor.gp), (scenario.hot, scenario.gp)
-
-    def rates(hot: float, gp: float, *entering: float) -> list[float]:
-        groups = zip(tubs, diagrams, (hot, gp), entering, strict=True)
-        return [tub.density_rate(tub.residual_rate(e, q.flow(rho))) for tub, q, rho, e in groups]
+    road = Freeway.of(scenario)
 
     def outputs(hot: float, gp: float, *entering: float) -> list[float]:
         excess = hot - scenario.hot.critical_density
-        return [hot, gp, excess, scenario.hot.flow(hot), time_saving(*speeds(scenario, hot, gp))]
+        return [hot, gp, excess, scenario.hot.flow(hot), road.omega(hot, gp)]
 
     states = ["hot_density", "gp_density"]
     return _block(
-        rates,
+        road.rates,
         outputs,
         name="plant",
         states=states,
@@ -97,7 +108,7 @@ def _plant(scenario: Scenario) -> control.NonlinearIOSystem:
 
 
 def _lane_choice(scenario: Scenario) -> control.NonlinearIOSystem:
-    lanes = HotLanes.of(scenario)
+    road = Freeway.of(scenario)
     generalized, critical = (
         isinstance(scenario.choice, GeneralizedChoice),
         scenario.hot.critical_density,
@@ -106,7 +117,7 @@ def _lane_choice(scenario: Scenario) -> control.NonlinearIOSystem:
     def outputs(
         toll: float, omega: float, hov: float, sov: float, excess: float = 0, *_: float
     ) -> list[float]:
-        share = lanes.paying_share(toll, omega, hov, sov, critical + excess)
+        share = road.paying_share(toll, omega, hov, sov, critical + excess)
         return [share, *inflows(hov, sov, share)]
 
     return _block(
@@ -140,3 +151,24 @@ def _controller(scenario: Scenario) -> control.NonlinearIOSystem:
         inputs=["omega", "excess_density", "hot_inflow", "hot_flow"],
         outputs=["toll", "a", "b", "residual_service_rate"],
     )
+
+
+def as_run(scenario: Scenario, sampled: bool, advice: str = "") -> Scenario:
+    """Return the scenario if `sampled`, and else its continuous law, with a warning."""
+    period = scenario.controller.update_period
+    if not isinstance(scenario.controller, TollLaw):
+        setpoint(scenario)  # A rule with none has no loop of either kind.
+        if not sampled:
+            raise InputError(
+                f"{scenario.source}: the {rule_name(scenario)} rule works in updates, and has no "
+                "continuous form. Pass sampled=True."
+            )
+    if sampled or period is None:
+        return scenario
+    warnings.warn(
+        f"{scenario.source} updates its toll every {span(period)}, but this result is of the "
+        "continuous law, which may be stable where the sampled loop is not. For the sampled loop "
+        f"pass sampled=True.{advice}",
+        stacklevel=3,
+    )
+    return scenario.replace(CONTINUOUS)

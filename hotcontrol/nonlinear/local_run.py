@@ -1,59 +1,27 @@
 """A sampled rule on the nonlinear road and drivers, under the linear model's assumptions.
 
-Demand is constant, the toll has no limits, and the GP lanes are those of `Road`. The simulator
-cannot do this, as its GP queue grows and it does not give up its rules' memory.
+Demand is constant, the toll has no limits, and the GP lanes are a queue with no steady growth.
+The simulator cannot do this, as its GP queue grows and it does not give up its rules' memory.
 """
 
 import math
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from hotcontrol.linear.bottleneck import Bottleneck
-from hotcontrol.linear.point import OperatingPoint
-from hotcontrol.linear.road import queue_flow, resting_reading
-from hotcontrol.model.bathtub import Bathtub, inflows, pace
-from hotcontrol.model.choice import Choice, GeneralizedChoice, remembering_rate
-from hotcontrol.model.diagrams import Diagram
-from hotcontrol.pricing.rule import FLOWS, Reading
+from hotcontrol.model.bathtub import inflows, pace
+from hotcontrol.model.choice import remembering_rate
+from hotcontrol.nonlinear.bottleneck import Bottleneck
+from hotcontrol.nonlinear.freeway import Freeway, queue_flow, resting_reading
+from hotcontrol.pricing.rule import FLOWS, Reading, delayed
 from hotcontrol.scenario import Scenario
+from hotcontrol.symbolic.equilibrium import PricedEquilibrium
 
 _CLEARING = 2e-3
 """The last of a queue leaves with this time constant in hours, so the outflow never jumps."""
-
-
-@dataclass(frozen=True)
-class HotLanes:
-    """The HOT lanes and the drivers who may choose them."""
-
-    tub: Bathtub
-    diagram: Diagram
-    choice: Choice
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "HotLanes":
-        return cls(scenario.corridor.hot, scenario.hot, scenario.choice)
-
-    def paying_share(
-        self, toll: float, omega: float, hov: float, sov: float, density: float
-    ) -> float:
-        """Return p. Only a generalized lane choice needs the demand and the `density`."""
-        if not isinstance(self.choice, GeneralizedChoice):
-            return self.choice.share(toll, omega)
-        excess, flow = density - self.diagram.critical_density, self.diagram.flow(density)
-        low, high = 0.0, 1.0
-        for _ in range(52):
-            middle = (low + high) / 2
-            residual = self.tub.residual_rate(inflows(hov, sov, middle)[0], flow)
-            with np.errstate(all="ignore"):
-                mismatch = self.choice.mismatch(middle, toll, omega, excess, residual)
-            too_many = middle > 0.5 if math.isnan(mismatch) else mismatch > 0
-            low, high = (low, middle) if too_many else (middle, high)
-        return middle
 
 
 @dataclass(frozen=True)
@@ -64,7 +32,7 @@ class LocalRun:
     bottleneck, the HOT queue and the lags, as departures from rest; and last what is counted.
     """
 
-    lanes: HotLanes
+    road: Freeway
     hov: float
     sov: float
     rest: Reading
@@ -75,12 +43,12 @@ class LocalRun:
     neck: Bottleneck | None
 
     @classmethod
-    def at(cls, scenario: Scenario, point: OperatingPoint, frozen: bool) -> "LocalRun":
+    def at(cls, scenario: Scenario, point: PricedEquilibrium, frozen: bool) -> "LocalRun":
         rule, regime = scenario.controller, point.equilibrium.regime
         assert rule.update_period is not None
         rest = resting_reading(scenario, point)
         queue = None if frozen else queue_flow(scenario, rest.gp_speed)
-        road = HotLanes.of(scenario), regime.hov, regime.sov, rest, point.toll(point.omega), queue
+        road = Freeway.of(scenario), regime.hov, regime.sov, rest, point.toll(point.omega), queue
         neck = Bottleneck.at(scenario, rest.hot_density)
         return cls(*road, rule.update_period, rule.delay_updates, neck)
 
@@ -95,7 +63,8 @@ class LocalRun:
 
         The run ends if the solver stalls, as it can when ω falls to 0.
         """
-        rest, waiting, neck = self.rest, deque([self.toll] * self.delay), self.neck
+        rest, neck = self.rest, self.neck
+        waiting: Sequence[float] = [self.toll] * self.delay
         lags = [] if neck is None else [self.sov] * (neck.hot.order - 1 + neck.gp.order)
         counted = [
             *rest[-len(FLOWS) :],
@@ -111,8 +80,7 @@ class LocalRun:
             density, *paces = self._traffic(state) if neck is None else means
             seen = Reading(0, density, 1 / paces[0], 1 / paces[1], density, *flows)
             memory = update(memory, np.array(seen))
-            waiting.append(memory[0])
-            start, toll = [*state, *[0.0] * len(counted)], waiting.popleft()
+            start, (toll, waiting) = [*state, *[0.0] * len(counted)], delayed(memory[0], waiting)
             with warnings.catch_warnings(action="ignore", category=ODEintWarning):
                 states, found = odeint(
                     self._rates, start, [0, self.period], (toll,),
@@ -127,28 +95,28 @@ class LocalRun:
         """Return the HOT density, and the paces of the HOT and the GP lanes."""
         density, gp_pace, _, queue = state[:4]
         if self.neck is None:
-            hot_pace = 1 / max(self.lanes.diagram.speed(density), 1e-3 * self.rest.hot_speed)
+            hot_pace = 1 / max(self.road.hot.speed(density), 1e-3 * self.rest.hot_speed)
         else:
             hot_pace = 1 / self.rest.hot_speed + self.neck.pace(queue)
-        follows = self.queue is None and not self.lanes.choice.memory
+        follows = self.queue is None and not self.road.choice.memory
         return density, hot_pace, hot_pace + self.rest.omega if follows else gp_pace
 
     def _rates(self, state: np.ndarray, time: float, toll: float) -> list[float]:
         density, hot_pace, gp_pace = traffic = self._traffic(state)
-        tub, memory, omega = self.lanes.tub, self.lanes.choice.memory, gp_pace - hot_pace
+        lanes, memory, omega = self.road.hot, self.road.choice.memory, gp_pace - hot_pace
         saving = state[2] if memory else omega
-        share = self.lanes.paying_share(toll, saving, self.hov, self.sov, density)
+        share = self.road.paying_share(toll, saving, self.hov, self.sov, density)
         hot, gp = inflows(self.hov, self.sov, share)
         if self.neck is None:
             outflow, gp_arrivals, lags = (
-                tub.outflow(density / hot_pace),
+                lanes.outflow(density),
                 gp - self.rest.gp_inflow,
                 [0.0],
             )
         else:
             outflow, gp_arrivals, lags = self._through(self.neck, state, hot, gp)
         return [
-            tub.density_rate(outflow - hot),
+            lanes.rate(hot, outflow),
             gp_arrivals / (self.queue or math.inf),
             remembering_rate(saving, omega, memory) if memory else 0.0,
             *lags,

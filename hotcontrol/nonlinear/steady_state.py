@@ -11,13 +11,13 @@ from itertools import islice
 import numpy as np
 
 from hotcontrol.errors import InputError
-from hotcontrol.linear.local_run import LocalRun
-from hotcontrol.linear.point import OperatingPoint
-from hotcontrol.linear.road import resting_reading
-from hotcontrol.linear.update import Update
 from hotcontrol.model.bathtub import pace
+from hotcontrol.nonlinear.freeway import resting_reading
+from hotcontrol.nonlinear.local_run import LocalRun
+from hotcontrol.nonlinear.update import Update
 from hotcontrol.pricing.rule import Memory, Reading, Rule, Site
 from hotcontrol.scenario.scenario import Scenario, hot_site, rule_name
+from hotcontrol.symbolic.equilibrium import PricedEquilibrium
 
 _MOST_LEARNING = 150
 """In updates."""
@@ -40,7 +40,7 @@ class NoRest(InputError):
         return ": ".join(self.args)
 
 
-def learnt_memory(scenario: Scenario, point: OperatingPoint, frozen: bool) -> Numbers:
+def learnt_memory(scenario: Scenario, point: PricedEquilibrium, frozen: bool) -> Numbers:
     """Return the memory once the rule has priced this road from its first guess, and calmed down.
 
     A small time saving may teach it too little to rest on. It then learns at a larger one first,
@@ -66,12 +66,12 @@ def learnt_memory(scenario: Scenario, point: OperatingPoint, frozen: bool) -> Nu
     return learnt
 
 
-def _rests(memory: np.ndarray, point: OperatingPoint) -> bool:
+def _rests(memory: np.ndarray, point: PricedEquilibrium) -> bool:
     toll = point.toll(point.omega)
     return bool(abs(memory[0] - toll) <= 1e-6 * (abs(toll) + point.omega))
 
 
-def resting_memory(scenario: Scenario, point: OperatingPoint, learnt: Numbers) -> np.ndarray:
+def resting_memory(scenario: Scenario, point: PricedEquilibrium, learnt: Numbers) -> np.ndarray:
     """Let the rule's filters run out, as it watches the road rest under the toll that it needs."""
     rule, toll = scenario.controller.unlimited(), point.toll(point.omega)
     memory = _watched(rule, hot_site(scenario), resting_reading(scenario, point), toll, learnt)

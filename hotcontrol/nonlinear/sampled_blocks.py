@@ -6,34 +6,26 @@ import control
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from hotcontrol.linear.local_run import HotLanes
-from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.model.bathtub import inflows
+from hotcontrol.nonlinear.freeway import Freeway
 from hotcontrol.pricing.guards import respond
-from hotcontrol.pricing.rule import FLOWS, Memory, Reading
+from hotcontrol.pricing.rule import FLOWS, Memory, Reading, delayed
 from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site
 
-_CRAWL = 1e-9
 _SIGN, _DEMAND = ["toll", "hov_only"], ["hov", "sov"]
 _READINGS = ["hot_density", "hot_speed", "gp_speed", *FLOWS]
 
 
-def speeds(scenario: Scenario, hot: float, gp: float) -> tuple[float, float]:
-    """Return the two speeds at these densities. Neither is 0, so that ω stays finite."""
-    return max(scenario.hot.speed(hot), _CRAWL), max(scenario.gp.speed(gp), _CRAWL)
-
-
-def discrete_blocks(scenario: Scenario) -> list[control.NonlinearIOSystem]:
+def sampled_blocks(scenario: Scenario) -> list[control.NonlinearIOSystem]:
     """Return the plant, the lane choice and the controller, which holds the delay.
 
     Drivers go on choosing between updates, so the plant has them too. The lane choice gives their
     share just after the sign has changed.
     """
-    share = HotLanes.of(scenario).paying_share
+    road = Freeway.of(scenario)
 
     def paying(toll: float, closed: float, hov: float, sov: float, hot: float, gp: float) -> float:
-        return (
-            0.0 if closed else share(toll, time_saving(*speeds(scenario, hot, gp)), hov, sov, hot)
-        )
+        return 0.0 if closed else road.paying_share(toll, road.omega(hot, gp), hov, sov, hot)
 
     lane_choice = control.nlsys(
         None, lambda time, x, u, params: [paying(*u)], dt=scenario.controller.update_period,
@@ -44,22 +36,14 @@ def discrete_blocks(scenario: Scenario) -> list[control.NonlinearIOSystem]:
 
 
 def _plant(scenario: Scenario, paying: Callable[..., float]) -> control.NonlinearIOSystem:
-    period, hot_tub, gp_tub = (
-        scenario.controller.update_period,
-        scenario.corridor.hot,
-        scenario.corridor.gp,
-    )
+    period, road = scenario.controller.update_period, Freeway.of(scenario)
     assert period is not None
 
     def rates(_: float, state: np.ndarray, *given: float) -> list[float]:
         (hot, gp), (hov, sov) = state[:2], given[2:]
         hot_in, gp_in = inflows(hov, sov, paying(*given, hot, gp))
-        hot_flow = scenario.hot.flow(hot)
-        return [
-            hot_tub.density_rate(hot_tub.residual_rate(hot_in, hot_flow)),
-            gp_tub.density_rate(gp_tub.residual_rate(gp_in, scenario.gp.flow(gp))),
-            *(flow / period for flow in (hot_in, hot_tub.outflow(hot_flow), gp_in, hot_in - hov)),
-        ]
+        counted = hot_in, road.hot.outflow(hot), gp_in, hot_in - hov
+        return [*road.rates(hot, gp, hot_in, gp_in), *(flow / period for flow in counted)]
 
     def advance(time: float, state: np.ndarray, given: np.ndarray, params: object) -> np.ndarray:
         start = [*state[:2], *[0.0] * len(FLOWS)]
@@ -67,8 +51,8 @@ def _plant(scenario: Scenario, paying: Callable[..., float]) -> control.Nonlinea
         return found.y[:, -1]
 
     def outputs(time: float, state: np.ndarray, given: np.ndarray, params: object) -> list[float]:
-        both = speeds(scenario, *state[:2])
-        return [*state, *both, state[0] - scenario.hot.critical_density, time_saving(*both)]
+        (hot, gp), critical = state[:2], scenario.hot.critical_density
+        return [*state, road.hot.speed(hot), road.gp.speed(gp), hot - critical, road.omega(hot, gp)]
 
     states = ["hot_density", "gp_density", *FLOWS]
     return control.nlsys(
@@ -94,16 +78,18 @@ def _controller(scenario: Scenario) -> control.NonlinearIOSystem:
                 rule, memory, reading, *known, started=started, unbroken=unbroken
             )
         opening = [rule.tolling(reading.time) * before.toll, 0.0]
-        waiting = state[size + 2 :] if started else opening * delay
-        signs = [*waiting, charged * after.toll, max(after.closed, not rule.admits_solo_drivers)]
-        return [max(started, used), used, *after.numbers(), *signs[2:]], signs[:2]
+        sign = [charged * after.toll, max(after.closed, not rule.admits_solo_drivers)]
+        shown, waiting = delayed(
+            sign, state[size + 2 :].reshape(-1, 2).tolist() if started else [opening] * delay
+        )
+        return [max(started, used), used, *after.numbers(), *np.ravel(waiting)], shown
 
     def outputs(
         time: float, state: np.ndarray, given: np.ndarray, params: object
     ) -> Sequence[float]:
         # A sign that has waited needs no reading, which spares the rule most calls.
         waited = delay and state[0]
-        return list(state[size + 2 : size + 4]) if waited else answer(time, state, given)[1]
+        return list(state[-2:]) if waited else answer(time, state, given)[1]
 
     return control.nlsys(
         lambda time, state, given, params: answer(time, state, given)[0], outputs,
