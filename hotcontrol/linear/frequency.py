@@ -57,7 +57,7 @@ class FrequencyResponse:
         sizes = np.maximum(abs(values[[0, 5]]), 1e-300)
         order = round(np.log(sizes[0] / sizes[1]) / np.log(self.frequency[5] / self.frequency[0]))
         sweep = 2 * start - 2 * np.pi * round((2 * start + order * np.pi) / (2 * np.pi))
-        radius = sizes[0] * (1e9 if order > 0 else 1)
+        radius = sizes[0] * (1e30 if order > 0 else 1)
         arc = radius * np.exp(1j * np.linspace(-start, sweep - start, 100))
         return np.concatenate([values, values[::-1].conj(), arc, values[:1]])
 

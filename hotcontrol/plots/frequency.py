@@ -98,12 +98,14 @@ def nyquist_plot(response: FrequencyResponse, ax: Axes | None = None) -> Figure:
 
 def _whole_curves(response: FrequencyResponse, panel: Any) -> None:
     """Draw each closed curve with its distance from 0 squeezed. That keeps its turns round −1."""
+    typical = np.median(abs(np.concatenate([response.values[x] for x in response.sides])))
+    decades = max(round(math.log10(max(typical, 1))), 1)
 
     def squeezed(values: Any) -> Any:
-        size = abs(values) ** 0.6
+        size = abs(values) ** (0.6 / decades)
         return 3 * size / (2 + size) * np.exp(1j * np.angle(values))
 
-    for size in 1, 10, 1e12:
+    for size in 1, 10.0**decades, 1e30:
         ring = squeezed(size * np.exp(1j * np.linspace(0, 2 * np.pi, 200)))
         panel.plot(ring.real, ring.imag, ":", color=GREY, lw=0.8)
     for row, side in enumerate(response.sides):
@@ -116,8 +118,10 @@ def _whole_curves(response: FrequencyResponse, panel: Any) -> None:
             _arrow(panel, curve[index], curve[index + 1], colour)
     panel.plot(-1, 0, "+", color=RED, ms=11, mew=2, zorder=5)
     panel.set(aspect="equal", title="The whole curve, with distances from 0 squeezed")
-    ticks = squeezed(np.array([-1e12, -10, -1, 0, 1, 10, 1e12])).real
-    panel.set_xticks(ticks, ["−∞", "−10", "−1", "0", "1", "10", "∞"])
+    sizes = {"1": 1, f"1e{decades}" if decades > 1 else "10": 10.0**decades, "∞": 1e30}
+    ticks = {"0": 0, **sizes, **{f"−{name}": -size for name, size in sizes.items()}}
+    panel.set_xticks(squeezed(np.array(list(ticks.values()))).real, list(ticks))
+    panel.grid(False)
     panel.set(yticks=[], xlabel="Real part")
     panel.spines["left"].set_visible(False)
 
