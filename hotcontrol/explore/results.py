@@ -78,11 +78,8 @@ def linear_results(
     An ω that was not typed is that of this design, except while the ring is `held`.
     """
     scenario, omega, stability = draft.scenario, draft.omega, None
-    if scenario.controller.delay_updates > _LONGEST_DELAY:
-        advice = "Shorten the delay, or run hotcontrol stability."
-        return Linear(
-            draft, reason=f"The page takes up to {_LONGEST_DELAY} updates of delay. {advice}"
-        )
+    if reason := _beyond_the_page(draft):
+        return Linear(draft, reason=f"{reason}, or run hotcontrol stability.")
     if held and before and before.loop:
         omega = before.loop.locus.omega
     with _ONE_AT_A_TIME:
@@ -111,6 +108,16 @@ def linear_results(
             return Linear(draft, reason=str(error).removeprefix(f"{scenario.source}: "))
     linear = Linear(draft, Loop(locus, response, gains, region))
     return _judged(linear, stability) if stability else linear
+
+
+def _beyond_the_page(draft: Draft) -> str:
+    """Say why the linear loop would take too long. Another rule is brought to rest step by step."""
+    rule = draft.scenario.controller
+    if rule.delay_updates > _LONGEST_DELAY:
+        return f"The page takes up to {_LONGEST_DELAY} updates of delay. Shorten the delay"
+    if draft.rule != PAPERS_LAW and (rule.update_period or 1) < 0.999 / 120:
+        return "For this rule the page takes an update period of 30 s or more. Lengthen it"
+    return ""
 
 
 def with_verdict(linear: Linear) -> Linear:

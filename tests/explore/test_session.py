@@ -229,6 +229,8 @@ def test_a_job_ends_when_its_tab_closes():
     assert "stopped" in heard[0]
 
 
-def test_a_very_long_delay_has_no_linear_views(commuter):
+def test_a_very_long_delay_or_a_very_quick_rule_has_no_linear_views(commuter):
     linear = results.linear_results(Draft(commuter.replace({"controller.delay_updates": 100}), ""))
     assert linear.loop is None and "Shorten the delay" in linear.reason
+    quick = commuter.replace({"controller": {"rule": "adaptive", "update_period": "0.1 s"}})
+    assert "Lengthen" in results.linear_results(Draft(quick, "")).reason
