@@ -63,8 +63,8 @@ def review_placement(
     on_days = days is not None and bool(days.unfinished or below_standard(days.compliance))
     doubts = {
         "the nonlinear run goes badly": failed or in_run,
-        "it misses the speed standard on ordinary days": on_days,
-        "its margins over the peak are thin or gone": weak,
+        "the HOT lanes miss the speed standard on ordinary days": on_days,
+        "the margins over the peak are thin or gone": weak,
     }
     doubt = next((words for words, found in doubts.items() if found), None)
     notes = [_damping(placed)]
