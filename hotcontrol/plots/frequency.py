@@ -99,7 +99,7 @@ def nyquist_plot(response: FrequencyResponse, ax: Axes | None = None) -> Figure:
 def _whole_curves(response: FrequencyResponse, panel: Any) -> None:
     """Draw each closed curve with its distance from 0 squeezed. That keeps its turns round −1."""
     typical = np.median(abs(np.concatenate([response.values[x] for x in response.sides])))
-    decades = max(round(math.log10(max(typical, 1))), 1)
+    decades = max(round(math.log10(max(float(typical), 1))), 1)
 
     def squeezed(values: Any) -> Any:
         size = abs(values) ** (0.6 / decades)
