@@ -164,10 +164,11 @@ def design_controller(
     progress(Step("Scoring on unseen days", 0.8))
     after = Outcome.of(with_fallback(tuned, days), unseen)
     today = road_today(scenario)
+    before = Outcome.of(today, unseen if today is scenario else unseen_days(today, days))
     design = Design(
         compliance=compliance,
         met=after.satisfies(brief),
-        before=Outcome.of(today, unseen if today is scenario else unseen_days(today, days)),
+        before=replace(before, days=before.days.against(unseen)),
         plain=Outcome.of(plain, unseen) if extended else after,
         after=after,
         ideal=Summary.of(ideal_table(scenario)),

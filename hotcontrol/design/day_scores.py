@@ -1,6 +1,6 @@
 """How a controller does on ordinary days that nothing was tuned on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -76,6 +76,7 @@ class DayScores:
     scenario: Scenario
     _sample: Sample = field(repr=False)
     _runs: Columns = field(repr=False)
+    _yardstick: Sample | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, scenario: Scenario, sample: Sample) -> "DayScores":
@@ -88,6 +89,10 @@ class DayScores:
         dollars = "max_toll", "toll_volatility", "revenue"
         runs = sample.informed | {key: np.full(sample.count, np.nan) for key in dollars}
         return cls(sample.scenario, sample, runs)
+
+    def against(self, sample: Sample) -> "DayScores":
+        """Return the scores with delay set against full information on another road's days."""
+        return replace(self, _yardstick=sample)
 
     def under(self, scenario: Scenario) -> "DayScores":
         """Return the scores of another scenario's controller on the same days."""
@@ -109,7 +114,7 @@ class DayScores:
 
     @cached_property
     def figures(self) -> dict[str, Interval]:
-        count, informed = self._sample.count, self._sample.informed
+        count, informed = self._sample.count, (self._yardstick or self._sample).informed
         ideal = np.where(informed["status"] == "ok", informed["total_delay"], np.nan)
         random, parts = np.random.default_rng(0), []
         for rows in np.array_split(

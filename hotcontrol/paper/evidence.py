@@ -61,7 +61,7 @@ class Evidence:
     def fit(self, name: str, found: float, target: float, unit: str = "") -> None:
         """Record how near a number from fitted inputs is to the paper's."""
         miss = found / target - 1
-        text = f"{name} is {found:.3g}{unit}, against a target of {target:g}{unit} ({miss:+.1%})"
+        text = f"{name} is {found:.3g}{unit}, against a target of {target:g}{unit} ({miss:+z.1%})"
         self.holds(text, abs(miss) <= FIT_TOLERANCE)
 
     def contradicts(self, text: str, condition: Value, method: str = RUN) -> None:

@@ -222,7 +222,7 @@ def _flow_sentence(calibration: Calibration) -> str:
     said = f"On the median day the replay misses the peak's flow by {error:.0%}."
     if road.shape.point_queue:
         return said
-    sizes = (f"{x:+.0%} ({road.names[g].split()[0]})" for g, x in fitness.correction.items())
+    sizes = (f"{x:+z.0%} ({road.names[g].split()[0]})" for g, x in fitness.correction.items())
     return f"{said} The peak's counted trips are corrected by {' and '.join(sizes)}."
 
 

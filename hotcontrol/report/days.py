@@ -48,7 +48,7 @@ def day_cells(scores: DayScores, intervals: bool = True) -> list[str]:
             return f"gridlock on {scores.unfinished}" if gridlock else "–"
         if found.low is None or not intervals:
             return show(found.value)
-        return f"{show(found.value)} ({show(found.low)}–{show(found.high)})"
+        return f"{show(found.value)} ({show(found.low).rstrip('%×')}–{show(found.high)})"
 
     shown = _figures(scores.scenario.units).items()
     return [cell(name, scores.figures[name], show) for name, (_, show) in shown]

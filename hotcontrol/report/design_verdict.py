@@ -168,7 +168,7 @@ def assumed_sentence(design: Design) -> str:
     """Give the inputs that matter most, as the scenario now has them."""
     scenario = design.scenario
     low, high = days_of(scenario).mean_vot or ()
-    value = f"${low:.3g}" + f" to ${high:.3g}" * (high > low)
+    value = " to ".join(f"${x:,.2f}".removesuffix(".00") for x in sorted({low, high}))
     value = f"Drivers would pay {value} to save an hour (their mean value of time), and a"
     parts = [
         f"{value if hasattr(scenario.choice, 'mean_vot') else 'A'} mean trip is "

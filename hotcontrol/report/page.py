@@ -85,7 +85,7 @@ def _commands(text: str) -> Markup:
 
 
 def _define(*names: str) -> Markup:
-    entries = (Markup("<b>{}.</b> {}").format(name, terms.TERMS[name]) for name in names)
+    entries = (Markup("<strong>{}.</strong> {}").format(name, terms.TERMS[name]) for name in names)
     return Markup('<p class="note terms">{}</p>').format(Markup("<br>").join(entries))
 
 

@@ -110,6 +110,10 @@ def test_before_is_the_road_today(design, still):
     before = design_data(design)["before"]
     delay = simulate(still.replace({"controller": {"rule": "hov_only"}})).metrics.total_delay
     assert before["days"]["total_delay"]["value"] == pytest.approx(delay, rel=1e-3)
+    stricter = road_today(still.replace({"today.hovs_paying": 0.5}))
+    other = hotcontrol.score_days(stricter, 4).against(unseen_days(still, 4))
+    ratio = other.mean_delay / design.ideal_days.mean_delay
+    assert other.figures["delay_ratio"].value == pytest.approx(ratio)
     assert before["revenue"] == before["days"]["revenue"]["value"] == 0
     assert summary(design)["Revenue"].endswith("There is none today.")
     days = replace(design.after.days)
