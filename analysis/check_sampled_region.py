@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import hotcontrol
-from hotcontrol.linear.point import regular_point
-from hotcontrol.linear.sampled import sampled_verdict
-from hotcontrol.studies.sampled_runs import disagreements, sampled_dots
+from hotcontrol.linear.lemma.operating_point import regular_point
+from hotcontrol.linear.sampled.verdict import sampled_verdict
+from hotcontrol.studies.region.sampled_dots import disagreements, sampled_dots
 
 OMEGA = 0.01
 EXTENDED = {"controller.delay_compensation": 0.5, "controller.residual_lead": 0.66}

@@ -64,14 +64,14 @@ def cli():
 @pytest.fixture
 def lighter(monkeypatch):
     """Thin the maps and the days that are tuned on, and make no images. Other tests cover those."""
-    from hotcontrol.studies.sampled_runs import sampled_dots
+    from hotcontrol.studies.region.sampled_dots import sampled_dots
 
     for name, thin in (
-        ("studies.overview.stability_map", partial(hotcontrol.stability_map, dots=2)),
-        ("studies.overview.sampled_dots", partial(sampled_dots, count=3)),
-        ("design.placement_review._DAYS", 2),
-        ("design.brief._TUNING_DAYS", 3),
-        ("design.brief._CHOOSING_DAYS", 3),
+        ("studies.study.study.stability_map", partial(hotcontrol.stability_map, dots=2)),
+        ("studies.study.study.sampled_dots", partial(sampled_dots, count=3)),
+        ("design.placement.review._DAYS", 2),
+        ("design.requirement._TUNING_DAYS", 3),
+        ("design.requirement._CHOOSING_DAYS", 3),
         ("report.page.render", lambda figure, kind: b""),
         ("report.page._typeset", lambda latex: ""),
     ):

@@ -74,7 +74,7 @@ def command(
     from hotcontrol.data.calibration.calibrate import calibrate
     from hotcontrol.data.detectors.batch import table_paths
     from hotcontrol.report.calibration import calibration_data, calibration_page
-    from hotcontrol.report.calibration_scenario import scenario_toml
+    from hotcontrol.report.calibration_scenario import calibrated_text
     from hotcontrol.report.calibration_words import fitness_sentence
     from hotcontrol.report.files import check_folder, refuse_overwrite, write_files
 
@@ -88,7 +88,7 @@ def command(
     given = {key: value for key, value in options.items() if value is not None}
     with common.file_progress(paths) as on_file:
         result = calibrate(files, on_file=on_file, **given)
-    write_files({out: scenario_toml(result), **calibration_page(result, report, out)})
+    write_files({out: calibrated_text(result), **calibration_page(result, report, out)})
     if as_json:
         common.print_json(calibration_data(result))
         warn_of(result.detectors.notes)

@@ -12,7 +12,7 @@ from hotcontrol.cli import common
 from hotcontrol.cli.table_options import say_paragraph
 
 if TYPE_CHECKING:
-    from hotcontrol.design.controller import Design
+    from hotcontrol.design.design import Design
 
 compliance_option = click.option(
     "--compliance",
@@ -90,7 +90,7 @@ def command(
     and the exit status is 1.
     """
     scenario = common.open_scenario(source, settings)
-    from hotcontrol.design.controller import design_controller
+    from hotcontrol.design.design import design_controller
     from hotcontrol.report import design as shown
     from hotcontrol.report.designed_scenario import designed_text
     from hotcontrol.report.files import write_files

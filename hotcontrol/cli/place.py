@@ -61,7 +61,7 @@ def command(
     scenario = common.open_scenario(source, settings)
     report = common.report_beside(out, report)
     common.check_outputs(common.input_files(source, settings), out, report)
-    from hotcontrol.design.placement_review import review_placement
+    from hotcontrol.design.placement.review import review_placement
     from hotcontrol.report import placement as shown
     from hotcontrol.report.designed_scenario import designed_text
     from hotcontrol.report.files import write_files

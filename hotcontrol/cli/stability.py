@@ -20,7 +20,7 @@ from hotcontrol.cli import common
 def command(source: str, omega: float | None, settings: tuple[str, ...], as_json: bool) -> None:
     """Judge the stability of SCENARIO's optimal equilibrium at its highest demand."""
     from hotcontrol.report.stability import headline, stability_rows
-    from hotcontrol.studies.verdict import stability
+    from hotcontrol.studies.stability.stability import stability
 
     scenario = common.open_scenario(source, settings)
     result = stability(scenario, omega)

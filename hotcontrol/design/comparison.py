@@ -6,19 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from hotcontrol.design.adaptive_tuning import tune_adaptive
-from hotcontrol.design.brief import Brief, Progress, Step
-from hotcontrol.design.day_scores import DAYS, DayScores, unseen_days
-from hotcontrol.design.draws import days_of
-from hotcontrol.design.rivals import Rivals
-from hotcontrol.design.scoring import SUMMARIZED, Summary, ideal_metrics, run_metrics
-from hotcontrol.design.stand_in import extensible, tuning_timing
-from hotcontrol.design.tuning import tune_extension, tune_law
+from hotcontrol.design.days.draws import days_of
+from hotcontrol.design.requirement import Progress, Requirement, Step
+from hotcontrol.design.scoring.case_scores import SUMMARIZED, Summary, ideal_metrics, run_metrics
+from hotcontrol.design.scoring.day_scores import DAYS, DayScores, unseen_days
+from hotcontrol.design.search.surrogate import extensible, tuning_timing
+from hotcontrol.design.tuning.adaptive import tune_adaptive
+from hotcontrol.design.tuning.rivals import Rivals
+from hotcontrol.design.tuning.toll_law import tune_extension, tune_law
 from hotcontrol.model.units import span
 from hotcontrol.pricing.adaptive.beliefs import MAX_DELAY
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
-from hotcontrol.studies.standard import PROXY
+from hotcontrol.studies.speed_standard import PROXY
 
 RULE_NAMES = {
     "hov_only": "HOV only",
@@ -92,8 +92,11 @@ def compare_rules(
     seed : int
         Picks the unseen days and their noise.
     """
-    brief, unseen = Brief(compliance, effort, on_days=True), unseen_days(scenario, days, seed)
-    controllers = dict(_controllers(scenario, brief, progress))
+    requirement, unseen = (
+        Requirement(compliance, effort, on_days=True),
+        unseen_days(scenario, days, seed),
+    )
+    controllers = dict(_controllers(scenario, requirement, progress))
     progress(Step("Scoring on unseen days", 0.9))
     ruled = {rule: scenario.replace({"controller": table}) for rule, table in controllers.items()}
     scores = {rule: DayScores.of(x, unseen) for rule, x in ruled.items()}
@@ -123,12 +126,12 @@ def compare_rules(
 
 
 def _controllers(
-    scenario: Scenario, brief: Brief, progress: Progress
+    scenario: Scenario, requirement: Requirement, progress: Progress
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     yield "hov_only", {"rule": "hov_only"}
     yield "no_toll", {"rule": "fixed", "toll": 0}
     progress(Step("Tuning the rules in use today", 0))
-    rivals = Rivals(scenario, brief)
+    rivals = Rivals(scenario, requirement)
     yield "fixed", rivals.fixed()
     yield "schedule", rivals.schedule()
     yield "mndot", rivals.mndot()
@@ -136,17 +139,19 @@ def _controllers(
     yield "density_feedback", rivals.density_feedback()
     yield "inflow_feedback", rivals.inflow_feedback()
     yield "scenario", dict(scenario.document["controller"])
-    plain = tune_law(scenario, brief.stage(progress, "Tuning the paper's law", 0.4, 0.6))
+    plain = tune_law(scenario, requirement.stage(progress, "Tuning the paper's law", 0.4, 0.6))
     yield "designed", dict(plain.document["controller"])
     if extensible(scenario):
-        extended = tune_extension(plain, brief.stage(progress, "Tuning the extension", 0.6, 0.8))
+        extended = tune_extension(
+            plain, requirement.stage(progress, "Tuning the extension", 0.6, 0.8)
+        )
         yield "extended", dict(extended.document["controller"])
     period, delay = tuning_timing(scenario)
     if delay <= MAX_DELAY:
         timed = {"controller.update_period": period, "controller.delay_updates": delay}
         sampled = scenario if extensible(scenario) else scenario.replace(timed)
         adaptive = tune_adaptive(
-            sampled, brief.stage(progress, "Tuning the adaptive rule", 0.8, 0.9)
+            sampled, requirement.stage(progress, "Tuning the adaptive rule", 0.8, 0.9)
         )
         yield "adaptive", dict(adaptive.document["controller"])
 

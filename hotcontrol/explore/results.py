@@ -16,8 +16,8 @@ from hotcontrol.scenario import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hotcontrol.linear.return_map import Growth
-    from hotcontrol.studies.response import Response
+    from hotcontrol.linear.lemma.return_map import Growth
+    from hotcontrol.studies.disturbance.response import Response
 
 _ROWS, _TOLERANCE = 480, 1e-7
 MOST_UPDATES = 3000
@@ -91,7 +91,7 @@ def linear_results(
                 if not stability.equilibrium_exists:
                     return Linear(draft, reason=stability.notes[0])
             elif omega is None:
-                from hotcontrol.studies.peak import operating_range
+                from hotcontrol.studies.stability.operating_range import operating_range
 
                 omega = operating_range(scenario).typical
             checkpoint()
@@ -100,7 +100,7 @@ def linear_results(
             checkpoint()
             gains = region = None
             if draft.rule == PAPERS_LAW:
-                from hotcontrol.design.by_hand import combined_gains
+                from hotcontrol.design.placement.gains import combined_gains
 
                 gains = combined_gains(scenario, omega)
                 region = _region(draft, omega, before, dragged)
@@ -127,8 +127,8 @@ def with_verdict(linear: Linear) -> Linear:
 
 
 def _judged(linear: Linear, found: hotcontrol.Stability) -> Linear:
-    from hotcontrol.studies.response import switched_growth_of
-    from hotcontrol.studies.verdict import loop_verdict
+    from hotcontrol.studies.disturbance.response import switched_growth_of
+    from hotcontrol.studies.stability.stability import loop_verdict
 
     switching = None
     if linear.loop and loop_verdict(found) and linear.loop.locus.settling_time == float("inf"):
@@ -155,7 +155,7 @@ def _without_gains(scenario: Scenario) -> Scenario:
 
 def _alike(scenario: Scenario, *omegas: float) -> bool:
     """Say whether the plant is the same at these time savings, as it is under plain UE."""
-    from hotcontrol.linear.linearization import busiest_point
+    from hotcontrol.linear.loops.linearization import busiest_point
 
     if len(set(omegas)) == 1:
         return True
@@ -206,9 +206,9 @@ def nonlinear_results(scenario: Scenario, has_loop: bool) -> Nonlinear:
 
 def _least_margins(scenario: Scenario) -> tuple[float, float]:
     """Return the least gain and phase margin of `margins`, without its slow switching verdicts."""
-    from hotcontrol.linear.linearization import busiest_point, side_loop
-    from hotcontrol.linear.loop_margins import loop_margins
-    from hotcontrol.studies.peak import operating_range
+    from hotcontrol.linear.frequency.loop_margins import loop_margins
+    from hotcontrol.linear.loops.linearization import busiest_point, side_loop
+    from hotcontrol.studies.stability.operating_range import operating_range
     from hotcontrol.symbolic.equilibrium import setpoint_margin, setpoint_sides
 
     low, typical, high = operating_range(scenario)
@@ -227,8 +227,8 @@ def _least_margins(scenario: Scenario) -> tuple[float, float]:
 
 def disturbance_response(linear: Linear) -> tuple[Response, ...]:
     """Return λ(t), linear and nonlinear, after a step up and, for the paper's law, a step down."""
-    from hotcontrol.studies.response import response
-    from hotcontrol.studies.rule_response import rule_response
+    from hotcontrol.studies.disturbance.response import response
+    from hotcontrol.studies.disturbance.rule_response import rule_response
 
     scenario, found = linear.draft.scenario, linear.stability
     if linear.loop is None or found is None:

@@ -16,7 +16,7 @@ def screen(session: Session, beyond: Collection[str] = (), enlarged: str = "") -
     """
     draft, linear, runs = session.draft, session.linear, session.current_runs
     scenario, loop = draft.scenario, linear.loop if linear else None
-    verdict = wording.Verdict("open", "Working…", "")
+    verdict = wording.Banner("open", "Working…", "")
     if linear and linear.draft is draft and session.judged:
         verdict = wording.verdict(session.judged, runs if session.judged is linear else None)
     texts = {

@@ -26,7 +26,7 @@ from hotcontrol.explore.results import (
 from hotcontrol.explore.worker import Worker, checkpoint
 
 if TYPE_CHECKING:
-    from hotcontrol.studies.response import Response
+    from hotcontrol.studies.disturbance.response import Response
 
 PINS = "ABC"
 

@@ -9,7 +9,7 @@ from hotcontrol.explore.results import MOST_UPDATES, has_too_many_updates
 
 if TYPE_CHECKING:
     from hotcontrol.explore.results import Linear, Loop, Nonlinear
-    from hotcontrol.studies.verdict import Stability
+    from hotcontrol.studies.stability.stability import Stability
 
 FIGURES = {
     "settling": "Settling time",
@@ -37,7 +37,7 @@ _NEXT = {
 }
 
 
-class Verdict(NamedTuple):
+class Banner(NamedTuple):
     """`tone` is "good", "warn", "bad", or "open" while something is unknown."""
 
     tone: str
@@ -60,7 +60,7 @@ def _percent(share: float | None) -> str:
     return NONE if share is None else f"{math.floor(100 * share + 1e-7)}%"
 
 
-def verdict(linear: Linear, runs: Nonlinear | None) -> Verdict:
+def verdict(linear: Linear, runs: Nonlinear | None) -> Banner:
     """Judge the design. `runs` is None until those of this very design are in."""
     loop, found = linear.loop, linear.stability
     tone, outcome = _outcome(runs) if runs else ("open", "")
@@ -68,7 +68,7 @@ def verdict(linear: Linear, runs: Nonlinear | None) -> Verdict:
         headline, reason = f"No linear verdict. {outcome}", linear.reason
         if not reason.startswith("controller."):
             reason = reason[:1].upper() + reason[1:]
-        return Verdict("bad" if tone == "bad" else "open", headline, reason)
+        return Banner("bad" if tone == "bad" else "open", headline, reason)
     stable = _is_stable(found)
     if not stable:
         tone = "bad"
@@ -87,11 +87,11 @@ def verdict(linear: Linear, runs: Nonlinear | None) -> Verdict:
     state = "Stable by switching" if linear.switching else "Stable" if stable else "Unstable"
     if thin and tone == "warn" and not linear.switching:
         state += ", with thin margins"
-    return Verdict(tone, f"{state}. {outcome}", " ".join(filter(None, detail)))
+    return Banner(tone, f"{state}. {outcome}", " ".join(filter(None, detail)))
 
 
 def _thin(runs: Nonlinear) -> str:
-    from hotcontrol.design.placement_review import thin_margins
+    from hotcontrol.design.placement.review import thin_margins
 
     if runs.margins == (0, 0):
         return "At some time savings of the peak, a side of the loop is unstable."
@@ -187,7 +187,7 @@ def figures(linear: Linear | None, runs: Nonlinear | None) -> dict[str, str]:
         found["damping"] = " | ".join(f"{ratios[x]:.2f}" if x in ratios else NONE for x in _SIDES)
         found["damping"] = found["damping"].replace("-", "−")
     if linear and linear.switching:
-        from hotcontrol.linear.plane import SETTLING
+        from hotcontrol.linear.root_locus.plane import SETTLING
 
         rate, size = map(float, linear.switching)
         found["decay"] = f"{-rate:.3g} /h"

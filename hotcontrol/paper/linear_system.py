@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 from scipy.linalg import expm
 
-from hotcontrol.linear.point import OperatingPoint, operating_point
+from hotcontrol.linear.lemma.operating_point import OperatingPoint, operating_point
 from hotcontrol.paper import cases
 from hotcontrol.paper.cases import corridor, table
 from hotcontrol.scenario import Scenario

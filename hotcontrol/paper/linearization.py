@@ -5,7 +5,7 @@ import math
 import numpy as np
 import sympy
 
-from hotcontrol.linear.point import operating_point
+from hotcontrol.linear.lemma.operating_point import operating_point
 from hotcontrol.paper import cases
 from hotcontrol.paper.cases import corridor, table
 from hotcontrol.paper.claims import Section

@@ -6,15 +6,15 @@ import numpy as np
 import sympy
 from scipy.linalg import expm
 
-from hotcontrol.linear.point import operating_point
+from hotcontrol.linear.lemma.operating_point import operating_point
 from hotcontrol.paper import cases
 from hotcontrol.paper.cases import corridor, table
 from hotcontrol.paper.claims import WORDING, Section
 from hotcontrol.paper.evidence import NUMERIC, Evidence
 from hotcontrol.paper.linear_system import MATRIX, evaluated, responses, tuned
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.regions import stability_map
-from hotcontrol.studies.ring import ring_verdict
+from hotcontrol.studies.disturbance.local_stability import ring_verdict
+from hotcontrol.studies.region.stability_map import stability_map
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.equilibrium import SIDES
 from hotcontrol.symbolic.loop import linear_loop

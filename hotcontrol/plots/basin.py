@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 from hotcontrol.plots.regions import AMPLIFYING, NO_EQUILIBRIUM, STABLE, UNSTABLE
 from hotcontrol.plots.style import BLUE, GREEN, GREY, ORANGE, axes, styled
 from hotcontrol.scenario.scenario import toll_law
-from hotcontrol.studies.attraction import mesh
-from hotcontrol.studies.basin import Basin
-from hotcontrol.studies.fates import GP_GRIDLOCK, HOT_GRIDLOCK, RETURNS, STAYS_AWAY
+from hotcontrol.studies.attraction.basin import Basin
+from hotcontrol.studies.attraction.certificate import mesh
+from hotcontrol.studies.attraction.outcomes import GP_GRIDLOCK, HOT_GRIDLOCK, RETURNS, STAYS_AWAY
 
 _OUTCOMES = {
     RETURNS: ("Returns to the set-point", STABLE),

@@ -6,10 +6,10 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from hotcontrol.design.controller import Design
-from hotcontrol.design.day_scores import DayScores
+from hotcontrol.design.design import Design
+from hotcontrol.design.scoring.day_scores import DayScores
 from hotcontrol.plots.style import BLUE, GREY, RED, axes, plain, styled
-from hotcontrol.studies.standard import FEDERAL_COMPLIANCE
+from hotcontrol.studies.speed_standard import FEDERAL_COMPLIANCE
 
 
 @styled

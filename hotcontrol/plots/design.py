@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hotcontrol.design.comparison import RULE_NAMES, Comparison
-from hotcontrol.design.controller import Design
+from hotcontrol.design.design import Design
 from hotcontrol.plots.style import BLUE, GREY, RED, axes, plain, styled
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.single import simulate_with

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hotcontrol.linear.frequency import FrequencyResponse
+from hotcontrol.linear.frequency.frequency_response import FrequencyResponse
 from hotcontrol.model.units import span
 from hotcontrol.plots.sampled_region import omega_label
 from hotcontrol.plots.style import GREY, RED, SIDE_COLOURS, SIDE_NAMES, axes, styled

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hotcontrol.plots.style import BLUE, GREEN, GREY, PURPLE, RED, axes, styled
-from hotcontrol.studies.full_loop import LoopModes
+from hotcontrol.studies.stability.loop_modes import LoopModes
 
 
 @styled

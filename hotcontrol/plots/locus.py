@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hotcontrol.linear.locus import RootLocus
+from hotcontrol.linear.root_locus.root_locus import RootLocus
 from hotcontrol.plots.style import GREY, RED, SIDE_COLOURS, SIDE_NAMES, axes, styled
 
 _SUBSCRIPTS = str.maketrans("k1234", "K₁₂₃₄")

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hotcontrol.design.placement import Placement
+from hotcontrol.design.placement.placement import Placement
 from hotcontrol.errors import InputError
 from hotcontrol.model.units import span
 from hotcontrol.plots.locus import draw_locus, finish, in_s_plane

@@ -14,12 +14,12 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 from scipy.spatial.distance import cdist
 
+from hotcontrol.linear.lemma.switched import Switched
 from hotcontrol.model.units import Units, span
 from hotcontrol.plots.style import BLUE, ORANGE, RED, axes, plain, styled
-from hotcontrol.studies.axes import MEMORY, PERIOD, Axis
-from hotcontrol.studies.regions import StabilityMap
-from hotcontrol.studies.ring import BAND, band_depth
-from hotcontrol.studies.switched import Switched
+from hotcontrol.studies.disturbance.local_stability import BAND, band_depth
+from hotcontrol.studies.region.axes import MEMORY, PERIOD, Axis
+from hotcontrol.studies.region.stability_map import StabilityMap
 
 STABLE, AMPLIFYING, UNSTABLE, NO_EQUILIBRIUM = "#d9efe6", "#fdf0c8", "#f6d3c3", "#dddddd"
 _HATCH = "#c8c8c8"

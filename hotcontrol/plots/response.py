@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hotcontrol.plots.style import BLUE, ORANGE, RED, axes, styled
-from hotcontrol.studies.response import Response
+from hotcontrol.studies.disturbance.response import Response
 
 
 @styled

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
-from hotcontrol.linear.sampled_region import SampledRegion
+from hotcontrol.linear.sampled.sampled_region import SampledRegion
 from hotcontrol.model.units import Units, span
 from hotcontrol.plots.regions import AMPLIFYING, STABLE, UNSTABLE, run_marks
 from hotcontrol.plots.style import BLUE, ORANGE, SIDE_COLOURS, SIDE_NAMES, axes, plain, styled
-from hotcontrol.studies.sampled_runs import GROWTH_BAND, sampled_dots
+from hotcontrol.studies.region.sampled_dots import GROWTH_BAND, sampled_dots
 
 
 def omega_label(omega: float, units: Units) -> str:

@@ -22,7 +22,7 @@ from hotcontrol.report.formats import number
 _WIDTH = 98
 
 
-def scenario_toml(calibration: Calibration) -> str:
+def calibrated_text(calibration: Calibration) -> str:
     """Return the scenario's file, in which each number says where it comes from."""
     document = calibration.scenario.document
     comments = _comments(calibration)

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from hotcontrol.design.day_scores import DayScores, Interval
+from hotcontrol.design.scoring.day_scores import DayScores, Interval
 from hotcontrol.model.units import Units
 from hotcontrol.report.formats import number
-from hotcontrol.studies.standard import FEDERAL_COMPLIANCE
+from hotcontrol.studies.speed_standard import FEDERAL_COMPLIANCE
 
 
 def share(value: Any) -> str:

@@ -6,12 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from hotcontrol.design.adaptive_tuning import TUNED_KEYS
-from hotcontrol.design.controller import Design
-from hotcontrol.design.outcome import Outcome
-from hotcontrol.design.robustness import Margins
-from hotcontrol.design.scoring import Summary
-from hotcontrol.linear.locus import GAIN_NAMES
+from hotcontrol.design.design import Design
+from hotcontrol.design.scoring.case_scores import Summary
+from hotcontrol.design.scoring.outcome import Outcome
+from hotcontrol.design.tuning.adaptive import TUNED_KEYS
+from hotcontrol.linear.root_locus.root_locus import GAIN_NAMES
 from hotcontrol.model.units import Units, span
 from hotcontrol.pricing.toll_law import EXTENSION_KEYS
 from hotcontrol.report.days import amount, day_cells, day_data, day_labels, share
@@ -27,7 +26,8 @@ from hotcontrol.report.design_verdict import (
 )
 from hotcontrol.report.formats import number, setting_unit
 from hotcontrol.simulation.metrics import lower_compliance
-from hotcontrol.studies.standard import PROXY
+from hotcontrol.studies.speed_standard import PROXY
+from hotcontrol.studies.stability.margins import Margins
 
 Rows = list[list[str]]
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 
-from hotcontrol.design.controller import Design
-from hotcontrol.design.sensitivity import SENSITIVITY_DAYS
-from hotcontrol.design.trips import BAD_DAY, SLOWER
+from hotcontrol.design.design import Design
+from hotcontrol.design.scoring.sensitivity import SENSITIVITY_DAYS
+from hotcontrol.design.scoring.trips import BAD_DAY, SLOWER
 from hotcontrol.report import design_verdict as words
 from hotcontrol.report.days import share
 from hotcontrol.report.formats import number
-from hotcontrol.studies.standard import below_standard
+from hotcontrol.studies.speed_standard import below_standard
 
 WORKING_DAYS = 250
 _INPUTS = {"value_of_time": "Value of time", "trip_length": "Trip length", "capacity": "Capacity"}

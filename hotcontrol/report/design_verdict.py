@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from hotcontrol.design.controller import Design
-from hotcontrol.design.draws import days_of
-from hotcontrol.design.notes import thin_margins
+from hotcontrol.design.days.draws import days_of
+from hotcontrol.design.design import Design
+from hotcontrol.design.explanation.notes import thin_margins
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.report.days import day_sentence, share
-from hotcontrol.studies.standard import below_standard
+from hotcontrol.studies.speed_standard import below_standard
 
 _MOST_SLOWER = 1 / 3
 """The share of payers who may get a slower lane before that is a caution."""

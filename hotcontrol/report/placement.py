@@ -4,13 +4,13 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from hotcontrol.design.placement_review import Review
-from hotcontrol.linear.locus import GAIN_NAMES
+from hotcontrol.design.placement.review import Review
+from hotcontrol.linear.root_locus.root_locus import GAIN_NAMES
 from hotcontrol.model.units import span
 from hotcontrol.report.formats import number
 from hotcontrol.report.poles import pole_rows
 from hotcontrol.simulation.single import Run
-from hotcontrol.studies.standard import PROXY, percent
+from hotcontrol.studies.speed_standard import PROXY, percent
 
 
 def placement_data(review: Review) -> dict[str, Any]:
@@ -67,7 +67,7 @@ def next_step(review: Review) -> tuple[str, str]:
 
 def placement_page(review: Review, path: Path) -> dict[Path, bytes | str]:
     """Return the report, by its path."""
-    from hotcontrol.linear.frequency import frequency_response
+    from hotcontrol.linear.frequency.frequency_response import frequency_response
     from hotcontrol.plots.frequency import bode_plot, nyquist_plot
     from hotcontrol.plots.placement import both_planes_plot, placement_plot
     from hotcontrol.plots.series import run_plot

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hotcontrol.linear.locus import RootLocus
-from hotcontrol.linear.plane import damping_ratios, settling_and_damping
+from hotcontrol.linear.root_locus.plane import damping_ratios, settling_and_damping
+from hotcontrol.linear.root_locus.root_locus import RootLocus
 from hotcontrol.model.units import span
 from hotcontrol.report.formats import number
 

@@ -21,9 +21,9 @@ from hotcontrol.report.formats import to_json
 from hotcontrol.report.page import page_files
 from hotcontrol.scenario.files import scenario_text
 from hotcontrol.simulation.single import simulate
-from hotcontrol.studies.basin import basin
-from hotcontrol.studies.full_loop import loop_modes
-from hotcontrol.studies.regions import stability_map
+from hotcontrol.studies.attraction.basin import basin
+from hotcontrol.studies.region.stability_map import stability_map
+from hotcontrol.studies.stability.loop_modes import loop_modes
 
 _CONSTANT, _PEAK = FITTED = "paper-constant", "paper-peak"
 

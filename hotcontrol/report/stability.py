@@ -9,7 +9,7 @@ from hotcontrol.model.units import span
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.report.formats import number
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.verdict import NO_REST, Side, Stability, sampled_sentence
+from hotcontrol.studies.stability.stability import NO_REST, Side, Stability, sampled_sentence
 from hotcontrol.symbolic.equilibrium import SIDES, equilibrium, setpoint_margin, setpoint_sides
 
 _ROUTES = {"poles": "poles", "lyapunov": "Lyapunov function", "growth_rate": "growth rate"}

@@ -7,8 +7,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from hotcontrol.linear.linearization import freezes_omega
-from hotcontrol.linear.locus import GAIN_NAMES
+from hotcontrol.linear.loops.linearization import freezes_omega
+from hotcontrol.linear.root_locus.root_locus import GAIN_NAMES
 from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.plots.block_diagram import block_diagram_plot
 from hotcontrol.plots.frequency import bode_plot, nyquist_plot
@@ -21,16 +21,16 @@ from hotcontrol.report.formats import to_csv, to_json
 from hotcontrol.report.page import page_files
 from hotcontrol.report.stability import stability_rows
 from hotcontrol.scenario.scenario import rule_name
-from hotcontrol.studies.overview import Study
-from hotcontrol.studies.response import Response
-from hotcontrol.studies.sampled_runs import (
+from hotcontrol.studies.disturbance.response import Response
+from hotcontrol.studies.region.sampled_dots import (
     GAIN_BAND,
     GROWTH_BAND,
     MOST_AMPLIFICATION,
     disagreements,
 )
-from hotcontrol.studies.standard import percent
-from hotcontrol.studies.verdict import loop_verdict
+from hotcontrol.studies.speed_standard import percent
+from hotcontrol.studies.stability.stability import loop_verdict
+from hotcontrol.studies.study.study import Study
 
 
 def study_results(study: Study) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The one name and the one definition of each term that the reports use."""
 
-from hotcontrol.studies.yardstick import FULL_INFORMATION
+from hotcontrol.studies.full_information import FULL_INFORMATION
 
 TERMS = {
     "HOT lanes": "High-occupancy-toll lanes: free for carpools, and tolled for solo drivers.",

@@ -8,7 +8,7 @@ from hotcontrol.feed.replay import Trial
 from hotcontrol.model.units import span
 from hotcontrol.plots.trial import trial_plot
 from hotcontrol.report.page import page_files
-from hotcontrol.studies.standard import percent
+from hotcontrol.studies.speed_standard import percent
 
 _LEAST_LIVE = 0.9
 MODES = {

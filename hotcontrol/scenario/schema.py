@@ -108,7 +108,7 @@ class CalibrationNotes(Parameters):
 
 
 @dataclass(frozen=True)
-class Run(Parameters):
+class RunTable(Parameters):
     duration: Annotated[Duration, Field(le=MAX_DURATION)]
     start: Annotated[Time, Field(lt=24)] = 0.0
 
@@ -142,7 +142,7 @@ def read_parts(document: Mapping[str, Any], reader: Reader) -> dict[str, Any]:
         "initial": reader.build(Initial, subtable(document, "initial", required=False), "initial"),
         "uncertainty": reader.build(Uncertainty, uncertainty, "uncertainty"),
         "plant": _plant(document, reader),
-        **vars(reader.build(Run, subtable(document, "run"), "run")),
+        **vars(reader.build(RunTable, subtable(document, "run"), "run")),
         "days": _days(document, reader),
         **{
             key: reader.build(kind, subtable(document, key, required=False), key)

@@ -15,7 +15,7 @@ from hotcontrol.toll_controller import lost_hold, saved_state
 from hotcontrol.toll_controller.fallback import Fallback
 from hotcontrol.toll_controller.monitor import Monitor
 from hotcontrol.toll_controller.readings import believable, objections, reading_of
-from hotcontrol.toll_controller.road import Road
+from hotcontrol.toll_controller.traffic_model import TrafficModel
 
 
 class Status(NamedTuple):
@@ -96,7 +96,7 @@ class TollController:
             )
         self._site = Site(*map(float, hot_site(scenario)._replace(posted=not shadow)))
         self._limits = Limits(*map(float, detector_limits(scenario)))
-        self._road = Road(scenario)
+        self._road = TrafficModel(scenario)
         self._header = {"format": saved_state.STATE_FORMAT, "rule": rule_name(scenario)}
         self._header["units"] = scenario.units.name
         self._initial, self._start_time = scenario.initial, scenario.start

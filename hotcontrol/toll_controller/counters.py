@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from hotcontrol.pricing.rule import FLOWS, Reading
-from hotcontrol.toll_controller.road import CONGESTED, Road
+from hotcontrol.toll_controller.traffic_model import CONGESTED, TrafficModel
 
 MANY = 12
 """Vehicles in a period. With so many expected, chance gives a count of 0 six times in a million."""
@@ -41,7 +41,7 @@ class Counters(NamedTuple):
     carpools: float | None = None
 
     def after(
-        self, road: Road, now: Reading, last: Reading, toll: float, noisy: bool
+        self, road: TrafficModel, now: Reading, last: Reading, toll: float, noisy: bool
     ) -> tuple["Counters", dict[str, str]]:
         """Take in a period under this `toll`, and return a sentence for each count that is wrong.
 

@@ -3,7 +3,7 @@
 from hotcontrol.pricing.rule import Reading
 from hotcontrol.toll_controller.counters import MANY
 from hotcontrol.toll_controller.repeats import History
-from hotcontrol.toll_controller.road import CONGESTED, Road
+from hotcontrol.toll_controller.traffic_model import CONGESTED, TrafficModel
 
 EMPTY = 0.02
 """Below this share of the critical density, a period may pass with no vehicle to time."""
@@ -11,7 +11,9 @@ _BUSY = 0.3
 """A road whose HOT lanes are at this share of the critical density does not empty in a period."""
 
 
-def false_zeros(road: Road, now: Reading, last_density: float, density: History) -> set[str]:
+def false_zeros(
+    road: TrafficModel, now: Reading, last_density: float, density: History
+) -> set[str]:
     """Return those of the density and the speeds that read 0 while there is traffic."""
     many = MANY / road.period
     moving = {
@@ -25,7 +27,7 @@ def false_zeros(road: Road, now: Reading, last_density: float, density: History)
     return {name for name in moving if getattr(now, name) == 0 and (dead or moving[name])}
 
 
-def with_empty_lanes(road: Road, now: Reading) -> Reading:
+def with_empty_lanes(road: TrafficModel, now: Reading) -> Reading:
     """Give the free speed to lanes that report 0 for want of a vehicle."""
     if not now.hot_density < EMPTY * road.hot.critical:
         return now

@@ -10,7 +10,7 @@ from hotcontrol.pricing.rule import ABSENT, FLOWS, Reading
 from hotcontrol.toll_controller.counters import MANY, Counters
 from hotcontrol.toll_controller.empty_lanes import EMPTY, false_zeros, with_empty_lanes
 from hotcontrol.toll_controller.repeats import History
-from hotcontrol.toll_controller.road import CONGESTED, Road
+from hotcontrol.toll_controller.traffic_model import CONGESTED, TrafficModel
 
 MEASURED = Reading._fields[1:]
 _DENSITY_GAP = 0.15
@@ -63,7 +63,7 @@ class Monitor(NamedTuple):
         positive = min(*self.means, *(1 + x.usual_run for x in self.histories)) > 0
         return len(self.histories) == len(MEASURED) and named and positive
 
-    def after(self, road: Road, read: Reading, toll: float) -> Screened:
+    def after(self, road: TrafficModel, read: Reading, toll: float) -> Screened:
         """Take in a reading. `toll` is as for `Counters.after`."""
         pairs = zip(MEASURED, self.histories, read[1:], strict=True)
         histories = {name: history.after(value) for name, history, value in pairs}
@@ -100,7 +100,7 @@ class Monitor(NamedTuple):
         )
 
     def _contradicted(
-        self, road: Road, read: Reading, still: set[str], stuck: set[str]
+        self, road: TrafficModel, read: Reading, still: set[str], stuck: set[str]
     ) -> set[str]:
         """Return the HOT density or speed if it is still, and the other readings deny its value."""
         density, speed = read.hot_density, read.hot_speed
@@ -115,7 +115,7 @@ class Monitor(NamedTuple):
         return {"hot_speed"} & still if off_diagram and off_counts else set()
 
     def _mended(
-        self, road: Road, read: Reading, now: Reading, toll: float, faults: dict[str, str]
+        self, road: TrafficModel, read: Reading, now: Reading, toll: float, faults: dict[str, str]
     ) -> Screened:
         """Go on with `now`, which is the reading less its stuck values."""
         now = with_empty_lanes(road, now)

@@ -8,8 +8,8 @@ import reference
 from scipy.optimize import brentq
 
 import hotcontrol
-from hotcontrol.linear.point import regular_point
-from hotcontrol.studies.attraction import certify
+from hotcontrol.linear.lemma.operating_point import regular_point
+from hotcontrol.studies.attraction.certificate import certify
 from hotcontrol.symbolic import symbols as sym
 
 SMOOTH = reference.DIAGRAMS["smooth"]

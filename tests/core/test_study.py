@@ -8,7 +8,7 @@ import pytest
 from reference import CHOICES, DIAGRAMS
 
 from hotcontrol import load_scenario, study
-from hotcontrol.studies.response import response
+from hotcontrol.studies.disturbance.response import response
 
 
 def test_report_of_a_sampled_scenario(cli, tmp_path):

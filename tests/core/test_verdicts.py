@@ -9,9 +9,9 @@ import sympy
 
 import hotcontrol
 from hotcontrol import GeneralizedChoice, InputError
-from hotcontrol.studies.findings import verdict
-from hotcontrol.studies.response import response
-from hotcontrol.studies.yardstick import Yardsticks
+from hotcontrol.studies.disturbance.response import response
+from hotcontrol.studies.full_information import ReferenceRuns
+from hotcontrol.studies.study.verdict import verdict
 
 XI, LAM = sympy.symbols("xi lambda")
 DESIGNED = {
@@ -24,7 +24,7 @@ def judged(scenario):
     """Return a study's verdict without its maps and loci."""
     results = [hotcontrol.stability(scenario), hotcontrol.stability(scenario, 0.01)]
     responses = [response(scenario, results[0].omega)]
-    return verdict(hotcontrol.simulate(scenario), Yardsticks.of(scenario), results, responses)
+    return verdict(hotcontrol.simulate(scenario), ReferenceRuns.of(scenario), results, responses)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_green_starts_at_the_standard(paper, kept, tone, lower):
     both = dict.fromkeys(["speed_compliance", "trip_compliance"], None if kept is None else 1.0)
     same = replace(run.metrics, **both | {lower: kept})
     results, responses = [hotcontrol.stability(paper)] * 2, [response(paper, math.inf)]
-    found = verdict(replace(run, metrics=same), Yardsticks(same, same, same), results, responses)
+    found = verdict(replace(run, metrics=same), ReferenceRuns(same, same, same), results, responses)
     assert found.tone == tone
     assert ("compliance is 90%" in repr(found)) == (tone == "good")
 
@@ -68,7 +68,7 @@ def test_the_gains_are_not_blamed_for_the_plant(commuter):
     bathtub = commuter.replace(DESIGNED)
     other = bathtub.replace({"plant": {"kind": "generalized_bathtub", "trip_lengths": "lognormal"}})
     run = hotcontrol.simulate(other)
-    assert run.metrics.total_delay > 2 * Yardsticks.of(bathtub).ideal.total_delay
+    assert run.metrics.total_delay > 2 * ReferenceRuns.of(bathtub).ideal.total_delay
     found = judged(other)
     assert (found.tone, found.faults) == ("good", ())
     assert "on the bathtub" in found.headline

@@ -10,7 +10,7 @@ from roads import HOURS, LENGTH, TRIP, bottleneck_day, detectors, humps, ramp, w
 from hotcontrol import calibrate
 from hotcontrol.data.calibration.fitted_model import FittedModel, better_of
 from hotcontrol.report.calibration import calibration_data, check_rows
-from hotcontrol.report.calibration_scenario import scenario_toml
+from hotcontrol.report.calibration_scenario import calibrated_text
 from hotcontrol.report.calibration_words import (
     fitness_grade,
     fitness_sentence,
@@ -84,7 +84,7 @@ def test_a_daily_drop_in_capacity_is_recovered(tmp_path):
         days.append({"gp": ((1 - depth * drop) * ramp(density), density)})
     options = {"mean_trip": TRIP, "carpool_share": 0.1, "add_lane": True, "diagram": "ramp"}
     result = calibrate(write(tmp_path, days), day="2024-03-19", **options)
-    written = parse_scenario(scenario_toml(result))
+    written = parse_scenario(calibrated_text(result))
     assert written.gp.max_flow == pytest.approx(1800, rel=0.01)
     for factors in written.capacity.at(HOURS):
         np.testing.assert_allclose(factors, 1 - 0.5 * drop, atol=0.015)

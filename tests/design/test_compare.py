@@ -9,10 +9,10 @@ import pytest
 from reference import Loop
 
 import hotcontrol
-from hotcontrol.design.brief import Brief
-from hotcontrol.design.rivals import Rivals
+from hotcontrol.design.requirement import Requirement
+from hotcontrol.design.tuning.rivals import Rivals
 from hotcontrol.report.comparison import comparison_tables, headline, tone, winner
-from hotcontrol.studies.yardstick import full_information
+from hotcontrol.studies.full_information import full_information
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +55,7 @@ def test_each_row_can_be_rerun_from_its_controller_with_the_same_limits(commuter
 
 def test_the_best_fixed_toll_is_as_good_as_a_fine_grid(commuter):
     scenario = commuter.replace({"uncertainty": None, "demand.scale": 0.97})
-    fixed = scenario.replace({"controller": Rivals(scenario, Brief(0.9, 0.3)).fixed()})
+    fixed = scenario.replace({"controller": Rivals(scenario, Requirement(0.9, 0.3)).fixed()})
     grid = hotcontrol.sweep(fixed, {"controller.toll": np.geomspace(0.02, 4, 300)})
     best = grid.loc[grid["speed_compliance"] >= 0.905, "total_delay"].min()
     found = hotcontrol.simulate(fixed).metrics
@@ -99,7 +99,7 @@ def test_a_gridlocked_rule_never_looks_good(commuter, lighter):
 
 def test_the_command_works_on_the_plant(cli, commuter, tmp_path, monkeypatch):
     for days in ("_TUNING_DAYS", "_CHOOSING_DAYS"):
-        monkeypatch.setattr(f"hotcontrol.design.brief.{days}", 3)
+        monkeypatch.setattr(f"hotcontrol.design.requirement.{days}", 3)
     changes = {
         "uncertainty": "",
         "plant.kind": "point_queue",

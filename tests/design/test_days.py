@@ -7,8 +7,8 @@ from scipy import stats
 
 import hotcontrol
 from hotcontrol import InputError, TollController, load_scenario, score_days, simulate
-from hotcontrol.design.days import Sample
-from hotcontrol.design.draws import CHOOSING, TUNING, UNSEEN
+from hotcontrol.design.days.draws import CHOOSING, TUNING, UNSEEN
+from hotcontrol.design.days.sample import Sample
 from hotcontrol.model.plants import PLANTS
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.disturbance import Disturbance
@@ -16,7 +16,7 @@ from hotcontrol.simulation.loop import detectors
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.packing import subset
 from hotcontrol.simulation.single import simulate_with
-from hotcontrol.studies.yardstick import full_information
+from hotcontrol.studies.full_information import full_information
 
 GAINS = {f"controller.k{n}": gain for n, gain in enumerate([5.68, 0.154, 0.161, 1.35e-5], 1)}
 CHEAP = {

@@ -9,8 +9,8 @@ import pytest
 
 import hotcontrol
 from hotcontrol import InputError, design_controller
-from hotcontrol.design.brief import Brief
-from hotcontrol.design.tuning import tune_extension, tune_law, with_law
+from hotcontrol.design.requirement import Requirement
+from hotcontrol.design.tuning.toll_law import tune_extension, tune_law, with_law
 from hotcontrol.report.design_verdict import headline, tone
 from hotcontrol.scenario import scenario_text
 
@@ -53,7 +53,7 @@ def test_the_commuter_targets(commuter):
 
 def test_tuning_the_extension_beats_the_papers_law(commuter):
     plain = with_law(commuter, PLAIN)
-    extended = tune_extension(plain, Brief(0.95, 0.15))
+    extended = tune_extension(plain, Requirement(0.95, 0.15))
     compliance, delay = score(extended)
     assert compliance >= 0.95
     assert delay < 0.97 * score(plain)[1]
@@ -86,18 +86,18 @@ def test_size_and_units_need_no_help(one_case):
         "controller.min_toll": 0.02 * mile,
         "controller.max_toll": 4 * mile,
     }
-    small = score(tune_law(one_case, Brief(0.95, 0.2)))
+    small = score(tune_law(one_case, Requirement(0.95, 0.2)))
     large = score(
-        tune_law(one_case.replace(big | in_miles | {"demand.scale": 20}), Brief(0.95, 0.2))
+        tune_law(one_case.replace(big | in_miles | {"demand.scale": 20}), Requirement(0.95, 0.2))
     )
     assert min(small[0], large[0]) >= 0.95
     assert large[1] == pytest.approx(20 * small[1], rel=0.02)
 
 
 def test_the_number_of_threads_does_not_change_the_answer(commuter, monkeypatch):
-    several = tune_law(commuter, Brief(0.95, 0.02))
-    monkeypatch.setattr("hotcontrol.design.search.cores", lambda: 1)
-    assert tune_law(commuter, Brief(0.95, 0.02)) == several
+    several = tune_law(commuter, Requirement(0.95, 0.02))
+    monkeypatch.setattr("hotcontrol.design.search.search.cores", lambda: 1)
+    assert tune_law(commuter, Requirement(0.95, 0.02)) == several
 
 
 def test_a_continuous_law_without_limits_gets_finite_gains_and_a_floor(paper):
@@ -152,7 +152,9 @@ def test_a_miss_has_its_cause_and_a_remedy_that_works(one_case, changes, cause):
     assert cause in design.cause
     assert design.remedy.advice in design.advice
     assert len(design.relaxations) >= 4
-    assert score(tune_law(scenario.replace(design.remedy.changes), Brief(0.95, 0.1)))[0] >= 0.95
+    assert (
+        score(tune_law(scenario.replace(design.remedy.changes), Requirement(0.95, 0.1)))[0] >= 0.95
+    )
     if cause == "gridlocks":
         assert design.after.summary == (None, None, None, None, None, 1)
 
@@ -174,7 +176,9 @@ def test_margins_that_are_asked_for_are_kept_or_named_as_the_cause(one_case):
     assert rows["gain_high"].min() >= 1.8
     assert rows["phase_margin"].min() >= 35
     assert not any("thin" in note for note in design.notes)
-    assert not design.after.satisfies(Brief(0.5, 1, gain_margin=1.01 * rows["gain_high"].min()))
+    assert not design.after.satisfies(
+        Requirement(0.5, 1, gain_margin=1.01 * rows["gain_high"].min())
+    )
 
 
 def test_gains_that_never_move_the_toll_are_called_a_fixed_toll(one_case):

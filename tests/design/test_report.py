@@ -10,13 +10,13 @@ from mornings import IDEAL
 
 import hotcontrol
 from hotcontrol import InputError, simulate
-from hotcontrol.design.adaptive_tuning import with_adaptive
-from hotcontrol.design.controller import TUNERS
-from hotcontrol.design.day_scores import unseen_days
-from hotcontrol.design.sensitivity import with_error
-from hotcontrol.design.today import road_today
-from hotcontrol.design.trips import trip_days, trip_figures
-from hotcontrol.design.tuning import with_law
+from hotcontrol.design.days.today import road_today
+from hotcontrol.design.design import TUNERS
+from hotcontrol.design.scoring.day_scores import unseen_days
+from hotcontrol.design.scoring.sensitivity import with_error
+from hotcontrol.design.scoring.trips import trip_days, trip_figures
+from hotcontrol.design.tuning.adaptive import with_adaptive
+from hotcontrol.design.tuning.toll_law import with_law
 from hotcontrol.report import design_verdict as words
 from hotcontrol.report.design import design_data, design_page, margin_rows
 from hotcontrol.report.design_summary import sensitivity_sentence, summary
@@ -40,7 +40,7 @@ def still(commuter):
 def design(still):
     notes = {"assumptions": ["Trips are <b>long</b>."]}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(TUNERS, "integral", lambda scenario, brief: with_law(scenario, GAINS))
+        patch.setitem(TUNERS, "integral", lambda scenario, requirement: with_law(scenario, GAINS))
         return hotcontrol.design_controller(still.replace({"calibration": notes}), days=4)
 
 

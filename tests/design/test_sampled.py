@@ -10,11 +10,11 @@ from matplotlib.path import Path
 
 import hotcontrol
 from hotcontrol import InputError
-from hotcontrol.linear.loop_margins import loop_margins
-from hotcontrol.linear.point import operating_point
-from hotcontrol.linear.side_loop import SideLoop
+from hotcontrol.linear.frequency.loop_margins import loop_margins
+from hotcontrol.linear.lemma.operating_point import operating_point
+from hotcontrol.linear.loops.side_loop import SideLoop
 from hotcontrol.simulation.single import simulate_with
-from hotcontrol.studies.local import local_changes, local_options
+from hotcontrol.studies.disturbance.initial_state import local_changes, local_options
 
 OMEGA = 0.01
 SIDES = ("under_critical", "over_critical")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hotcontrol import InputError, TollController, load_scenario, simulate
-from hotcontrol.design.fallback_schedule import with_fallback
+from hotcontrol.design.tuning.fallback_schedule import with_fallback
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "analysis" / "sensor_faults.py"))
 FAULTS = {name: x for name, x in SCRIPT["FAULTS"].items() if name != "none"}

@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 import hotcontrol
-from hotcontrol.design.by_hand import combined_gains, move_pole, set_gains
+from hotcontrol.design.placement.gains import combined_gains, move_pole, set_gains
 from hotcontrol.scenario.text import builtin_scenarios, parse_scenario, scenario_toml
 
 

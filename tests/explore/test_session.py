@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import hotcontrol
-from hotcontrol.design.brief import least_margins
+from hotcontrol.design.requirement import least_margins
 from hotcontrol.explore import fields, results
 from hotcontrol.explore.draft import Draft
 from hotcontrol.explore.screen import screen

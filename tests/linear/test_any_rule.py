@@ -9,12 +9,12 @@ import pytest
 
 import hotcontrol
 from hotcontrol import InputError
-from hotcontrol.linear.linearization import busiest_point, rule_loop, side_loop
-from hotcontrol.linear.realization import minimal
+from hotcontrol.linear.loops.linearization import busiest_point, rule_loop, side_loop
+from hotcontrol.linear.loops.realization import minimal
 from hotcontrol.nonlinear.update import Update
 from hotcontrol.pricing.rule import Memory, Reading
 from hotcontrol.scenario.scenario import hot_site
-from hotcontrol.studies.rule_response import rule_response
+from hotcontrol.studies.disturbance.rule_response import rule_response
 
 SIDES = "under_critical", "over_critical"
 TIMING = {"update_period": "3 min", "delay_updates": 1}

@@ -12,12 +12,12 @@ from scipy.integrate import solve_ivp
 
 import hotcontrol
 from hotcontrol import InputError
-from hotcontrol.design.guard import Guard
-from hotcontrol.linear.linearization import busiest_point, rule_loop, side_loop
+from hotcontrol.design.search.stability_constraint import StabilityConstraint
+from hotcontrol.linear.loops.linearization import busiest_point, rule_loop, side_loop
 from hotcontrol.scenario.changes import CONTINUOUS
-from hotcontrol.studies.response import response
-from hotcontrol.studies.rule_response import rule_response
-from hotcontrol.studies.slow_drivers import with_slow_drivers
+from hotcontrol.studies.disturbance.response import response
+from hotcontrol.studies.disturbance.rule_response import rule_response
+from hotcontrol.studies.study.driver_memory import with_slow_drivers
 
 SIDES = "under_critical", "over_critical"
 HURRIED = {"choice.eligible_share": 0.6, "choice.urgency": 2.0}
@@ -143,9 +143,9 @@ def test_margins_placement_and_the_guard_all_see_the_memory(slow):
 
     tried = {"k1": 21, "k2": 0.158, "k3": 0, "k4": 0, "setpoint_margin": 0}
     tried = {key: np.array([x]) for key, x in tried.items()}
-    brief = SimpleNamespace(phase_margin=None, gain_margin=None)
-    assert Guard(forgetful, [0.01], True, brief)(tried) == 0
-    assert Guard(prompt, [0.01], True, brief)(tried) > 0
+    asked = SimpleNamespace(phase_margin=None, gain_margin=None)
+    assert StabilityConstraint(forgetful, [0.01], True, asked)(tried) == 0
+    assert StabilityConstraint(prompt, [0.01], True, asked)(tried) > 0
 
     placed = hotcontrol.place_poles(slow.replace(CONTINUOUS), poles=[-1 + 9j, -1 - 9j], omega=0.01)
     poles = hotcontrol.stability(placed.scenario, 0.01).over_critical.eigenvalues
@@ -161,7 +161,7 @@ def test_margins_placement_and_the_guard_all_see_the_memory(slow):
     ],
 )
 def test_runs_agree_with_maps_over_the_memory_and_the_period(commuter, monkeypatch, x, y):
-    monkeypatch.setattr("hotcontrol.studies.regions._NUMERICAL_STEPS", 5)
+    monkeypatch.setattr("hotcontrol.studies.region.stability_map._NUMERICAL_STEPS", 5)
     scenario = commuter.replace(gains(21, 0.158))
     region = hotcontrol.stability_map(scenario, x, y, omega=0.01, dots=2)
     judged = region.dots[~region.dots["in_band"]]

@@ -13,7 +13,7 @@ PROMPT = "commuter", "--set", "controller.delay_updates=0", "--omega", 0.01
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
     monkeypatch.setattr("hotcontrol.report.page.render", lambda figure, kind: b"")
-    monkeypatch.setattr("hotcontrol.design.placement_review._DAYS", 24)
+    monkeypatch.setattr("hotcontrol.design.placement.review._DAYS", 24)
 
 
 def test_the_written_gains_settle_in_time_and_the_report_warns_of_ordinary_days(cli, tmp_path):

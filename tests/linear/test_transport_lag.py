@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hotcontrol
-from hotcontrol.linear.linearization import busiest_point, rule_loop
+from hotcontrol.linear.loops.linearization import busiest_point, rule_loop
 from hotcontrol.nonlinear.local_run import LocalRun
 from hotcontrol.nonlinear.steady_state import learnt_memory, resting_memory
 from hotcontrol.nonlinear.update import Update

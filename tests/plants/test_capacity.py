@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hotcontrol import InputError, load_scenario, simulate
-from hotcontrol.design.remedies import _deep_drop
+from hotcontrol.design.explanation.remedies import _deep_drop
 from hotcontrol.model.plants import PLANTS
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.disturbance import Disturbance

@@ -12,14 +12,14 @@ from matplotlib.contour import ContourSet
 from scipy.integrate import solve_ivp
 
 from hotcontrol import GeneralizedChoice, basin, plots, stability
-from hotcontrol.linear.point import regular_point
+from hotcontrol.linear.lemma.operating_point import regular_point
+from hotcontrol.linear.lemma.switched import switched
 from hotcontrol.model.diagrams import DIAGRAMS
 from hotcontrol.model.value_of_time import DISTRIBUTIONS
 from hotcontrol.paper.cases import LOGIT, corridor
-from hotcontrol.studies.attraction import certify
-from hotcontrol.studies.fates import fates
-from hotcontrol.studies.local import local_changes, local_options
-from hotcontrol.studies.switched import switched
+from hotcontrol.studies.attraction.certificate import certify
+from hotcontrol.studies.attraction.outcomes import fates
+from hotcontrol.studies.disturbance.initial_state import local_changes, local_options
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.lyapunov import error, flow, integral, lyapunov, share
 

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 from hotcontrol import GeneralizedChoice, InputError, basin, loop_modes, plots
 from hotcontrol.paper.cases import LOGIT, at_rest, corridor
-from hotcontrol.studies.full_loop import jacobian_function
+from hotcontrol.studies.stability.loop_modes import jacobian_function
 
 
 def triangular_flow(density):

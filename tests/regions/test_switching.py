@@ -7,14 +7,14 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hotcontrol
-from hotcontrol.linear.certificate import lyapunov_function
-from hotcontrol.linear.point import operating_point
-from hotcontrol.linear.sampled import sampled_verdict
-from hotcontrol.linear.switching import SwitchingLoop
+from hotcontrol.linear.lemma.operating_point import operating_point
+from hotcontrol.linear.lemma.switched import switched
+from hotcontrol.linear.sampled.lyapunov import piecewise_quadratic
+from hotcontrol.linear.sampled.switching_loop import SwitchingLoop
+from hotcontrol.linear.sampled.verdict import sampled_verdict
 from hotcontrol.simulation.single import simulate_with
-from hotcontrol.studies.local import local_changes, local_options
-from hotcontrol.studies.sampled_runs import disagreements, sampled_dots
-from hotcontrol.studies.switched import switched
+from hotcontrol.studies.disturbance.initial_state import local_changes, local_options
+from hotcontrol.studies.region.sampled_dots import disagreements, sampled_dots
 
 OMEGA, PERIOD = 0.01, 0.05
 EXTENDED = {"delay_compensation": 0.5, "residual_lead": 0.66}
@@ -108,7 +108,7 @@ def test_a_real_unstable_pole_decides(commuter):
 @pytest.mark.parametrize("delay", [0, 1])
 def test_a_lyapunov_function_falls_along_the_true_map(commuter, delay):
     loop = loop_of(tuned(commuter, 5, 0.12, delay_updates=delay))
-    pieces = lyapunov_function(loop)
+    pieces = piecewise_quadratic(loop)
 
     def value(states):
         inside = np.array([(states @ faces.T >= 0).all(axis=1) for faces, _ in pieces])
@@ -126,7 +126,9 @@ def test_no_growing_loop_has_a_lyapunov_function(commuter):
     loop = loop_of(tuned(commuter, 1, 1, **EXTENDED))
     k1, k2 = np.random.default_rng(2).uniform([1, 0.185], [60, 0.22], (30, 2)).T
     grows = loop.with_gains(k1, k2).growth_rate() > 0
-    proved = [lyapunov_function(loop.with_gains(*x)) is not None for x in zip(k1, k2, strict=True)]
+    proved = [
+        piecewise_quadratic(loop.with_gains(*x)) is not None for x in zip(k1, k2, strict=True)
+    ]
     assert grows.any() and any(proved)
     assert not (grows & proved).any()
 

@@ -12,8 +12,8 @@ from hotcontrol.data.calibration.road import Road
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.metrics import Metrics
 from hotcontrol.simulation.single import simulate
-from hotcontrol.studies.standard import FEDERAL_COMPLIANCE
-from hotcontrol.studies.yardstick import full_information
+from hotcontrol.studies.full_information import full_information
+from hotcontrol.studies.speed_standard import FEDERAL_COMPLIANCE
 
 LEAST_PEAK_HOURS = 0.25
 MOST_DELAY_RATIO = 1.25

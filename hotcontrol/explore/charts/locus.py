@@ -135,7 +135,7 @@ class LocusChart:
     @staticmethod
     def moved(loop: Loop, x: float, y: float, draft: Draft) -> Draft:
         """Return the draft with a pole at this point of the chart."""
-        from hotcontrol.design.by_hand import move_pole
+        from hotcontrol.design.placement.gains import move_pole
 
         pole = complex(loop.locus.rates(np.array(complex(x, y))))
         omega = loop.locus.omega

@@ -88,7 +88,7 @@ class RegionChart:
     @staticmethod
     def moved(loop: Loop, x: float, y: float, draft: Draft) -> Draft:
         """Return the draft with the gains at this point of the chart."""
-        from hotcontrol.design.by_hand import set_gains
+        from hotcontrol.design.placement.gains import set_gains
 
         omega = loop.locus.omega
         return draft.with_rounded_gains(set_gains(draft.scenario, x, y, omega, draft.b_share))

@@ -11,7 +11,7 @@ from hotcontrol.explore.charts.layers import Layer, Sketch, xy
 from hotcontrol.explore.charts.style import BLUE, GREY, INK, PIN_DASHES, RED, add_tips, chart, frame
 
 if TYPE_CHECKING:
-    from hotcontrol.studies.response import Response
+    from hotcontrol.studies.disturbance.response import Response
 
     Steps = tuple[Response, ...]
 

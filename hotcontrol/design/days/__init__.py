@@ -1,0 +1,1 @@
+"""Step 1: draw the days, or list the uncertainty cases, on which a rule is run."""

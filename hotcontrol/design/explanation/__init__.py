@@ -1,0 +1,1 @@
+"""Step 5: explain what limits a design, and what would mend a miss."""

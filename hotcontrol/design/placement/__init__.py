@@ -1,0 +1,1 @@
+"""Design by placing poles on the root locus, with no search."""

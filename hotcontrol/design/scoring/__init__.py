@@ -1,0 +1,1 @@
+"""Step 4: score the choice on days that it has not seen."""

@@ -1,0 +1,1 @@
+"""Step 2: search a rule's settings for the least delay that meets the requirement."""

@@ -1,0 +1,1 @@
+"""Step 3: for each rule, set up its searches and choose among their results."""

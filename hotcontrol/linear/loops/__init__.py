@@ -1,0 +1,1 @@
+"""The linear loop on one side of the set-point, as numbers, for any rule."""

@@ -1,0 +1,72 @@
+"""How a small disturbance grows under any sampled rule whose set-point is on the kink.
+
+The rule may have kinks of its own there, so its update is iterated as it stands.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from hotcontrol.linear.lemma.operating_point import OperatingPoint
+from hotcontrol.linear.loops.linear_road import LinearRoad
+from hotcontrol.linear.sampled.switching_loop import mean_growth
+from hotcontrol.nonlinear.steady_state import learnt_memory, resting_memory
+from hotcontrol.nonlinear.update import Update
+from hotcontrol.pricing.rule import delayed
+from hotcontrol.scenario.scenario import Scenario, hot_site
+from hotcontrol.symbolic.equilibrium import SIDES
+
+_START = 1e-7
+"""The step in density, over the set-point."""
+_LEAST, _MOST = 1e-3, 1e4
+"""A run ends once it has shrunk or grown this much, short of round-off and of curvature."""
+_SUBSTEPS = 32
+
+
+def growth_rate(scenario: Scenario, point: OperatingPoint, frozen: bool, updates: int) -> float:
+    """Return the faster exponential rate, in 1/h, after a step up and a step down in density."""
+    period = scenario.controller.update_period
+    assert period is not None
+    rates = []
+    for sign in (1, -1):
+        sizes = [1.0]
+        for density in islice(small_step_response(scenario, point, frozen, sign), updates):
+            sizes.append(abs(density))
+            if len(sizes) > 8 and (sizes[-1] > _MOST or max(sizes[len(sizes) * 2 // 3 :]) < _LEAST):
+                break
+        # The state hides modes that never decay, so the size is that of two readings of λ.
+        gains = np.diff(np.log(np.hypot(sizes[1:], sizes[:-1]) + 1e-12))
+        rates.append(mean_growth(((gain, 1) for gain in gains), len(gains)) / period)
+    return float(max(rates))
+
+
+def small_step_response(
+    scenario: Scenario, point: OperatingPoint, frozen: bool, sign: int
+) -> Iterator[float]:
+    """Yield λ at each update after a tiny step in it, over the size of that step."""
+    step, period = _START * point.equilibrium.density, scenario.controller.update_period
+    assert period is not None
+    roads = [LinearRoad.at(scenario, point, side, frozen) for side in SIDES]
+    whole = [road.held(period) for road in roads]
+    parts = [road.held(period / _SUBSTEPS, recount=False) for road in roads]
+    update = Update.of(scenario.controller, hot_site(scenario))
+    memory, state = (
+        resting_memory(scenario, point, learnt_memory(scenario, point, frozen)),
+        sign * step * np.eye(len(roads[0].states))[0],
+    )
+    resting = memory[0]
+    waiting: Sequence[float] = [resting] * scenario.controller.delay_updates
+    while True:
+        side = int(state[0] > 0)
+        memory = update(memory, roads[side].resting + roads[side].readings @ state)
+        toll, waiting = delayed(memory[0], waiting)
+        share = roads[side].by_price * (toll - resting) / point.omega
+        following = whole[side][0] @ state + whole[side][1][:, 0] * share
+        if (following[0] > 0) != side:
+            following = state * roads[side].lasting
+            for _ in range(_SUBSTEPS):
+                matrix, inputs = parts[int(following[0] > 0)]
+                following = matrix @ following + inputs[:, 0] * share
+        state = following
+        yield float(state[0] / step)

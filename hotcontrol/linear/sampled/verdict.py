@@ -1,0 +1,80 @@
+"""The linear loop with a toll that is updated at intervals, posted late and held."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from hotcontrol.linear.lemma.operating_point import OperatingPoint
+from hotcontrol.linear.loops.side_loop import SideLoop
+from hotcontrol.linear.sampled.lyapunov import piecewise_quadratic
+from hotcontrol.linear.sampled.switching_loop import SwitchingLoop
+from hotcontrol.symbolic.equilibrium import SIDES
+
+_LONGEST = 1e4
+_SHORTEST = 1e-12
+
+
+class SampledVerdict(NamedTuple):
+    """Whether the switching loop is stable, what shows it, and its growth rate in 1/h.
+
+    `route` is "poles" or "lyapunov", which are proofs, or "growth_rate", which is an iteration.
+    """
+
+    stable: bool
+    route: str
+    growth_rate: float
+
+
+def sampled_verdict(point: OperatingPoint, period: float, delay: int) -> SampledVerdict:
+    """Judge the sampled loop as it switches between the sides of the set-point."""
+    if point.H == 0:  # The loop gain, and so a pole, is infinite.
+        return SampledVerdict(False, "poles", math.inf)
+    loop = SwitchingLoop.at(point, period, delay)
+    rate = float(loop.growth_rate())
+    poles = np.concatenate([loop.under.poles(), loop.over.poles()])
+    escapes = loop.over.k1 <= 0 or (poles[poles.imag == 0].real >= 1).any()
+    if escapes or not loop.has_kink:
+        return SampledVerdict(rate < 0, "poles", rate)
+    if not point.remembers and piecewise_quadratic(loop) is not None:
+        return SampledVerdict(True, "lyapunov", rate)
+    return SampledVerdict(rate < 0, "growth_rate", rate)
+
+
+def loop_is_stable(point: OperatingPoint, period: float | None, delay: int) -> bool:
+    """Judge the switching loop, which is continuous if `period` is None."""
+    return point.stable if period is None else sampled_verdict(point, period, delay).stable
+
+
+def spectral_radius(point: OperatingPoint, period: float, delay: int) -> float:
+    """Return the largest pole modulus over both sides. Each is stable on its own below 1."""
+    return max(float(SideLoop.at(point, side, period, delay).radius()) for side in SIDES)
+
+
+def each_side_stable(point: OperatingPoint, period: float, delay: int) -> bool:
+    """Say whether each side is stable on its own. With k₁ = 0 a pole rests on the unit circle."""
+    return point.H > 0 and point.combined_gains[0] > 0 and spectral_radius(point, period, delay) < 1
+
+
+def max_update_period(point: OperatingPoint, delay: int) -> float:
+    """Return the period, in hours, below which both sides are stable; 0 if there is none."""
+    if point.H == 0:
+        return 0.0
+    eigenvalues = np.concatenate([point.eigenvalues(side) for side in SIDES])
+    if eigenvalues.real.max() >= 0:
+        return 0.0
+
+    def excess(period: float) -> float:
+        return spectral_radius(point, period, delay) - 1
+
+    period = 0.05 / abs(eigenvalues).max() / (delay + 1)
+    while excess(period) >= 0:
+        period /= 4
+        if period < _SHORTEST:
+            return 0.0
+    while excess(1.2 * period) < 0:
+        period *= 1.2
+        if period > _LONGEST:
+            return math.inf
+    return float(brentq(excess, period, 1.2 * period, xtol=1e-12 * period))

@@ -1,0 +1,1 @@
+"""The linear loop as python-control systems."""

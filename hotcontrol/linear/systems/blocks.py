@@ -1,0 +1,117 @@
+"""The linear loop as python-control systems."""
+
+import math
+from typing import Any
+
+import control
+
+from hotcontrol.errors import InputError
+from hotcontrol.linear.lemma.operating_point import OperatingPoint
+from hotcontrol.linear.loops.linear_road import Lanes
+from hotcontrol.linear.loops.linearization import busiest_point, freezes_omega, rule_loop, side_loop
+from hotcontrol.linear.systems.sampled_blocks import law_blocks, rule_blocks
+from hotcontrol.linear.systems.transfer_function import transfer_function
+from hotcontrol.nonlinear.blocks import Blocks, as_run
+from hotcontrol.pricing.toll_law import TollLaw
+from hotcontrol.scenario import Scenario
+
+
+def linear_blocks(
+    scenario: Scenario,
+    omega: float = math.inf,
+    side: str = "over_critical",
+    *,
+    sampled: bool = False,
+    frozen: bool | None = None,
+) -> Blocks:
+    """Return `StateSpace` blocks for the loop on one side of the kink.
+
+    Signals are deviations from the equilibrium. The toll appears as ``time_price``, u/ω in $/h,
+    which stays finite as ω → ∞ and leaves out the combination of a and b that has no effect.
+    The closed loop's input is ``hov``, extra carpool demand. For drivers who remember, the GP pace
+    is frozen in place of ω, and the remembered saving is one more state.
+
+    Examples
+    --------
+    >>> loop = linear_blocks(load_scenario("commuter"), 0.01, sampled=True).closed_loop
+    >>> control.step_response(loop, 2)
+
+    Parameters
+    ----------
+    scenario : Scenario
+    omega : float
+        The time saving, in hours per unit length. Rules other than the paper's need a finite one.
+    side : {"over_critical", "under_critical"}
+    sampled : bool
+        Give the loop as it is run: in discrete time, with the scenario's period, delay and rule.
+        The controller holds the delay. Otherwise a sampled scenario gets a warning.
+    frozen : bool, optional
+        Whether ω stays fixed, or in a sampled loop answers the HOT density and the GP queue. The
+        default is to freeze it for every rule but the adaptive one. If ω is free the toll has no
+        level to return to, so the closed loop leaves ``time_price`` out.
+    """
+    scenario = as_run(scenario, sampled)
+    point, law = busiest_point(scenario, omega), scenario.controller
+    frozen = freezes_omega(scenario) if frozen is None else frozen
+    if law.update_period is None:
+        if not frozen:
+            raise InputError(
+                f"{scenario.source}: frozen=False needs controller.update_period and sampled=True. "
+                "For the continuous law with ω free, use loop_modes or nonlinear_blocks."
+            )
+        return _continuous_blocks(scenario, point, side)
+    if frozen and isinstance(law, TollLaw):
+        return Blocks(*law_blocks(scenario, point, side))
+    return Blocks(*rule_blocks(scenario, rule_loop(scenario, point, side, frozen)))
+
+
+def _continuous_blocks(scenario: Scenario, point: OperatingPoint, side: str) -> Blocks:
+    residual, rate, share = Lanes.at(scenario, point, side)
+    measured = ["excess_density", "residual_service_rate"]
+    plant = control.ss(
+        rate[0], [rate[1:]], [[1], [residual[0]]], [[0, 0], residual[1:]],
+        states=["excess_density"], inputs=["paying_share", "hov"], outputs=measured, name="plant",
+    )  # fmt: skip
+    memory: list[Any] = [[], [], [], [share]]
+    if point.remembers:  # Drivers answer z − c·λ + y, in the terms of `memory_loop`.
+        by_density, _, fading = point.matrix(side)[2]
+        memory = [
+            fading,
+            [[0, by_density]],
+            share[0],
+            [share - [0, share[0] * point.coupling[side]]],
+        ]
+    lane_choice = control.ss(
+        *memory, dt=0, states=["remembered_price"] * point.remembers,
+        inputs=["time_price", "excess_density"], outputs=["paying_share"], name="lane_choice",
+    )  # fmt: skip
+    k1, k2 = point.combined_gains
+    controller = control.ss(
+        0, [[k1, -k2]], 1, 0,
+        states=["time_price"], inputs=measured, outputs=["time_price"], name="controller",
+    )  # fmt: skip
+    outputs = [*measured, "paying_share", "time_price"]
+    closed = control.interconnect(
+        [plant, lane_choice, controller], inputs=["hov"], outputs=outputs, name="closed_loop"
+    )
+    return Blocks(plant, lane_choice, controller, closed)
+
+
+def open_loop(
+    scenario: Scenario,
+    omega: float = math.inf,
+    side: str = "over_critical",
+    *,
+    sampled: bool = False,
+) -> control.TransferFunction:
+    """Return the open loop, broken at the toll. Unit negative feedback closes it.
+
+    For the continuous law it is L(s) = (k₂·L₁·s + k₁)/(s·(H·L₁·s − J)). The parameters are those
+    of `linear_blocks`. For drivers who remember, the paper's law is broken at its gains, and the
+    path through the term a·ω stays closed.
+
+    `control.margin` overlooks a sampled loop's crossing at z = −1, which is often the one that
+    limits the gain, and does not ask if the loop is stable. Use `margins` or `frequency_response`.
+    """
+    scenario = as_run(scenario, sampled)
+    return transfer_function(side_loop(scenario, busiest_point(scenario, omega), side))

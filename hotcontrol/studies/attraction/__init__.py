@@ -1,0 +1,1 @@
+"""The region of attraction: how large a disturbance the loop recovers from."""

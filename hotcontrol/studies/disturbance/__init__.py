@@ -1,0 +1,1 @@
+"""Nonlinear runs from a small disturbance, which check the linear model."""

@@ -1,0 +1,43 @@
+"""Nonlinear runs that start near the equilibrium, under the linear model's assumptions."""
+
+from typing import Any
+
+import numpy as np
+
+from hotcontrol.linear.lemma.operating_point import OperatingPoint
+from hotcontrol.model.ops import Value
+from hotcontrol.scenario.changes import UNLIMITED
+from hotcontrol.simulation.options import Options
+
+_HUGE_OMEGA = 1e9
+
+
+def local_changes(
+    point: OperatingPoint, excess_density: Value, residual_rate: Value
+) -> dict[str, Any]:
+    """Return the scenario changes that start a run at a small (λ, ξ) from the equilibrium.
+
+    Demand is held at the equilibrium's, and the toll has no limits. λ and ξ may be arrays.
+    The parts of the extended law that answer changes in demand and in the GP lanes are left out,
+    as neither changes.
+    """
+    rest = point.equilibrium
+    slope = point.J["under_critical"] * (excess_density <= 0)
+    slope += point.J["over_critical"] * (excess_density > 0)
+    return {
+        "demand": {"hov": rest.regime.hov, "sov": rest.regime.sov},
+        "plant": None,
+        "capacity": None,
+        "initial.gp_density": 0,
+        "initial.hot_density": rest.density + excess_density,
+        "initial.a": point.A + point.H * residual_rate + slope * excess_density,
+        "initial.b": point.B,
+        "controller.omega_lead": None,
+        "controller.demand_feedforward": None,
+        **UNLIMITED,
+    }
+
+
+def local_options(omega: Value, tolerance: float = 1e-11) -> Options:
+    """Return options that freeze ω. A huge value stands in for infinity."""
+    return Options(tolerance, frozen_omega=np.minimum(omega, _HUGE_OMEGA))

@@ -1,0 +1,1 @@
+"""The stability region over two parameters, checked by nonlinear runs."""

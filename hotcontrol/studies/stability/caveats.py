@@ -1,0 +1,103 @@
+"""What a local, linear verdict leaves out: the toll's limits, the speed standard and the plant."""
+
+import math
+from collections.abc import Iterator
+
+from hotcontrol.linear.lemma.operating_point import OperatingPoint
+from hotcontrol.linear.loops.linearization import freezes_omega
+from hotcontrol.model.units import span
+from hotcontrol.nonlinear.bottleneck import has_transport_lag
+from hotcontrol.pricing.toll_law import TollLaw
+from hotcontrol.scenario.scenario import Scenario
+from hotcontrol.studies.stability.operating_range import OmegaRange
+
+
+def saturates(scenario: Scenario, point: OperatingPoint, omega: float) -> bool:
+    """Say whether that toll lies beyond the floor or the cap."""
+    law, toll = scenario.controller, point.toll(omega)
+    too_low = law.min_toll is not None and toll < law.min_toll
+    return too_low or (law.max_toll is not None and toll > law.max_toll)
+
+
+def limit_note(scenario: Scenario, point: OperatingPoint, peak: OmegaRange | None) -> str | None:
+    """Say if a toll limit binds at the frozen ω, or within the range of the scenario's `peak`."""
+    law, units = scenario.controller, scenario.units
+    omegas = point.omega, *(() if peak is None else (peak.high, peak.low))
+    omega = next((x for x in omegas if saturates(scenario, point, x)), None)
+    if omega is None:
+        return None
+    toll = point.toll(omega)
+    limit = law.within_limits(toll)
+    name, beyond = ("cap", point.A > 0) if toll > limit else ("floor", point.A < 0)
+    if math.isfinite(omega) and omega == point.omega:
+        return (
+            f"The {name} binds: at this ω the equilibrium needs a toll of {toll:.3g} {units.toll}, "
+            f"beyond the limit of {limit:.3g} {units.toll}. The loop saturates on the way."
+        )
+    edge = (limit - point.B) / point.A
+    where = f"{'above' if beyond else 'below'} ω = {edge:.3g} {units.omega}"
+    note = (
+        f"The {name} of {limit:.3g} {units.toll} binds {where if edge > 0 else 'at every ω'}. The "
+        "equilibrium is then out of reach, and this verdict does not apply."
+    )
+    if peak is None:
+        return note
+    reached = any(saturates(scenario, point, x) for x in peak)
+    return (
+        f"{note} The scenario's own run {'gets there' if reached else 'stays mostly clear'}: "
+        f"its operating range is ω = {peak.low:.3g} to {peak.high:.3g} {units.omega}."
+    )
+
+
+def caveats(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
+    """Yield a sentence for each other way in which the verdict could mislead."""
+    law, units = scenario.controller, scenario.units
+    if point.H == 0:
+        yield (
+            "With this lane choice H falls to 0 as ω grows and the loop gets ever stiffer, so the "
+            "eigenvalues have no limit. Give a finite ω to see them."
+        )
+    if (speed := scenario.hot.speed(point.equilibrium.density)) < scenario.standard_speed:
+        yield (
+            f"At the set-point the HOT lanes do {speed:.3g} {units.speed}, under the standard of "
+            f"{scenario.standard_name}. A stable loop holds them below it."
+        )
+    if keys := [key for key in ("rounding", "max_step") if getattr(law, key)]:
+        yield f"The linear model leaves out {' and '.join(keys)}, which can keep the toll swinging."
+    if getattr(law, "omega_lead", 0):
+        yield "With ω frozen omega_lead has no effect, so only a full run tests it."
+    if law.allow_hov_only:
+        yield "The linear model leaves out closing the lanes to solo drivers."
+    if not freezes_omega(scenario):
+        yield (
+            "Here ω answers the HOT density and the GP queue, and the rule has learnt the drivers "
+            "by pricing this steady demand from its first guess. Another history moves the poles."
+        )
+    if point.remembers:
+        yield from _memory_notes(scenario, point)
+    if has_transport_lag(scenario) and not isinstance(law, TollLaw):
+        trip = scenario.corridor.mean_trip / scenario.hot.free_speed
+        yield (
+            f"The linear model has the {span(trip)} that a vehicle takes to reach the bottleneck, "
+            "and readings that are means over the last period."
+        )
+    elif not scenario.plant.is_bathtub:
+        more = " `margins` adds the time to reach its bottleneck." * has_transport_lag(scenario)
+        yield f"The linear model is of the bathtub, and not of the scenario's own plant.{more}"
+    if math.isfinite(scenario.gp.gridlock_density) and point.equilibrium.regime.a1_holds:
+        yield (
+            "The GP lanes' diagram has no residual flow, so if this demand lasts they gridlock, "
+            "whatever the gains."
+        )
+
+
+def _memory_notes(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
+    frozen = ", so the GP pace is frozen in place of ω" * freezes_omega(scenario)
+    yield f"The drivers go by the saving of about the last {span(point.memory)}{frozen}."
+    if math.isinf(point.omega):
+        yield "Their memory has no effect as ω → ∞. Give a finite ω to see it."
+    elif point.is_coupled and point.gains:
+        yield (
+            "With memory, the lemma's bound is the one that makes each side stable. The exact "
+            "bound and the verdicts on the switching loop are numerical, and are not proofs."
+        )

@@ -1,0 +1,143 @@
+"""The modes of the full four-state loop along a run, beside those of the frozen-ω model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import sympy
+from scipy.optimize import linear_sum_assignment
+
+from hotcontrol.linear.lemma.operating_point import operating_point
+from hotcontrol.model import ops
+from hotcontrol.model.bathtub import inflows, time_saving
+from hotcontrol.scenario.changes import CONTINUOUS
+from hotcontrol.scenario.scenario import Scenario, refuse_memory, toll_law
+from hotcontrol.simulation.single import simulate
+from hotcontrol.symbolic.equilibrium import SIDES, equilibrium
+
+STATE = ("hot_density", "gp_density", "a", "b")
+_ROWS = 400
+_MODES = ("frozen_fast", "frozen_slow", "full_fast", "full_slow", "gp_mode")
+
+
+@dataclass(frozen=True, eq=False)
+class LoopModes:
+    """Eigenvalues along a run, in 1/h. They are NaN where a model does not apply.
+
+    Attributes
+    ----------
+    table
+        For each `time`, with its `omega` and `excess_density`: `frozen_fast` and `frozen_slow`,
+        of the linear model at that ω, demand and side; `full_fast` and `full_slow`, their
+        counterparts in the Jacobian of (ρ₁, ρ₂, a, b); and its third eigenvalue, `gp_mode`. The
+        fourth is 0. `gap` is the larger relative distance between counterparts. `omega_gap` is
+        that between the Jacobian with and without its terms in ω, so it leaves out the effect of
+        being away from the equilibrium.
+    """
+
+    scenario: Scenario
+    table: pd.DataFrame
+
+
+def loop_modes(scenario: Scenario) -> LoopModes:
+    """Run the continuous loop, and compare its Jacobian with the frozen-ω model.
+
+    Examples
+    --------
+    >>> bool(loop_modes(load_scenario("paper")).table["gap"].iloc[-1] < 0.01)
+    True
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its sampling, plant and `[capacity]` are left out. There are no modes at a toll limit.
+    """
+    toll_law(scenario)
+    refuse_memory(scenario, "loop_modes")
+    plain = scenario.replace(CONTINUOUS | {"plant": None, "capacity": None})
+    run = simulate(plain, output_step=plain.duration / _ROWS).table
+    jacobian, rows = jacobian_function(plain), []
+    for row in run.to_dict("records"):
+        arguments = *(row[name] for name in (*STATE, "paying_share")), *plain.demand.at(row["time"])
+        full, held = (_eigenvalues(jacobian(*arguments, coupled)) for coupled in (1, 0))
+        frozen = _frozen_eigenvalues(plain, row["time"], row["omega"], row["hot_density"])
+        if _at_a_limit(plain, row["toll"], row["a"]):
+            frozen[:] = np.nan
+        full = _matched(frozen, full)
+        gaps = _gap(frozen, full), _gap(_matched(frozen, held)[:2], full)
+        rows.append((*frozen, *full, *gaps))
+    modes = pd.DataFrame(rows, columns=[*_MODES, "gap", "omega_gap"])
+    return LoopModes(scenario, run[["time", "omega", "excess_density"]].join(modes))
+
+
+def _at_a_limit(scenario: Scenario, toll: float, a: float) -> bool:
+    """Say whether the toll is at its floor or cap, or anti-windup holds a at 0."""
+    law = toll_law(scenario)
+    held = law.anti_windup and law.min_toll is not None and a < 1e-9
+    return held or any(law.within_limits(x) != x for x in (toll - 1e-9, toll + 1e-9))
+
+
+def jacobian_function(scenario: Scenario) -> Callable[..., np.ndarray]:
+    """Return the Jacobian as a function of ρ₁, ρ₂, a, b, p, both demands and `coupled`.
+
+    With `coupled` = 0 it leaves out the response of ω to the densities.
+    """
+    state = hot, gp, a, b = sympy.symbols(STATE, real=True)
+    share, hov, sov, omega, coupled = sympy.symbols("p hov sov omega coupled", real=True)
+    corridor, law, critical = scenario.corridor, toll_law(scenario), scenario.hot.critical_density
+    hot_inflow, gp_inflow = inflows(hov, sov, share)
+    residual = corridor.hot.residual_rate(hot_inflow, scenario.hot.flow(hot))
+    rates = sympy.Matrix(
+        [
+            corridor.hot.density_rate(residual),
+            corridor.gp.density_rate(corridor.gp.residual_rate(gp_inflow, scenario.gp.flow(gp))),
+            *law.rates(hot - law.setpoint(critical), residual),
+        ]
+    )
+    saving = time_saving(scenario.hot.speed(hot), scenario.gp.speed(gp))
+    # The share is implicit: it keeps the mismatch with the drivers' choice at zero.
+    gap = scenario.choice.mismatch(share, law.price(a, b, omega), omega, hot - critical, residual)
+    pulls = [gap.diff(x) + coupled * gap.diff(omega) * saving.diff(x) for x in state]
+    matrix = rates.jacobian(state) - rates.diff(share) * sympy.Matrix([pulls]) / gap.diff(share)
+    function = sympy.lambdify(
+        [*state, share, hov, sov, coupled, omega],
+        matrix,
+        [{"IfPositive": ops.if_positive}, "scipy", "numpy"],
+        cse=True,
+    )
+
+    def jacobian(*values: float) -> np.ndarray:
+        now = time_saving(scenario.hot.speed(values[0]), scenario.gp.speed(values[1]))
+        with np.errstate(all="ignore"):
+            return np.array(function(*np.array([*values, now])), dtype=float)
+
+    return jacobian
+
+
+def _eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    """Return three eigenvalues. One combination of a, b and λ is conserved, so a fourth is 0."""
+    if not np.isfinite(matrix).all():
+        return np.full(3, np.nan, dtype=complex)
+    values = np.linalg.eigvals(matrix).astype(complex)
+    return values[np.argsort(-abs(values))[:3]]
+
+
+def _frozen_eigenvalues(scenario: Scenario, time: float, omega: float, hot: float) -> np.ndarray:
+    rest = equilibrium(scenario, time)
+    if rest.obstacle or not omega > 1e-4 / scenario.gp.free_speed:
+        return np.full(2, np.nan, dtype=complex)
+    values = operating_point(scenario, omega, rest).eigenvalues(SIDES[int(hot > rest.density)])
+    return values[np.argsort(-abs(values), kind="stable")]
+
+
+def _matched(wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Reorder `values` so that the first two are the counterparts of `wanted`."""
+    if np.isnan([*wanted, *values]).any():
+        return np.full(3, np.nan, dtype=complex)
+    _, order = linear_sum_assignment(abs(values - wanted[:, None]))
+    return np.append(values[order], np.delete(values, order))
+
+
+def _gap(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.max(ops.divide(abs(first - second[:2]), abs(first))))

@@ -1,0 +1,114 @@
+"""One report of the linear loop's margins, on each side of the kink and over a range of ω."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from hotcontrol.errors import InputError
+from hotcontrol.linear.frequency.loop_margins import loop_margins
+from hotcontrol.linear.loops.linearization import freezes_omega, is_stable, rule_loop, side_loop
+from hotcontrol.linear.loops.sides import side_points
+from hotcontrol.linear.root_locus.plane import inside_circle
+from hotcontrol.nonlinear.bottleneck import has_transport_lag
+from hotcontrol.nonlinear.steady_state import NoRest
+from hotcontrol.runtime.parallel import parallel_map
+from hotcontrol.scenario import Scenario
+from hotcontrol.studies.stability.operating_range import operating_range
+from hotcontrol.symbolic.equilibrium import setpoint, setpoint_margin, setpoint_sides, with_margin
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """The result of `margins`.
+
+    Attributes
+    ----------
+    stable
+        Whether the loop, as it switches between the sides of the set-point, is stable at every ω.
+    stable_each_side
+        Whether each of those sides is stable on its own, which is the bound to design to.
+    table
+        A row for each `omega` and `side`. `at_setpoint` is false for a side that a set-point
+        margin keeps away from; it acts only when the density crosses the critical one.
+        `loop_stable` is the switching loop's verdict: at the set-point, or for such a side at the
+        critical density. `stable` and the margins are those of the side on its own.
+        `gain_low` and `gain_high` bound the factors on the loop's gain that keep it stable: on
+        all four gains of the paper's law, and for any rule on the drivers' answer to its toll.
+        `phase_margin` is in degrees and `delay_margin` in hours. `disk_margin` is the size, from 0
+        to 2, of the balanced disk of joint gain and phase changes. An unstable row has only the
+        gain interval, and not even that if no factor helps. `gain_crossover` and `phase_crossover`
+        are the frequencies, in radians per hour, of the phase margin and of `gain_high`.
+    """
+
+    stable: bool
+    table: pd.DataFrame
+    stable_each_side: bool
+
+
+def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) -> Margins:
+    """Return the gain, phase, delay and disk margins, for the scenario's rule, period and delay.
+
+    The loop has the drivers' memory. On a point queue with a `bottleneck_ratio`, that of a sampled
+    rule also has the free-flow trip as a transport lag, and readings that are means over a period.
+
+    Examples
+    --------
+    >>> margins(load_scenario("commuter")).stable
+    False
+
+    Parameters
+    ----------
+    scenario : Scenario
+    omega : float or sequence of floats, optional
+        Time savings, in hours per unit length. The default spans a run's operating range, less any
+        at which the rule does not rest at its set-point.
+    """
+    setpoint(scenario)  # Refuse a rule that has none before any run.
+    given = omega is not None
+    if omega is None:
+        low, typical, high = operating_range(scenario)
+        omega = sorted({low, typical, (typical * high) ** 0.5, high})
+
+    def rows_at(value: float) -> list[dict[str, Any]] | NoRest:
+        try:
+            return _rows(scenario, value)
+        except NoRest as error:
+            return error
+
+    found = parallel_map(rows_at, map(float, omega) if isinstance(omega, Iterable) else [omega])
+    failures = [x for x in found if isinstance(x, NoRest)]
+    if not found:
+        raise InputError("omega is empty. Give at least one value, or leave it out.")
+    if failures and (given or failures == found):
+        raise failures[0 if given else -1]
+    table = pd.DataFrame(row for rows in found if isinstance(rows, list) for row in rows)
+    near = table[table["at_setpoint"]]
+    return Margins(bool(near["loop_stable"].all()), table, bool(near["stable"].all()))
+
+
+def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:
+    touching, rows = setpoint_sides(setpoint_margin(scenario)), list[dict[str, Any]]()
+    verdicts: dict[bool, bool] = {}
+    for side, point in side_points(scenario, omega).items():
+        own = side in touching
+        judged = scenario if own else with_margin(scenario, 0.0)
+        try:
+            if has_transport_lag(scenario):
+                loop = rule_loop(judged, point, side, freezes_omega(judged))
+                found = loop_margins(loop)
+                verdicts[own] = (
+                    verdicts.get(own, True) and found.stable and inside_circle(loop.modes())
+                )
+            else:
+                found = loop_margins(side_loop(judged, point, side))
+            if own not in verdicts:
+                verdicts[own] = is_stable(judged, point)
+        except NoRest:
+            if own:
+                raise
+            continue
+        labels = {"omega": omega, "side": side, "at_setpoint": own}
+        rows.append(labels | found._asdict())
+    return [row | {"loop_stable": verdicts[row["at_setpoint"]]} for row in rows]

@@ -1,0 +1,250 @@
+"""Is the toll controller stable on this corridor?"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hotcontrol.linear.lemma.operating_point import OperatingPoint, check_omega, operating_point
+from hotcontrol.linear.loops.linearization import check_finite, is_stable, rule_verdict, side_modes
+from hotcontrol.linear.root_locus.plane import inside_circle, to_rates
+from hotcontrol.linear.sampled.verdict import (
+    SampledVerdict,
+    each_side_stable,
+    max_update_period,
+    sampled_verdict,
+)
+from hotcontrol.model.units import span
+from hotcontrol.nonlinear.steady_state import NoRest
+from hotcontrol.pricing.toll_law import TollLaw
+from hotcontrol.scenario import Scenario
+from hotcontrol.studies.stability.caveats import caveats, limit_note, saturates
+from hotcontrol.studies.stability.operating_range import operating_range
+from hotcontrol.symbolic.equilibrium import SIDES, equilibrium, setpoint_margin, with_margin
+
+_SWINGS = " At the critical density the loop is not stable, so a surge to it sets off swings."
+_VANISHING = 1e-3
+NO_REST = "The rule does not rest exactly at its set-point, so it has no linear verdict"
+ROUTES = {
+    "poles": "its poles",
+    "lyapunov": "a piecewise quadratic Lyapunov function",
+    "growth_rate": "iterating it from update to update",
+}
+
+
+@dataclass(frozen=True)
+class Side:
+    """The linear loop on one side of the kink. Eigenvalues are in 1/h, the fastest first.
+
+    For the paper's law they are those of the continuous loop: two, or three if the drivers
+    remember. For another rule they are ln(z)/T of each pole that the density shows, but for any
+    that vanishes within an update.
+    """
+
+    J: float
+    eigenvalues: tuple[complex, ...]
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The local stability of the optimal equilibrium at the highest demand and at one ω.
+
+    What needs an equilibrium is None when there is none. So, for another rule, is what concerns the
+    paper's law alone: its gains and their bounds, its continuous form and `max_update_period`.
+
+    Attributes
+    ----------
+    k1, k2
+        The combined gains K₁ + K₃/ω and K₂ + K₄/ω.
+    k2_min_lemma, k2_min_exact
+        The k₂ above which the paper's lemma promises stability, and above which the continuous
+        loop is in fact stable. Both are at least 0. For drivers who remember, the first makes each
+        side stable on its own, and the second, like `stable`, is found numerically.
+    max_update_period
+        Hours below which each side of the sampled loop, with the scenario's delay, is stable on
+        its own.
+    stable_sampled
+        Whether the sampled loop is stable at the scenario's update period, as it switches between
+        the sides. This and the next three are None for a continuous controller.
+    sampled_route
+        What shows it: "poles" or "lyapunov", which are proofs, or "growth_rate".
+    sampled_growth_rate
+        The rate in 1/h of the fastest-growing disturbance; negative if all decay.
+    stable_sampled_each_side
+        Whether each side is stable on its own. This is the bound to design to.
+    saturates
+        Whether the equilibrium's toll at this ω lies beyond the floor or the cap.
+    stable_at_critical_density
+        For a set-point off the critical density, the verdict on the same law with it there.
+    warnings
+        Those of the `notes` that say where a toll limit binds.
+    notes
+        Sentences on assumption A1 and on anything that limits the verdict.
+    """
+
+    omega: float
+    equilibrium_exists: bool
+    p0: float | None
+    critical_density: float
+    capacity: float
+    a1_holds: bool
+    H: float | None = None
+    under_critical: Side | None = None
+    over_critical: Side | None = None
+    k1: float | None = None
+    k2: float | None = None
+    k2_min_lemma: float | None = None
+    k2_min_exact: float | None = None
+    stable_by_lemma: bool | None = None
+    stable: bool | None = None
+    max_update_period: float | None = None
+    stable_sampled: bool | None = None
+    notes: tuple[str, ...] = field(default=())
+    sampled_route: str | None = None
+    sampled_growth_rate: float | None = None
+    stable_sampled_each_side: bool | None = None
+    saturates: bool | None = None
+    stable_at_critical_density: bool | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def stability(scenario: Scenario, omega: float | None = None) -> Stability:
+    """Judge the local stability of the optimal equilibrium at the highest total demand.
+
+    Examples
+    --------
+    >>> result = stability(load_scenario("paper"))
+    >>> result.stable, round(result.k2_min_lemma, 6)
+    (True, 0.75)
+
+    Parameters
+    ----------
+    scenario : Scenario
+    omega : float, optional
+        The frozen time saving, in hours per unit length; ``math.inf`` is the paper's limit. That
+        is the default for a continuous controller. For a sampled one, for logit, which has no
+        such limit, and for drivers who remember, the default is the typical ω of the scenario's
+        peak. For those drivers the GP pace is frozen, at the value that gives this ω at rest.
+    """
+    law, rest = scenario.controller, equilibrium(scenario)
+    chosen, peak = omega is not None, None
+    if omega is None:
+        has_limit = bool(rest.obstacle) or operating_point(scenario, math.inf, rest).H > 0
+        as_in_paper = has_limit and law.update_period is None and not scenario.choice.memory
+        peak = None if as_in_paper else operating_range(scenario)
+        omega = math.inf if peak is None else peak.typical
+    check_omega(omega)
+    if not isinstance(law, TollLaw):
+        check_finite(scenario, omega)
+    known = {
+        "omega": omega,
+        "equilibrium_exists": rest.obstacle is None,
+        "p0": rest.share,
+        "critical_density": float(scenario.hot.critical_density),
+        "capacity": float(scenario.hot.max_flow),
+        "a1_holds": rest.regime.a1_holds,
+    }
+    if rest.obstacle:
+        return Stability(**known, notes=(rest.obstacle, rest.regime.explanation()))  # type: ignore[arg-type]
+    point = operating_point(scenario, omega, rest)
+    if not chosen and peak is None and (law.min_toll, law.max_toll) != (None, None):
+        peak = operating_range(scenario)
+    warnings = tuple(filter(None, [limit_note(scenario, point, peak)]))
+    try:
+        loop = _law(scenario, point) if isinstance(law, TollLaw) else _rule(scenario, point)
+    except NoRest as error:
+        known["equilibrium_exists"] = False
+        return Stability(**known, notes=(error.reason, rest.regime.explanation()))  # type: ignore[arg-type]
+    margin = setpoint_margin(scenario)
+    at_kink = _stable_at_kink(scenario, omega) if margin else None
+    notes = [rest.regime.explanation(), *warnings, *caveats(scenario, point)]
+    if margin:
+        side = "below" if margin > 0 else "above"
+        note = f"The set-point lies {100 * abs(margin):.3g}% {side} the critical density."
+        notes.append(note + (_SWINGS if at_kink is False else ""))
+    return Stability(
+        **known,  # type: ignore[arg-type]
+        **loop,
+        H=point.H,
+        notes=tuple(notes),
+        saturates=saturates(scenario, point, omega),
+        stable_at_critical_density=at_kink,
+        warnings=warnings,
+    )
+
+
+def _law(scenario: Scenario, point: OperatingPoint) -> dict[str, Any]:
+    """Return the fields that depend on the controller, for the paper's law."""
+    period, delay = scenario.controller.update_period, scenario.controller.delay_updates
+    found = {
+        **{side: _side(point, side, point.eigenvalues(side) if point.H else []) for side in SIDES},
+        "k1": point.combined_gains[0],
+        "k2": point.combined_gains[1],
+        "k2_min_lemma": max(point.lemma_bound, 0.0),
+        "k2_min_exact": max(point.exact_bound, 0.0),
+        "stable_by_lemma": point.stable_by_lemma,
+        "stable": point.stable,
+        "max_update_period": max_update_period(point, delay),
+    }
+    if period is None:
+        return found
+    verdict = sampled_verdict(point, period, delay)
+    return found | _sampled(verdict, each_side_stable(point, period, delay))
+
+
+def _rule(scenario: Scenario, point: OperatingPoint) -> dict[str, Any]:
+    """Return them for a rule that is differentiated."""
+    modes, period = side_modes(scenario, point), scenario.controller.update_period
+    both = np.concatenate(list(modes.values()))
+    return {
+        side: _side(point, side, np.sort_complex(to_rates(z[abs(z) > _VANISHING], period)))
+        for side, z in modes.items()
+    } | _sampled(rule_verdict(scenario, point, both), inside_circle(both))
+
+
+def _sampled(verdict: SampledVerdict, each_side: bool) -> dict[str, Any]:
+    return {
+        "stable_sampled": verdict.stable,
+        "sampled_route": verdict.route,
+        "sampled_growth_rate": verdict.growth_rate,
+        "stable_sampled_each_side": each_side,
+    }
+
+
+def loop_verdict(result: Stability) -> bool | None:
+    """Return the verdict on the loop as it is run: the sampled one, if the controller is."""
+    return result.stable if result.stable_sampled is None else result.stable_sampled
+
+
+def sampled_sentence(scenario: Scenario, result: Stability) -> str:
+    """State the verdict on a sampled loop, and what shows it."""
+    law = scenario.controller
+    assert law.update_period and result.sampled_route
+    late = f", posted {span(law.delay_updates * law.update_period)} late" * (law.delay_updates > 0)
+    omega = f"= {result.omega:.3g} {scenario.units.omega}" if result.omega < math.inf else "→ ∞"
+    sentence = (
+        f"With a toll update every {span(law.update_period)}{late}, the loop is "
+        f"{'stable' if result.stable_sampled else 'unstable'} at ω {omega}, as shown by "
+        f"{ROUTES[result.sampled_route]}."
+    )
+    if result.stable_sampled == result.stable_sampled_each_side:
+        return sentence
+    if result.stable_sampled:
+        return f"{sentence} One side of the set-point is not, so a disturbance may first grow."
+    return f"{sentence} Each side of the set-point is stable, but switching between them is not."
+
+
+def _side(point: OperatingPoint, side: str, roots: Iterable[complex]) -> Side:
+    return Side(point.J[side], tuple(map(complex, roots)))
+
+
+def _stable_at_kink(scenario: Scenario, omega: float) -> bool | None:
+    at_kink = with_margin(scenario, 0.0)
+    if (rest := equilibrium(at_kink)).obstacle:
+        return None
+    try:
+        return is_stable(at_kink, operating_point(at_kink, omega, rest))
+    except NoRest:
+        return None

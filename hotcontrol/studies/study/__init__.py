@@ -1,0 +1,1 @@
+"""All that `hotcontrol study` reports, and its verdict in words."""
