@@ -2,6 +2,10 @@
 
 The drop's hours and shape come from other days. Its depth on a day is one number, from that day's
 counts in those hours: a queue's count is its capacity, and not its demand.
+
+The drop takes the place of a falling branch. So the diagram is the ramp or the smooth one, unless
+another is asked for. It is refitted with the drop, and its capacity or target flow is at most the
+highest flow measured.
 """
 
 from collections.abc import Mapping

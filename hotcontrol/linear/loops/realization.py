@@ -2,6 +2,9 @@
 
 A rule's memory mixes dollars, paces and their variances, which defeats a test of rank on its
 matrix. So each mode is judged by its part in the pulse response, which has no units of the states.
+
+Under the adaptive rule the density never shows the GP queue's level, the filters' covariance, or
+the turning of the drivers' curve about the operating point.
 """
 
 from collections.abc import Iterator

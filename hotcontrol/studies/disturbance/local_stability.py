@@ -72,7 +72,8 @@ def ring_runs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the verdict and the amplification for each entry of the arrays in `changes`.
 
-    The starts (λ, ξ) are scaled down to each of the two rings.
+    The starts (λ, ξ) are scaled down to each of the two rings. A loop is stable if its peak of |λ|
+    shrinks with the ring, to within a factor of 3.
     """
     arrays = {key: x for key, x in changes.items() if isinstance(x, np.ndarray)}
     shape = max(map(len, arrays.values()), default=1), len(_SIZES), len(excess_density)

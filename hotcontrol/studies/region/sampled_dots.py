@@ -1,4 +1,7 @@
-"""Local stability of the sampled loop as nonlinear runs see it, over the plane of its gains."""
+"""Local stability of the sampled loop as nonlinear runs see it, over the plane of its gains.
+
+Each dot has four starts on each of two rings, which run for about 200 and 600 updates.
+"""
 
 from collections.abc import Mapping
 
