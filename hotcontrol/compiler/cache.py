@@ -1,9 +1,10 @@
 """Get compiled functions, and keep them between processes.
 
 Each module is a folder with a generated source file and numba's cache of it. The folder is built
-under another name, sealed with a checksum and then renamed. So two processes may build at once, a
-damaged folder is built again, and a cache that cannot be written only costs time. numba
-refuses even to read from such a folder, so it gets a temporary copy.
+under another name, sealed with a checksum and then renamed. So a damaged folder is built again,
+and a cache that cannot be written only costs time. Locks only save work: with them, builders
+share out the modules, even those of different callers. numba refuses even to read from a
+folder that it cannot write, so it gets a temporary copy.
 """
 
 import atexit
@@ -19,7 +20,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib.metadata import version
@@ -53,17 +54,33 @@ def load(functions: Iterable[Function]) -> None:
         if missing := [key for key, folder in folders.items() if not _sound(folder)]:
             folders |= {key: _writable_home() / _name(*key) for key in missing}
             logging.getLogger("hotcontrol").info("Compiling the simulator; this is done once.")
-            jobs = [(*key, str(folders[key])) for key in missing]
-            count = min(cores(), len(jobs), 4)
-            with ThreadPoolExecutor(count) as pool:
-                list(pool.map(_build, (jobs[first::count] for first in range(count))))
+            _build([(*key, str(folders[key])) for key in missing])
         _LOADED.update({key: _imported(_usable(x), x.name) for key, x in folders.items()})
 
 
-def store(folder: Path, source: str) -> None:
-    """Compile `source` and put it in place, unless another process has just done so."""
-    if _sound(folder):
-        return
+def store(folder: Path, source: Callable[[], str], patience: float) -> None:
+    """Compile a module and put it in place, unless another process does so.
+
+    If one is at it, wait for `patience` seconds and then go ahead. With no patience, leave it.
+    """
+    import locket
+
+    path = folder.with_suffix(".lock")
+    with contextlib.ExitStack() as held:
+        try:
+            held.enter_context(locket.lock_file(path, timeout=patience))
+        except (locket.LockError, OSError):
+            if not patience:
+                return
+        try:
+            if not _sound(folder):
+                _compile(folder, source())
+        finally:
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+def _compile(folder: Path, source: str) -> None:
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         draft = Path(scratch) / "draft"
         draft.mkdir()
@@ -82,10 +99,17 @@ def _build(jobs: list[tuple[str, Any, str]]) -> None:
     # At level 3, LLVM unrolls short loops over a block that it should vectorize.
     environment |= {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "NUMBA_OPT": "2"}
     command = [sys.executable, "-P", "-B", "-m", f"{__package__}.build"]
-    try:
-        done = subprocess.run(
-            command, input=pickle.dumps(jobs), capture_output=True, env=environment, check=False
+
+    def run(_: int) -> subprocess.CompletedProcess[bytes]:
+        given = pickle.dumps(jobs)
+        return subprocess.run(
+            command, input=given, capture_output=True, env=environment, check=False
         )
+
+    count = min(cores(), len(jobs), 4)
+    try:
+        with ThreadPoolExecutor(count) as pool:
+            done = max(pool.map(run, range(count)), key=lambda x: abs(x.returncode))
     except OSError as error:
         raise CompileError(str(error)) from None
     for _, variant, folder in jobs:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from hotcontrol.compiler.language import bits, from_bits, inlined, traced, where
+from hotcontrol.compiler.code import FLOAT, INTEGER, Code
+from hotcontrol.compiler.language import on_code
 
 _LN2 = math.log(2)
 _ONE, _ROOT_HALF = 1023 << 52, 0x3FE6A09E667F3BCD
@@ -17,7 +18,7 @@ _ROUNDER = 1.5 * 2**52
 """Adding this rounds a number to a whole one, and leaves that in the lowest bits."""
 
 
-def _polynomial(coefficients: list[Any], x: float) -> float:
+def _polynomial(coefficients: list[Any], x: Code) -> Code:
     """Estrin's scheme, whose short chains of operations run side by side."""
     if len(coefficients) == 1:
         return coefficients[0]
@@ -25,24 +26,12 @@ def _polynomial(coefficients: list[Any], x: float) -> float:
     return _polynomial(coefficients[:half], x) + x**half * _polynomial(coefficients[half:], x)
 
 
-def _fitted(function: Any, degree: int, reach: float, x: float) -> float:
+def _fitted(function: Any, degree: int, reach: float, x: Code) -> Code:
     series = Chebyshev.interpolate(function, degree, [-reach, reach])
     return _polynomial(series.convert(kind=Polynomial).coef.tolist(), x)
 
 
-@traced
-def _two_to(x: float) -> float:
-    """For x from −½ to ½. The form keeps it exact at 0."""
-    return 1 + x * _fitted(lambda x: np.expm1(x * _LN2) / x, 7, 0.5, x)
-
-
-@traced
-def _atanh_series(x: float) -> float:
-    return x * _polynomial([1 / n for n in range(1, 19, 2)], x * x)
-
-
-@traced
-def _erfc_series(x: float) -> float:
+def _erfc_series(x: Code) -> Code:
     """Return exp(z²)·erfc(z)·(z + 3), with x = (z − 3)/(z + 3)."""
     from scipy.special import erfcx
 
@@ -53,33 +42,38 @@ def _erfc_series(x: float) -> float:
     return _fitted(exact, 20, 1, x)
 
 
-@inlined
-def exp(x: float) -> float:
+@on_code
+def exp(x: Code) -> Code:
     """Below exp(−300) it gives 0, which keeps slow subnormal numbers out of later products."""
     power = x * 1.4426950408889634
-    held = where(power > 1000.0, 1000.0, power)
+    held = power.where(">", 1000, 1000, power)
     shifted = held + _ROUNDER
-    scale = from_bits((bits(shifted) << 52) + _ONE)
-    return where(x < -300.0, 0.0, scale * _two_to(held - (shifted - _ROUNDER)))
+    scale, rest = ((shifted.to(INTEGER) << 52) + _ONE).to(FLOAT), held - (shifted - _ROUNDER)
+    two_to_rest = 1 + rest * _fitted(lambda x: np.expm1(x * _LN2) / x, 7, 0.5, rest)  # Exact at 0.
+    return x.where("<", -300, 0, scale * two_to_rest)
 
 
-@inlined
-def log(x: float) -> float:
-    twos = (bits(x) - _ROOT_HALF) >> 52
-    near_one = from_bits(bits(x) - (twos << 52))
-    result = 2 * _atanh_series((near_one - 1) / (near_one + 1)) + twos * _LN2
-    return where(x > 0.0, result, where(x == 0.0, -math.inf, math.nan))
+@on_code
+def log(x: Code) -> Code:
+    twos = (x.to(INTEGER) - _ROOT_HALF) >> 52
+    near_one = (x.to(INTEGER) - (twos << 52)).to(FLOAT)
+    ratio = (near_one - 1) / (near_one + 1)
+    atanh = ratio * _polynomial([1 / n for n in range(1, 19, 2)], ratio * ratio)
+    result = 2 * atanh + twos.to(FLOAT, "sitofp") * _LN2
+    return x.where(">", 0, result, x.where("==", 0, -math.inf, math.nan))
 
 
-@inlined
-def erfc(x: float) -> float:
-    size = where(abs(x) > 30.0, 30.0, abs(x))
+@on_code
+def erfc(x: Code) -> Code:
+    size = x.call("llvm.fabs")
+    size = size.where(">", 30, 30, size)
     inverse = 1 / (size + 3)
     tail = exp(-size * size) * inverse * _erfc_series((size - 3) * inverse)
-    return where(x < 0.0, 2 - tail, tail)
+    return x.where("<", 0, 2 - tail, tail)
 
 
-@inlined
-def rough_power(x: float, power: float) -> float:
+@on_code
+def rough_power(x: Code, power: Code) -> Code:
     """Return a power of a positive number to within 8 %: a float's bits are nearly its log."""
-    return from_bits(int(power * (bits(x) - _ONE)) + _ONE)
+    scaled = power * (x.to(INTEGER) - _ONE).to(FLOAT, "sitofp")
+    return (scaled.to(INTEGER, "fptosi") + _ONE).to(FLOAT)

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.extending import lower_builtin, overload, register_jitable, type_callable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
+from hotcontrol.compiler.code import FLOAT, INTEGER, Code
 from hotcontrol.compiler.records import Address, Entry, Number, Record, dtype
 
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R", bound=Record)
 # Of the fast-math liberties, only one that keeps NaN and infinity meaningful is taken.
 _OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}}
-_BYTES, _FLOAT, _INTEGER = ir.IntType(8).as_pointer(), ir.DoubleType(), ir.IntType(64)
+_BYTES = ir.IntType(8).as_pointer()
 
 
 class Function(NamedTuple):
@@ -54,20 +56,51 @@ def traced(function: F, each_run: bool = False) -> F:
 
     It may assign to fields, and return a number or a named tuple. It cannot branch on a number.
     """
-
-    @cache
-    def written() -> Any:
-        from hotcontrol.compiler.tracing import rewritten
-
-        return rewritten(function, each_run)
-
-    overload(function, jit_options=_OPTIONS, strict=False)(lambda *arguments: written())
-    return _named_apart(function)
+    return _of_trace(lambda tracing: tracing.Trace(function, each_run))(function)
 
 
 def for_each_run(function: F) -> F:
     """Like `traced`, for a function of one run. Compiled, it takes a block and does each run."""
     return traced(function, each_run=True)
+
+
+def formula(job: bytes, name: str) -> Callable[..., None]:
+    """Return one of the `Formulas` of a pickled module name and variant, as a primitive."""
+    return _of_trace(lambda tracing: tracing.traces_of(job)[name])(lambda first, second: None)
+
+
+def _of_trace(make: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Trace only when numba compiles, so that loading from its cache needs no sympy."""
+    trace = cache(lambda: make(import_module(f"{__package__}.tracing")))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        found = trace().write(builder, _as_floats(context, builder, signature, values))
+        if isinstance(trace().result, tuple):
+            return context.make_tuple(builder, signature.return_type, found)
+        return found[0] if found else context.get_dummy_value()
+
+    return _primitive(
+        lambda first, second=0, third=0, fourth=0: numba.typeof(trace().result), generate
+    )
+
+
+def on_code(function: Callable[..., Code]) -> Callable[..., Any]:
+    """Let kernels call, with floats, a function of `Code`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = _as_floats(context, builder, signature, values)
+        return function(*(Code(builder, x) for x in numbers)).value
+
+    return _primitive(lambda first, second=0: types.float64, generate)(function)
+
+
+def _as_floats(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    return [
+        context.cast(builder, x, kind, types.float64)
+        if isinstance(kind, types.Number | types.Boolean)
+        else x
+        for x, kind in zip(values, signature.args, strict=True)
+    ]
 
 
 def _primitive(result: Callable[..., Any], generate: Callable[..., Any]) -> Callable[[F], F]:
@@ -82,8 +115,8 @@ def _primitive(result: Callable[..., Any], generate: Callable[..., Any]) -> Call
 
 
 def _moved(builder: Any, record: Any, index: Any, numbers: int) -> Any:
-    steps = builder.mul(index, _INTEGER(numbers))
-    moved = builder.gep(builder.bitcast(record, _FLOAT.as_pointer()), [steps], inbounds=True)
+    steps = builder.mul(index, INTEGER(numbers))
+    moved = builder.gep(builder.bitcast(record, FLOAT.as_pointer()), [steps], inbounds=True)
     return builder.bitcast(moved, record.type)
 
 
@@ -93,24 +126,19 @@ def _item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     pointer = context.get_value_type(signature.return_type)
-    first = builder.inttoptr(builder.fptosi(values[0], _INTEGER), pointer)
+    first = builder.inttoptr(builder.fptosi(values[0], INTEGER), pointer)
     return _item(context, builder, signature, (first, values[1]))
 
 
 def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     pointer = ir.FunctionType(ir.VoidType(), [_BYTES, _BYTES]).as_pointer()
-    function = builder.inttoptr(builder.fptosi(values[0], _INTEGER), pointer)
+    function = builder.inttoptr(builder.fptosi(values[0], INTEGER), pointer)
     builder.call(function, [builder.bitcast(record, _BYTES) for record in values[1:]])
     return context.get_dummy_value()
 
 
 def _where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    pairs = zip(values[1:], signature.args[1:], strict=True)
-    return builder.select(values[0], *(context.cast(builder, *x, types.float64) for x in pairs))
-
-
-def _cast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+    return builder.select(values[0], *_as_floats(context, builder, signature, values)[1:])
 
 
 @_primitive(lambda block, index: block, lambda _, b, __, values: _moved(b, values[0], values[1], 1))
@@ -145,16 +173,6 @@ def call(function: Address, first: Record, second: Record) -> None:
 @_primitive(lambda condition, chosen, otherwise: types.float64, _where)
 def where(condition: int, chosen: float, otherwise: float) -> float:
     """Choose without a branch."""
-    raise NotImplementedError
-
-
-@_primitive(lambda number: types.int64, _cast)
-def bits(number: float) -> int:
-    raise NotImplementedError
-
-
-@_primitive(lambda pattern: types.float64, _cast)
-def from_bits(pattern: int) -> float:
     raise NotImplementedError
 
 

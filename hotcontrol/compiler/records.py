@@ -69,9 +69,12 @@ def layout(record: Any) -> tuple[dict[str, Field], int]:
 
 @cache
 def field_at(record: Any, path: str) -> Field:
-    """Return a field such as "hot.density", with its row in `record` as the offset."""
-    name, _, rest = path.partition(".")
-    field = layout(record)[0][name]
+    """Return a field such as "hot.density", with its row in `record` as the offset.
+
+    A number in the path stands for an `item` of an array.
+    """
+    (name, _, rest), (known, size) = path.partition("."), layout(record)
+    field = Field(record, int(name) * size, 1) if name.isdigit() else known[name]
     inner = field_at(field.kind, rest) if rest else field._replace(offset=0)
     return inner._replace(offset=field.offset + inner.offset)
 

@@ -1,31 +1,36 @@
-"""Run a function on sympy symbols, and write what it did as flat code for numba."""
+"""Run a function on sympy symbols, and write what it did as LLVM instructions.
+
+numba would take several times as long to type and lower the same flat code as Python.
+"""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache
-from typing import Any
+import math
+import operator
+import pickle
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache, partial, reduce
+from importlib import import_module
+from typing import Any, cast
 
 import sympy
-from sympy.printing.pycode import PythonCodePrinter
+from llvmlite import binding, ir
 
-from hotcontrol.compiler.records import Record, layout
+from hotcontrol.compiler import elementary
+from hotcontrol.compiler.code import FLOAT, INTEGER, Code
+from hotcontrol.compiler.records import WIDTH, Record, layout, offset
 from hotcontrol.model.symbolic_ops import IfPositive
 
 Writes = dict[str, Any]
-Lines = list[str]
 MAX_CONSTANTS = 64
-PREAMBLE = f"""\
-import math
-import numpy
-from numba import carray
-from {__package__}.elementary import erfc, exp, log
-from {__package__}.language import entry_point, item, kernel, member, where
-from {__package__}.records import WIDTH, dtype
-"""
+_C_NAMES = {name: name for name in dir(math) if callable(getattr(math, name))} | {
+    "gamma": "tgamma",
+    **{name: f"llvm.{name}" for name in ("exp", "log", "sin", "cos", "floor", "ceil", "sqrt")},
+}
 
 
 class _Symbols:
-    """Stands for a record. A field reads as a symbol that is named by the code that reads it."""
+    """Stands for a record. A field reads as a symbol that is named by its dotted path."""
 
     def __init__(self, kind: Any, path: str, writes: Writes, reciprocals: Writes) -> None:
         vars(self).update(_kind=kind, _path=path, _shared=(writes, reciprocals))
@@ -44,7 +49,7 @@ class _Symbols:
         self._shared[0][f"{self._path}.{name}"] = sympy.sympify(value)
 
     def __getitem__(self, index: int) -> "_Symbols":
-        return _Symbols(self._kind, f"item({self._path}, {index})", *self._shared)
+        return _Symbols(self._kind, f"{self._path}.{index}", *self._shared)
 
 
 def _symbol(name: str) -> sympy.Symbol:
@@ -66,49 +71,118 @@ class _Reciprocal(sympy.Function):
     """1/x, in a form that sympy does not merge into a product's denominator."""
 
 
-class _Printer(PythonCodePrinter):
-    """Vector code works out both sides of a choice. Scalar code skips the unused one."""
+def _call(name: str, first: Code, *others: Code) -> Code:
+    return first.call(name, *others)
 
-    def __init__(self, vector: bool, names: Writes) -> None:
-        super().__init__({"strict": True, "order": "none"})
-        self.vector, self.names = vector, names
 
-    def _print__IfGreater(self, choice: sympy.Expr) -> str:
-        form = "where({0} > {1}, {2}, {3})" if self.vector else "(({2}) if {0} > {1} else ({3}))"
-        return form.format(*map(self._print, choice.args))
+class _Writer:
+    """Writes expressions. `load` gives a symbol's code, and `zero` has the type of every number.
 
-    def _print_Pow(self, power: sympy.Expr, rational: bool = False) -> str:
-        if power.exp.is_Integer:
-            return f"({self._print(power.base)})**{power.exp}"
-        if self.vector and not power.exp.is_Rational:
-            return f"exp(({self._print(power.exp)})*log({self._print(power.base)}))"
-        return str(super()._print_Pow(power, rational))
+    Code for a `vector` loop works out both sides of a choice. Other code skips the unused one.
+    """
 
-    def _module_format(self, name: str, register: bool = True) -> str:
-        own = self.vector and name in ("math.exp", "math.log", "math.erfc")
-        return name.removeprefix("math.") if own else name.replace("math.floor", "numpy.floor")
+    def __init__(self, zero: Code, load: Callable[[str], Code], vector: bool) -> None:
+        self.zero, self.load, self.vector = zero, load, vector
+        self.known: dict[Any, Code] = {}
 
-    def _print__Reciprocal(self, inverse: sympy.Expr) -> str:
-        return f"(1.0/({self._print(inverse.args[0])}))"
+    def __call__(self, x: Any) -> Code:
+        if x not in self.known:
+            self.known[x] = self._write(x)
+        return self.known[x]
 
-    def _print_Float(self, number: sympy.Expr) -> str:
-        return repr(float(number))
+    def _write(self, x: Any) -> Code:
+        if x.is_Atom:
+            return self.load(x.name) if x.is_Symbol else self.zero.like(x)
+        if x.is_Add or x.is_Mul:
+            return reduce(operator.add if x.is_Add else operator.mul, map(self, x.args))
+        if isinstance(x, _Reciprocal):
+            return 1 / self(x.args[0])
+        if isinstance(x, _IfGreater):
+            return self._choose(self(x.args[0]).test(">", self(x.args[1])), *x.args[2:])
+        if isinstance(x, sympy.Piecewise):
+            (chosen, condition), *rest = x.args
+            otherwise = sympy.Piecewise(*rest) if rest else sympy.nan
+            return self._choose(self(condition), chosen, otherwise)
+        if x.is_Relational:
+            return self(x.lhs).test(x.rel_op, self(x.rhs))
+        if isinstance(x, sympy.And | sympy.Or):
+            join = "and_" if isinstance(x, sympy.And) else "or_"
+            return reduce(lambda a, b: a.made(join, a.value, b.value), map(self, x.args))
+        if x.is_Boolean:
+            return self(x.to_nnf())
+        return self._power(*x.args) if x.is_Pow else self._function(x)
 
-    _print_Integer = _print_Rational = _print_Zero = _print_Half = _print_Float
+    def _power(self, base: Any, power: Any) -> Code:
+        if power.is_Rational and power < 0:
+            return 1 / self._power(base, -power)
+        if power.is_Integer:
+            return self(base) ** int(power)
+        if power == sympy.S.Half:
+            return self(base).call("llvm.sqrt")
+        if self.vector and not power.is_Rational:
+            return elementary.exp(self(power) * elementary.log(self(base)))
+        return self(base).call("llvm.pow", self(power))
 
-    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
-        return str(self.names.get(symbol, symbol).name)
+    def _function(self, x: Any) -> Code:
+        name = type(x).__name__
+        if self.vector and name in ("exp", "log", "erfc"):
+            return getattr(elementary, name)(self(x.args[0]))
+        if isinstance(x, sympy.Abs):
+            return self(x.args[0]).call("llvm.fabs")
+        if isinstance(x, sympy.Max | sympy.Min | sympy.sign | sympy.Heaviside):
+            return self(x.rewrite(sympy.Piecewise, deep=False))
+        if name in _C_NAMES:
+            return _call(_C_NAMES[name], *map(self, x.args))
+        # sympy writes what is left in terms of the functions of `math`.
+        inner = [sympy.Dummy() for _ in x.args]
+        names = {name: partial(_call, c_name) for name, c_name in _C_NAMES.items()}
+        return sympy.lambdify(inner, x.func(*inner), [names, "math"])(*map(self, x.args))
+
+    def _choose(self, condition: Code, *sides: Any) -> Code:
+        if self.vector:
+            return condition.made("select", condition.value, *(self(x).value for x in sides))
+        builder, known, ends = condition.builder, self.known, []
+        with builder.if_else(condition.value) as branches:
+            for branch, side in zip(branches, sides, strict=True):
+                with branch:
+                    self.known = dict(known)
+                    ends.append((self(side).value, builder.block))
+        self.known, result = known, condition.made("phi", FLOAT)
+        for end in ends:
+            result.value.add_incoming(*end)
+        return result
 
 
 class Trace:
-    """What a function assigned to its records' fields, and what it returned."""
+    """What a function assigned to its records' fields, and what it returned.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    A generator makes a pass at each yield. With `each_run`, a pass is a loop over a block.
+    `result` is of the type that the function returns.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        each_run: bool,
+        constants: "Constants | None" = None,
+    ) -> None:
         self.writes: Writes = {}
         self._reciprocals: Writes = {}
         self._lowered = cache(self._lower)
+        self._each_run, self._vector = each_run, each_run or not constants
         self.kinds = {n: p.annotation for n, p in inspect.signature(function).parameters.items()}
-        self.result = function(*(self._argument(*pair) for pair in self.kinds.items()))
+        result = function(*(self._argument(*pair) for pair in self.kinds.items()))
+        pauses, result = (result, None) if inspect.isgenerator(result) else ([None], result)
+        returned = list(result) if isinstance(result, tuple) else [result] * (result is not None)
+        self.result: Any = 0.0 if returned else None
+        if isinstance(result, tuple):
+            self.result = cast(Any, result)._make([0.0] * len(result))
+        self.passes = []
+        for _ in pauses:
+            values = [self._lowered(sympy.sympify(x)) for x in (*self.writes.values(), *returned)]
+            values = [constants.hoisted(x) for x in values] if constants else values
+            self.passes.append((list(self.writes), values))
+            self.writes.clear()
 
     def _argument(self, name: str, kind: Any) -> Any:
         if inspect.isclass(kind) and issubclass(kind, Record):
@@ -137,24 +211,81 @@ class Trace:
             return self._reciprocals.get(x.base, _Reciprocal(x.base)) ** -x.exp
         return x
 
-    def passes(self, vector: bool, constants: "Constants | None" = None) -> Iterator[Lines]:
-        """Yield the function's statements: for a generator, those up to each yield in turn."""
-        for _ in self.result if inspect.isgenerator(self.result) else [None]:
-            yield self._body(vector, constants)
-            self.writes.clear()
+    def write(self, builder: Any, arguments: list[Any]) -> list[Any]:
+        """Write the function where `builder` stands, and return its results."""
+        named = dict(zip(self.kinds, arguments, strict=False))
+        if not self._each_run:
+            return self._write_pass(builder, named, FLOAT, INTEGER(0), *self.passes[0])
+        for paths, values in self.passes:
+            before, loop, after = builder.block, *(builder.append_basic_block() for _ in range(2))
+            builder.branch(loop)
+            builder.position_at_end(loop)
+            index = builder.phi(INTEGER)
+            self._write_pass(builder, named, ir.VectorType(FLOAT, _lanes()), index, paths, values)
+            following = builder.add(index, INTEGER(_lanes()))
+            index.add_incoming(INTEGER(0), before)
+            index.add_incoming(following, builder.block)
+            builder.cbranch(builder.icmp_signed("<", following, INTEGER(WIDTH)), loop, after)
+            builder.position_at_end(after)
+        return []
 
-    def _body(self, vector: bool, constants: "Constants | None") -> Lines:
+    def _write_pass(
+        self,
+        builder: Any,
+        named: Writes,
+        kind: Any,
+        index: Any,
+        paths: list[str],
+        values: list[Any],
+    ) -> list[Any]:
         """All is worked out before anything is stored."""
-        returned = [] if self.result is None or inspect.isgenerator(self.result) else [self.result]
-        returned = list(self.result) if isinstance(self.result, tuple) else returned
 
-        values = [self._lowered(sympy.sympify(x)) for x in (*self.writes.values(), *returned)]
-        values = [constants.hoisted(x) for x in values] if constants else values
-        lines = list(_assignments(values, vector))
-        lines += [f"{path} = _value{index}" for index, path in enumerate(self.writes)]
-        results = ", ".join(f"_value{index}" for index in range(len(self.writes), len(values)))
-        maker = "Result" * isinstance(self.result, tuple)
-        return lines + [f"return {maker}({results})"] * bool(returned)
+        def pointer(path: str) -> Any:
+            name, _, field = path.partition(".")
+            first = builder.gep(builder.bitcast(named[name], FLOAT.as_pointer()), [index])
+            place = INTEGER(self.kinds[name].pitch * offset(self.kinds[name], field))
+            return builder.bitcast(builder.gep(first, [place], inbounds=True), kind.as_pointer())
+
+        def load(path: str) -> Code:
+            return Code(
+                builder, named[path] if path in named else builder.load(pointer(path), align=8)
+            )
+
+        writer = _Writer(Code(builder, kind(None)), load, self._vector)
+        if self._vector:
+            shared, values = sympy.cse(
+                values, sympy.numbered_symbols("_x", real=True), order="none"
+            )
+            for name, value in shared:
+                writer.known[name] = writer(value)
+        found = [writer(x).value for x in values]
+        for path, value in zip(paths, found, strict=False):
+            builder.store(value, pointer(path), align=8)
+        return found[len(paths) :]
+
+
+@cache
+def _lanes() -> int:
+    """Return how many numbers the processor's widest registers hold, or 4 if that is more."""
+    with suppress(RuntimeError):  # Some platforms cannot tell.
+        return 8 if binding.get_host_cpu_features().get("avx512f") else 4
+    return 4
+
+
+@cache
+def traces_of(job: bytes) -> dict[str, Trace]:
+    """Return the `Formulas` of a pickled module name and variant, and `prepare` for them."""
+    module, variant = pickle.loads(job)
+    formulas = import_module(module).entries(variant)
+    constants = Constants(formulas.constants_at, formulas.unchanging)
+    traces = {
+        function.__name__: Trace(function, function in formulas.for_a_block, constants)
+        for function in (*formulas.for_a_block, *formulas.for_a_run)
+    }
+    prepare = Trace(lambda: None, each_run=True)
+    prepare.kinds = next(iter(traces.values())).kinds
+    prepare.passes = [([x.name for x in constants.found.values()], list(constants.found))]
+    return traces | {"prepare": prepare}
 
 
 def derivatives(expressions: list[Any], symbols: Iterable[Any]) -> list[list[Any]]:
@@ -170,38 +301,6 @@ def derivatives(expressions: list[Any], symbols: Iterable[Any]) -> list[list[Any
     return [slopes[number] for number in range(len(reduced))]
 
 
-def rewritten(function: Callable[..., Any], each_run: bool) -> Any:
-    """Return a function that does in plain statements what `function` does on symbols."""
-    trace = Trace(function)
-    arguments = ", ".join("_" * each_run + name for name in trace.kinds)
-    (body,) = trace.passes(vector=True)
-    body = over_block(trace.kinds, body) if each_run else body
-    namespace: Writes = {"Result": type(trace.result), "__name__": function.__module__}
-    exec(PREAMBLE + "\n    ".join([f"def {function.__name__}({arguments}):", *body]), namespace)
-    namespace[function.__name__].__qualname__ = function.__qualname__
-    return namespace[function.__name__]
-
-
-def over_block(arguments: Iterable[str], body: list[str]) -> list[str]:
-    """Return a loop that does `body` for each run. The blocks are named with an underscore."""
-    members = [f"{name} = member(_{name}, _index)" for name in arguments]
-    return ["for _index in range(WIDTH):", *(f"    {line}" for line in (*members, *body))]
-
-
-def _assignments(values: list[Any], vector: bool) -> Iterator[str]:
-    shared: list[Any] = []
-    if vector:
-        shared, values = sympy.cse(values, sympy.numbered_symbols("_x", real=True), order="none")
-    # numba takes long over each field that is read, so each is read once.
-    fields = sympy.Tuple(*values, *(x for _, x in shared)).free_symbols
-    fields = sorted((x for x in fields if "." in x.name), key=str)
-    names = dict(zip(fields, sympy.numbered_symbols("_f"), strict=False))
-    yield from (f"{name} = {field}" for field, name in names.items())
-    printer = _Printer(vector, names)
-    for name, value in [*shared, *((f"_value{index}", x) for index, x in enumerate(values))]:
-        yield f"{name} = {printer.doprint(value)}"
-
-
 class Constants:
     """The parts of some functions that depend only on `settings` and on `unchanging` fields.
 
@@ -209,8 +308,8 @@ class Constants:
     """
 
     def __init__(self, path: str, unchanging: Iterable[str]) -> None:
-        self._path, self._marks = path, (".settings,", *unchanging)
-        self._found: dict[Any, sympy.Symbol] = {}
+        self._path, self._marks = path, (".settings.", *unchanging)
+        self.found: dict[Any, sympy.Symbol] = {}
         self._fixed, self.hoisted = cache(self._is_fixed), cache(self._hoist)
 
     def _is_fixed(self, x: Any) -> bool:
@@ -222,16 +321,12 @@ class Constants:
         if not x.args or not isinstance(x, sympy.Expr) or isinstance(x, sympy.Piecewise):
             return x
         if self._fixed(x):
-            if (-x).is_Symbol or x.is_number or len(self._found) == MAX_CONSTANTS:
-                return self._found.get(x, x)
-            name = f"item({self._path}.constants, {len(self._found)}).value"
-            return self._found.setdefault(x, _symbol(name))
+            if (-x).is_Symbol or x.is_number or len(self.found) == MAX_CONSTANTS:
+                return self.found.get(x, x)
+            name = f"{self._path}.constants.{len(self.found)}.value"
+            return self.found.setdefault(x, _symbol(name))
         parts = x.args
         if x.is_Add or x.is_Mul:
             fixed, varying = sympy.sift(parts, self._fixed, binary=True)
             parts = x.func(*fixed), *varying
         return x.func(*map(self.hoisted, parts))
-
-    def lines(self) -> list[str]:
-        stores = [f"{name} = _value{index}" for index, name in enumerate(self._found.values())]
-        return [*_assignments(list(self._found), vector=True), *stores] or ["pass"]

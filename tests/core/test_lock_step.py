@@ -6,10 +6,12 @@ from dataclasses import replace
 import numba
 import numpy as np
 import pytest
+import sympy
 from scipy import special
 
 from hotcontrol import simulate, sweep
 from hotcontrol.compiler import elementary
+from hotcontrol.compiler.language import traced
 from hotcontrol.model.plants import PLANTS
 from hotcontrol.simulation.batch import run_batch
 from hotcontrol.simulation.disturbance import Disturbance
@@ -31,6 +33,22 @@ def test_the_vector_functions_are_scipys():
         expected = np.column_stack([np.exp(x), np.log(x), np.where(x < 17, special.erfc(x), 0)])
     np.testing.assert_allclose(list(map(each, x)), expected, rtol=1e-11)
     assert each(-math.inf)[::2] == (0, 2)
+
+
+def test_traced_code_agrees_with_sympy_on_what_a_user_may_write():
+    def formula(x):
+        steps = sympy.Piecewise((x, (x > 0) & (x < 1)), (2, x > 3), (1, True))
+        kinks = abs(x - 1) + sympy.sign(x - 1) + sympy.Max(x, 1).diff(x) + sympy.floor(5 * x)
+        powers = x ** sympy.Rational(-1, 3) + 2**x + sympy.sqrt(x) / x**4
+        return steps + kinks + powers + sympy.sec(x) + sympy.atan2(2, x) + sympy.erf(x)
+
+    @traced
+    def compiled(x: float) -> float:
+        return formula(x)
+
+    symbol, each = sympy.Symbol("x", real=True), numba.njit(lambda x: compiled(x))
+    for x in (0.3, 2.1, 3.5):
+        assert each(x) == pytest.approx(float(formula(symbol).subs(symbol, x)), rel=1e-10)
 
 
 def test_the_rosenbrock_method_has_order_four():

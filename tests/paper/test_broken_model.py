@@ -78,7 +78,10 @@ def test_sympy_notices(change, names, monkeypatch):
 
 
 def test_runs_notice(tmp_path):
-    """Break a copy of the source, so that the compiled simulator is broken too."""
+    """Break a copy of the source, so that the compiled simulator is broken too.
+
+    The cache names its entries by the source, so it keeps the broken code apart.
+    """
     copy = tmp_path / "hotcontrol"
     shutil.copytree(Path(hotcontrol.__file__).parent, copy)
     source = copy / "model" / "bathtub.py"
@@ -91,7 +94,7 @@ def test_runs_notice(tmp_path):
         "import hotcontrol; from hotcontrol.report.formats import to_json;"
         f"print(to_json(hotcontrol.reproduce({spoilt + spared})))"
     )
-    environment = os.environ | {"HOTCONTROL_CACHE": str(tmp_path), "PYTHONPATH": str(tmp_path)}
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
     claims = {claim["id"]: claim for claim in json.loads(output)["claims"]}
     for name in spoilt:
