@@ -27,8 +27,8 @@ from hotcontrol.errors import InputError, suggest
 from hotcontrol.linear.root_locus.root_locus import RootLocus, root_locus
 from hotcontrol.linear.sampled.sampled_region import SampledRegion, sampled_region
 from hotcontrol.model.units import span
+from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.stability.operating_range import operating_range
 
 TUNERS = {"integral": tune_law, "adaptive": tune_adaptive}
 _TRIAL_DAYS = 180
@@ -154,41 +154,66 @@ def design_controller(
     on_days = scenario.days is not None or rule == "adaptive"
     requirement = Requirement(compliance, effort, on_days, gain_margin, phase_margin)
     _check(scenario, rule, extended)
-    unseen, tune = unseen_days(scenario, days), TUNERS[rule]
-    name = "the adaptive rule" if rule == "adaptive" else "the paper's law"
-    plain = tuned = tune(
-        scenario, requirement.stage(progress, f"Tuning {name}", 0, 0.4 if extended else 0.8)
-    )
-    if extended:
-        tuned = tune_extension(plain, requirement.stage(progress, "Tuning the extension", 0.4, 0.8))
+    unseen = unseen_days(scenario, days)
+    plain, tuned = _searched(scenario, requirement, rule, extended, progress)
     progress(Step("Scoring on unseen days", 0.8))
-    after = Outcome.of(with_fallback(tuned, days), unseen)
-    today = road_today(scenario)
-    before = Outcome.of(today, unseen if today is scenario else unseen_days(today, days))
-    design = Design(
-        compliance=compliance,
-        met=after.satisfies(requirement),
-        before=replace(before, days=before.days.against(unseen)),
-        plain=Outcome.of(plain, unseen) if extended else after,
-        after=after,
-        ideal=Summary.of(ideal_table(scenario)),
-        root_locus=_starting_point(plain) if rule == "integral" else None,
-        region=_region(tuned) if rule == "integral" else None,
-        notes=tuple(notes_on(scenario, after, requirement, extended)),
-        on_days=on_days,
-        ideal_days=DayScores.informed(unseen),
-        trade_off=_trade_off(tuned, unseen),
-        complies=after.complies(requirement),
-        locus=_locus(tuned),
-    )
+    design = _scored(scenario, requirement, plain if extended else None, tuned, unseen)
     if design.met:
         return design
     progress(Step("Relaxing each constraint, to find the one that binds", 0.9))
+    return _explained(design, requirement, rule, min(days, _TRIAL_DAYS))
+
+
+def _searched(
+    scenario: Scenario, requirement: Requirement, rule: str, extended: bool, progress: Progress
+) -> tuple[Scenario, Scenario]:
+    """Search on some days and choose on others. Return the rule, and that with any extension."""
+    name = "the adaptive rule" if rule == "adaptive" else "the paper's law"
+    stage = requirement.stage(progress, f"Tuning {name}", 0, 0.4 if extended else 0.8)
+    plain = TUNERS[rule](scenario, stage)
+    if not extended:
+        return plain, plain
+    stage = requirement.stage(progress, "Tuning the extension", 0.4, 0.8)
+    return plain, tune_extension(plain, stage)
+
+
+def _scored(
+    scenario: Scenario,
+    requirement: Requirement,
+    unextended: Scenario | None,
+    tuned: Scenario,
+    unseen: Sample,
+) -> Design:
+    """Run the choice, today's road and full information on the same `unseen` days."""
+    after = Outcome.of(with_fallback(tuned, unseen.count), unseen)
+    plain = Outcome.of(unextended, unseen) if unextended else after
+    today, has_gains = road_today(scenario), isinstance(tuned.controller, TollLaw)
+    before = Outcome.of(today, unseen if today is scenario else unseen_days(today, unseen.count))
+    return Design(
+        compliance=requirement.compliance,
+        met=after.satisfies(requirement),
+        before=replace(before, days=before.days.against(unseen)),
+        plain=plain,
+        after=after,
+        ideal=Summary.of(ideal_table(scenario)),
+        root_locus=_starting_point(plain) if has_gains else None,
+        region=_region(after) if has_gains else None,
+        notes=tuple(notes_on(scenario, after, requirement, unextended is not None)),
+        on_days=requirement.on_days,
+        ideal_days=DayScores.informed(unseen),
+        trade_off=_trade_off(tuned, unseen),
+        complies=after.complies(requirement),
+        locus=_locus(after),
+    )
+
+
+def _explained(design: Design, requirement: Requirement, rule: str, days: int) -> Design:
+    """Add the cause of a miss, and a remedy that a short design on so many days confirms."""
 
     def redesign(changed: Scenario, asked: Requirement) -> Outcome:
-        return Outcome.of(tune(changed, asked), unseen_days(changed, min(days, _TRIAL_DAYS)))
+        return Outcome.of(TUNERS[rule](changed, asked), unseen_days(changed, days))
 
-    return replace(design, **explain(after, requirement, redesign)._asdict())
+    return replace(design, **explain(design.after, requirement, redesign)._asdict())
 
 
 def _check(scenario: Scenario, rule: str, extended: bool) -> None:
@@ -217,21 +242,21 @@ def _trade_off(designed: Scenario, unseen: Sample) -> pd.DataFrame:
     )
 
 
-def _locus(designed: Scenario) -> RootLocus | None:
+def _locus(designed: Outcome) -> RootLocus | None:
     with suppress(InputError):  # The rule may have no rest at its set-point.
-        return root_locus(designed, "all", operating_range(designed).typical, sampled=True)
+        return root_locus(designed.scenario, "all", designed.omegas.typical, sampled=True)
     return None
 
 
-def _starting_point(plain: Scenario) -> Placement | None:
+def _starting_point(plain: Outcome) -> Placement | None:
     with suppress(InputError):  # There may be no equilibrium, or no well-damped gains.
-        omega, timed = operating_range(plain).typical, surrogate(plain)
+        omega, timed = plain.omegas.typical, surrogate(plain.scenario)
         fastest = place_poles(timed, AT_ONCE, DAMPING, omega=omega)
         return replace(fastest, met=fastest.stable, wanted=(fastest.achieved[0], DAMPING))
     return None
 
 
-def _region(designed: Scenario) -> SampledRegion | None:
+def _region(designed: Outcome) -> SampledRegion | None:
     with suppress(InputError):  # It may be continuous, or have no equilibrium.
-        return sampled_region(designed, operating_range(designed).typical)
+        return sampled_region(designed.scenario, designed.omegas.typical)
     return None

@@ -1,20 +1,20 @@
 """What a design is asked to achieve, and what it is tuned on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 from hotcontrol.design.days.draws import CHOOSING, TUNING
+from hotcontrol.design.days.ensemble import Ensemble
 from hotcontrol.design.days.sample import Sample
 from hotcontrol.design.search.surrogate import surrogate
 from hotcontrol.errors import InputError
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.stability.margins import Margins
+from hotcontrol.studies.stability.margins import Margins, least_margins
 
 Progress = Callable[[str], object]
-Trials = Sequence[Scenario] | Sample
-THIN_GAIN, THIN_PHASE = 1.5, 30.0
+_SEARCH_TOLERANCE, _CHECK_TOLERANCE = 1e-4, 1e-7
 _TUNING_DAYS, _CHOOSING_DAYS = 108, 360
 
 
@@ -75,21 +75,18 @@ class Requirement:
                 "degrees below 90, such as 45",
             )
 
-    def searched(self, scenario: Scenario) -> Trials:
+    def searched(self, scenario: Scenario) -> Ensemble:
         """Return what a search runs on."""
-        return (
-            Sample(scenario, _TUNING_DAYS, TUNING) if self.on_days else surrogate(scenario).cases()
-        )
+        if self.on_days:
+            return Sample(scenario, _TUNING_DAYS, TUNING)
+        return Ensemble.of_cases(surrogate(scenario), _SEARCH_TOLERANCE)
 
-    def checked(self, scenario: Scenario) -> Trials:
-        """Return what the search's result is checked on: every case, or other days."""
+    def checked(self, scenario: Scenario) -> Ensemble:
+        """Return what the search's result is checked on: other days, or every case."""
         if self.on_days:
             return Sample(scenario, _CHOOSING_DAYS, CHOOSING)
-        return (
-            surrogate(scenario)
-            .replace({"uncertainty": scenario.document.get("uncertainty")})
-            .cases()
-        )
+        every = surrogate(scenario).replace({"uncertainty": scenario.document.get("uncertainty")})
+        return Ensemble.of_cases(every, _CHECK_TOLERANCE)
 
     def stage(self, progress: Progress, text: str, start: float, end: float) -> "Requirement":
         """Announce a stage of the work. Its searches then report each tenth of the whole."""
@@ -110,14 +107,5 @@ class Requirement:
     def margins_met(self, margins: Margins | None) -> bool:
         if self.gain_margin is None and self.phase_margin is None:
             return True
-        gain, phase = least_margins(margins) if margins else (0.0, -1.0)
+        gain, phase = least_margins(margins.table) if margins else (0.0, -1.0)
         return gain >= (self.gain_margin or 1) and phase >= (self.phase_margin or 0)
-
-
-def least_margins(margins: Margins) -> tuple[float, float]:
-    """Return the least gain margin, up or down, and phase margin at the set-point."""
-    rows = margins.table[margins.table["at_setpoint"]]
-    if not rows["stable"].all():
-        return 0.0, 0.0
-    gain = min(rows["gain_high"].min(), 1 / max(rows["gain_low"].max(), 1e-9))
-    return float(gain), float(rows["phase_margin"].min())

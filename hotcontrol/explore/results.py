@@ -206,23 +206,21 @@ def nonlinear_results(scenario: Scenario, has_loop: bool) -> Nonlinear:
 
 def _least_margins(scenario: Scenario) -> tuple[float, float]:
     """Return the least gain and phase margin of `margins`, without its slow switching verdicts."""
+    import pandas as pd
+
     from hotcontrol.linear.frequency.loop_margins import loop_margins
     from hotcontrol.linear.loops.linearization import busiest_point, side_loop
+    from hotcontrol.studies.stability.margins import least_margins
     from hotcontrol.studies.stability.operating_range import operating_range
     from hotcontrol.symbolic.equilibrium import setpoint_margin, setpoint_sides
 
-    low, typical, high = operating_range(scenario)
     loops = set()
-    for omega in {low, typical, (typical * high) ** 0.5, high}:
+    for omega in operating_range(scenario).spanned():
         checkpoint()
         with suppress(InputError):  # A rule may have no rest at some time savings.
             point, sides = busiest_point(scenario, omega), setpoint_sides(setpoint_margin(scenario))
             loops |= {side_loop(scenario, point, side) for side in sides}
-    found = [loop_margins(loop) for loop in loops]
-    if not (found and all(x.stable for x in found)):
-        return 0.0, 0.0
-    gain = min(min(x.gain_high, 1 / max(x.gain_low, 1e-9)) for x in found)
-    return gain, min(x.phase_margin for x in found)
+    return least_margins(pd.DataFrame(map(loop_margins, loops)))
 
 
 def disturbance_response(linear: Linear) -> tuple[Response, ...]:

@@ -96,7 +96,7 @@ def test_size_and_units_need_no_help(one_case):
 
 def test_the_number_of_threads_does_not_change_the_answer(commuter, monkeypatch):
     several = tune_law(commuter, Requirement(0.95, 0.02))
-    monkeypatch.setattr("hotcontrol.design.search.search.cores", lambda: 1)
+    monkeypatch.setattr("hotcontrol.design.days.ensemble.cores", lambda: 1)
     assert tune_law(commuter, Requirement(0.95, 0.02)) == several
 
 

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 import hotcontrol
-from hotcontrol.design.requirement import least_margins
 from hotcontrol.explore import fields, results
 from hotcontrol.explore.draft import Draft
 from hotcontrol.explore.screen import screen
 from hotcontrol.explore.session import Session
 from hotcontrol.explore.worker import Worker, checkpoint
+from hotcontrol.studies.stability.margins import least_margins
 
 
 class Driven:
@@ -168,7 +168,7 @@ def test_omega_follows_the_design_unless_it_was_typed(commuter):
         linear = results.linear_results(Draft(tuned, "", typed), before, True, held)
         assert linear.loop.locus.omega == expected
         assert (expected == before.loop.locus.omega) == held
-    expected = least_margins(hotcontrol.margins(tuned))
+    expected = least_margins(hotcontrol.margins(tuned).table)
     assert results.nonlinear_results(tuned, True).margins == pytest.approx(expected)
 
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hotcontrol.design.requirement import THIN_GAIN, THIN_PHASE, Requirement, least_margins
+from hotcontrol.design.requirement import Requirement
 from hotcontrol.design.scoring.outcome import Outcome
 from hotcontrol.design.search.surrogate import extensible, tuning_timing
 from hotcontrol.model.units import span
 from hotcontrol.pricing.toll_law import EXTENSION_KEYS, TollLaw
 from hotcontrol.scenario import Scenario
+from hotcontrol.studies.stability.margins import THIN_GAIN, THIN_PHASE, least_margins
 from hotcontrol.symbolic.equilibrium import busiest_equilibrium
 
 
@@ -80,7 +81,7 @@ def thin_margins(outcome: Outcome) -> str | None:
         return None
     if not margins.stable_each_side:
         return "One side of the set-point is unstable on its own, so a disturbance may first grow."
-    gain, phase = least_margins(margins)
+    gain, phase = least_margins(margins.table)
     rows = margins.table[margins.table["at_setpoint"]]
     if gain < THIN_GAIN:
         row = rows.loc[np.maximum(1 / rows["gain_high"], rows["gain_low"]).idxmax()]

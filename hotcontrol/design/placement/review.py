@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 
 from hotcontrol.design.placement.placement import Placement, place_poles
-from hotcontrol.design.requirement import THIN_GAIN, THIN_PHASE, least_margins
 from hotcontrol.design.scoring.day_scores import DayScores, score_days
 from hotcontrol.errors import InputError
 from hotcontrol.linear.root_locus.root_locus import GAIN_NAMES
@@ -17,7 +16,13 @@ from hotcontrol.scenario.scenario import rule_name
 from hotcontrol.simulation.single import Run, simulate
 from hotcontrol.studies.full_information import ReferenceRuns
 from hotcontrol.studies.speed_standard import below_standard, percent
-from hotcontrol.studies.stability.margins import Margins, margins
+from hotcontrol.studies.stability.margins import (
+    THIN_GAIN,
+    THIN_PHASE,
+    Margins,
+    least_margins,
+    margins,
+)
 from hotcontrol.studies.stability.operating_range import operating_range
 from hotcontrol.studies.study.faults import faults, obstacles
 
@@ -159,7 +164,7 @@ def _weaknesses(found: Margins, scenario: Scenario) -> Iterator[str]:
             "the peak's range. Place the poles at another omega, or with another b_share."
         )
         return
-    gain, phase = least_margins(found)
+    gain, phase = least_margins(found.table)
     yield from thin_margins(gain, phase)
 
 

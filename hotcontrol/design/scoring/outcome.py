@@ -12,13 +12,16 @@ from hotcontrol.design.scoring.case_scores import Summary, case_table
 from hotcontrol.design.scoring.day_scores import DayScores
 from hotcontrol.errors import InputError
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.stability.margins import Margins, margins
+from hotcontrol.studies.stability.margins import Margins, margins_at
+from hotcontrol.studies.stability.operating_range import OmegaRange, operating_range
+from hotcontrol.symbolic.equilibrium import setpoint
 
 
-def margins_of(scenario: Scenario) -> Margins | None:
+def margins_of(scenario: Scenario, omegas: OmegaRange) -> Margins | None:
     """Return None for a rule with no feedback, and where there is no equilibrium."""
     with suppress(InputError):
-        return margins(scenario)
+        setpoint(scenario)
+        return margins_at(scenario, omegas)
     return None
 
 
@@ -35,18 +38,20 @@ class Outcome:
         equilibrium to linearize about.
     days
         Its scores on days that nothing was tuned on.
+    omegas
+        The operating range.
     """
 
     scenario: Scenario
     cases: pd.DataFrame
     margins: Margins | None
     days: DayScores
+    omegas: OmegaRange
 
     @classmethod
     def of(cls, scenario: Scenario, unseen: Sample) -> "Outcome":
-        return cls(
-            scenario, case_table(scenario), margins_of(scenario), DayScores.of(scenario, unseen)
-        )
+        omegas, days = operating_range(scenario), DayScores.of(scenario, unseen)
+        return cls(scenario, case_table(scenario), margins_of(scenario, omegas), days, omegas)
 
     @cached_property
     def summary(self) -> Summary:

@@ -1,8 +1,7 @@
 """The one search that tunes every rule. It is seeded, and does a fixed amount of work."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -10,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from cmaes import CMA
 
-from hotcontrol.design.days.sample import Sample
-from hotcontrol.design.scoring.case_scores import SEARCH_TOLERANCE, score_settings
+from hotcontrol.design.days.ensemble import Ensemble
+from hotcontrol.design.scoring.day_scores import pooled
 from hotcontrol.pricing.rule import Rule
-from hotcontrol.runtime.parallel import cores
-from hotcontrol.scenario import Scenario
 
 POPULATION = 24
 _TRIALS = 4800
 _STEPS = 14_000_000
 """At effort 1 a search ends after this many settings or about this many steps of the simulator.
 It never counts seconds, so a busy machine finds the same answer."""
+_DAYS_ALLOWANCE = 2.5
+"""A search on days may do this many times the work of one on cases."""
 _CUSHION = 0.005
 """Compliance asked for beyond the requirement, since the search integrates coarsely."""
 _DAYS_CUSHION = 0.008
@@ -35,7 +34,6 @@ _REACH = 12.0
 """A variable stays within this many spreads of its start."""
 
 Settings = dict[str, Any]
-Cases = Sequence[Scenario] | Sample
 
 
 class Variable(NamedTuple):
@@ -63,12 +61,11 @@ class Task:
     settings that are stable enough, and grows with the distance from them.
     """
 
-    cases: Cases
+    ensemble: Ensemble
     rule: Rule
     compliance: float
     settings: Callable[[Settings], Settings] = dict
     instability: Callable[[Settings], Any] = lambda values: 0.0
-    tolerance: float = SEARCH_TOLERANCE
     report: Callable[[float], object] = lambda fraction: None
 
 
@@ -107,17 +104,26 @@ class Trial(NamedTuple):
 Scorer = Callable[[np.ndarray], list[Trial]]
 
 
-def try_values(task: Task, values: Settings, pool: Executor | None = None) -> list[Trial]:
-    """Score each entry of the arrays in `values`."""
-    count = len(next(iter(values.values())))
-    scores = score_settings(
-        task.cases, task.rule, task.settings(values), count, task.tolerance, pool
+def try_values(task: Task, values: Settings) -> list[Trial]:
+    """Score each entry of the arrays in `values`, by the pooled days or by the worst case."""
+    count, noisy = len(next(iter(values.values()))), task.ensemble.noisy
+    runs = task.ensemble.run(task.rule, task.settings(values), count)
+    # A run that stops early counts for more, the earlier that it does.
+    lost = np.where(runs["status"] == "ok", 0, 2 - runs["ended"] / task.ensemble.scenario.duration)
+    delay, steps = np.nan_to_num(runs["total_delay"]).mean(axis=1), runs["work"].sum(axis=1)
+    if noisy:
+        days = pooled(runs)
+        kept, good = (np.nan_to_num(days[name], nan=1.0) for name in ("compliance", "good_days"))
+        blemish = np.maximum(1 - good - (1 - task.compliance) / 2, 0) / 20
+        blemish += np.maximum(np.nan_to_num(days["closed_share"]) - _MOST_CLOSED, 0) / 2
+        steps = steps / _DAYS_ALLOWANCE
+    else:
+        each = np.minimum(runs["speed_compliance"], runs["trip_compliance"])
+        kept, blemish = np.nan_to_num(each, nan=1.0).min(axis=1), 0.0
+    shortfall = np.maximum(
+        min(task.compliance + _CUSHION + _DAYS_CUSHION * noisy, 1) - kept - 1e-9, 0
     )
-    wanted = task.compliance + _CUSHION + _DAYS_CUSHION * isinstance(task.cases, Sample)
-    shortfall = np.maximum(min(wanted, 1) - scores.compliance - 1e-9, 0)
-    blemish = np.maximum(scores.bad_days - (1 - task.compliance) / 2, 0) / 20
-    blemish = blemish + np.maximum(scores.closed - _MOST_CLOSED, 0) / 2
-    found = scores.delay, shortfall, task.instability(values), scores.lost, scores.steps, blemish
+    found = delay, shortfall, task.instability(values), lost.mean(axis=1), steps, blemish
     columns = np.column_stack(np.broadcast_arrays(*found))
     return [
         Trial({name: float(array[index]) for name, array in values.items()}, *row)
@@ -126,21 +132,21 @@ def try_values(task: Task, values: Settings, pool: Executor | None = None) -> li
 
 
 def search(
-    task: Task, variables: Mapping[str, Variable], effort: float, choosing: Cases = ()
+    task: Task, variables: Mapping[str, Variable], effort: float, choosing: Ensemble | None = None
 ) -> Trial:
     """Return the least delay found that meets the requirement, or else the nearest miss.
 
     If `choosing` is a sample of other days, the choice among the best trials is made on those.
     """
     trials = sorted(_explore(task, variables, effort), key=Trial.rank)
-    if not isinstance(choosing, Sample):
+    if not (choosing and choosing.noisy):
         return trials[0]
     # The best few are nearly alike, so the finalists reach further down, to more cautious ones.
     places = np.unique(np.geomspace(1, len(trials), _FINALISTS).astype(int)) - 1
     finalists = {
         key: np.array([trials[place].values[key] for place in places]) for key in variables
     }
-    return min(try_values(replace(task, cases=choosing), finalists), key=Trial.rank)
+    return min(try_values(replace(task, ensemble=choosing), finalists), key=Trial.rank)
 
 
 def _explore(task: Task, variables: Mapping[str, Variable], effort: float) -> list[Trial]:
@@ -148,16 +154,15 @@ def _explore(task: Task, variables: Mapping[str, Variable], effort: float) -> li
 
     def score(positions: np.ndarray) -> list[Trial]:
         moved = zip(variables.items(), positions.T, strict=True)
-        return try_values(task, {name: variable.value(x) for (name, variable), x in moved}, pool)
+        return try_values(task, {name: variable.value(x) for (name, variable), x in moved})
 
-    with ThreadPoolExecutor(cores()) as pool:
-        (start,) = trials = score(np.zeros((1, len(variables))))
-        method = _evolve if len(variables) > 2 else _zoom
-        # A run that gridlocks stops early, so it understates the work of those that do not.
-        count = effort * min(_TRIALS, _STEPS / max(start.steps * (1 + 3 * start.lost), 1))
-        for trial in method(score, len(variables), count):
-            trials.append(trial)
-            task.report(min(len(trials) / count, 1))
+    (start,) = trials = score(np.zeros((1, len(variables))))
+    method = _evolve if len(variables) > 2 else _zoom
+    # A run that gridlocks stops early, so it understates the work of those that do not.
+    count = effort * min(_TRIALS, _STEPS / max(start.steps * (1 + 3 * start.lost), 1))
+    for trial in method(score, len(variables), count):
+        trials.append(trial)
+        task.report(min(len(trials) / count, 1))
     return trials
 
 

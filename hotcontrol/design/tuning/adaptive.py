@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hotcontrol.design.days.draws import days_of
-from hotcontrol.design.requirement import THIN_GAIN, THIN_PHASE, Requirement
+from hotcontrol.design.requirement import Requirement
 from hotcontrol.design.scoring.outcome import margins_of
 from hotcontrol.design.search.search import SETPOINT_MARGINS, Task, Variable, search, try_values
 from hotcontrol.design.search.starting_values import compliant_margin
@@ -14,6 +14,8 @@ from hotcontrol.errors import InputError
 from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.pricing.adaptive.gp_lanes import travel_lag
 from hotcontrol.scenario.scenario import Scenario, hot_site
+from hotcontrol.studies.stability.margins import THIN_GAIN, THIN_PHASE
+from hotcontrol.studies.stability.operating_range import operating_range
 
 TUNED_KEYS = "setpoint_margin", "response_time", "surge_saving", "detector_error"
 _SLOWER = 1, 1.25, 1.5, 2, 2.75, 3.5, 5, 8
@@ -72,7 +74,7 @@ def tune_adaptive(scenario: Scenario, requirement: Requirement) -> Scenario:
         report=requirement.within(0, 0.9),
     )
     check = Task(requirement.checked(scenario), blank.controller, requirement.compliance)
-    best = search(task, variables, requirement.effort / 2, check.cases).values
+    best = search(task, variables, requirement.effort / 2, check.ensemble).values
     slower = {key: np.full(len(_SLOWER), value) for key, value in best.items()}
     slower["response_time"] = np.array([float(f"{x * best['response_time']:.3g}") for x in _SLOWER])
     first, *_ = options = try_values(check, slower)
@@ -81,5 +83,5 @@ def tune_adaptive(scenario: Scenario, requirement: Requirement) -> Scenario:
         options = [x for x in options if not x.fails and x.cost() <= first.cost() + _WORTH]
         options = options[:1] + options[1:][-1:]  # Margins take seconds, so skip those between.
     candidates = (with_adaptive(scenario, x.values) for x in options)
-    sound = (x for x in candidates if requirement.margins_met(margins_of(x)))
+    sound = (x for x in candidates if requirement.margins_met(margins_of(x, operating_range(x))))
     return next(sound, with_adaptive(scenario, best))

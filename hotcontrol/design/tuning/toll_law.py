@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hotcontrol.design.days.sample import Sample
-from hotcontrol.design.requirement import Requirement, Trials
-from hotcontrol.design.scoring.case_scores import ideal_table
+from hotcontrol.design.days.ensemble import Ensemble
+from hotcontrol.design.requirement import Requirement
 from hotcontrol.design.search.search import (
     SETPOINT_MARGINS,
     Task,
@@ -27,7 +26,6 @@ from hotcontrol.studies.stability.operating_range import OmegaRange, operating_r
 PLAIN_KEYS = (*GAIN_NAMES, "setpoint_margin")
 _SLACK = 1.15
 """The range of ω is widened by this factor, because it moves as the gains do."""
-_FINE_TOLERANCE = 1e-7
 _NEAR_IDEAL = 1.2
 _MOST_COMPENSATION = 0.95
 """At 1 the law itself would ring for ever."""
@@ -88,12 +86,7 @@ def tune_extension(plain: Scenario, requirement: Requirement) -> Scenario:
     task = replace(strict.task(omegas), report=requirement.report)
     found = search(task, tuner.variables(values, 0.5), effort, tuner.every_case)
     best = min(before, strict.mended(found), key=Trial.rank)
-    least = (
-        tuner.every_case.informed
-        if isinstance(tuner.every_case, Sample)
-        else ideal_table(tuner.blank)
-    )
-    far = best.delay > _NEAR_IDEAL * least["total_delay"].mean()
+    far = best.delay > _NEAR_IDEAL * tuner.every_case.informed["total_delay"].mean()
     if far or best.fails or best is before:
         values["setpoint_margin"] = compliant_margin(plain) + 0.03
         found = search(
@@ -105,11 +98,11 @@ def tune_extension(plain: Scenario, requirement: Requirement) -> Scenario:
 
 @dataclass(frozen=True)
 class _Tuner:
-    """Searches run on a stand-in. Their results are checked on every case, or on other days."""
+    """Searches run on a surrogate. Their results are checked on every case, or on other days."""
 
     blank: Scenario
-    searched: Trials
-    every_case: Trials
+    searched: Ensemble
+    every_case: Ensemble
     requirement: Requirement
     both_sides: bool = False
 
@@ -145,7 +138,7 @@ class _Tuner:
 
     def fine_task(self, values: Values, slack: float) -> Task:
         task = self.task(self.omegas(values), slack)
-        return replace(task, cases=self.every_case, tolerance=_FINE_TOLERANCE)
+        return replace(task, ensemble=self.every_case)
 
     def checked(self, values: Values) -> Trial:
         """Score `values`, with stability judged over the range of ω that they produce."""

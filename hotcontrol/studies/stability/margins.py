@@ -15,8 +15,11 @@ from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.nonlinear.steady_state import NoRest
 from hotcontrol.runtime.parallel import parallel_map
 from hotcontrol.scenario import Scenario
-from hotcontrol.studies.stability.operating_range import operating_range
+from hotcontrol.studies.stability.operating_range import OmegaRange, operating_range
 from hotcontrol.symbolic.equilibrium import setpoint, setpoint_margin, setpoint_sides, with_margin
+
+THIN_GAIN, THIN_PHASE = 1.5, 30.0
+"""Margins below these are thin: a factor on the gain, and degrees."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +69,14 @@ def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) ->
         at which the rule does not rest at its set-point.
     """
     setpoint(scenario)  # Refuse a rule that has none before any run.
-    given = omega is not None
     if omega is None:
-        low, typical, high = operating_range(scenario)
-        omega = sorted({low, typical, (typical * high) ** 0.5, high})
+        return margins_at(scenario, operating_range(scenario))
+    return margins_at(scenario, map(float, omega) if isinstance(omega, Iterable) else [omega])
+
+
+def margins_at(scenario: Scenario, omegas: OmegaRange | Iterable[float]) -> Margins:
+    """Over a range, any ω at which the rule has no rest is left out. Otherwise that is an error."""
+    given = not isinstance(omegas, OmegaRange)
 
     def rows_at(value: float) -> list[dict[str, Any]] | NoRest:
         try:
@@ -77,7 +84,7 @@ def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) ->
         except NoRest as error:
             return error
 
-    found = parallel_map(rows_at, map(float, omega) if isinstance(omega, Iterable) else [omega])
+    found = parallel_map(rows_at, omegas.spanned() if isinstance(omegas, OmegaRange) else omegas)
     failures = [x for x in found if isinstance(x, NoRest)]
     if not found:
         raise InputError("omega is empty. Give at least one value, or leave it out.")
@@ -86,6 +93,15 @@ def margins(scenario: Scenario, omega: float | Iterable[float] | None = None) ->
     table = pd.DataFrame(row for rows in found if isinstance(rows, list) for row in rows)
     near = table[table["at_setpoint"]]
     return Margins(bool(near["loop_stable"].all()), table, bool(near["stable"].all()))
+
+
+def least_margins(table: pd.DataFrame) -> tuple[float, float]:
+    """Return the least gain margin, up or down, and phase margin of the rows at the set-point."""
+    rows = table[table["at_setpoint"]] if "at_setpoint" in table else table
+    if rows.empty or not rows["stable"].all():
+        return 0.0, 0.0
+    gain = min(rows["gain_high"].min(), 1 / max(rows["gain_low"].max(), 1e-9))
+    return float(gain), float(rows["phase_margin"].min())
 
 
 def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:

@@ -15,6 +15,10 @@ class OmegaRange(NamedTuple):
     typical: float
     high: float
 
+    def spanned(self) -> list[float]:
+        """Return the values at which margins are taken."""
+        return sorted({*self, (self.typical * self.high) ** 0.5})
+
 
 def operating_range(scenario: Scenario) -> OmegaRange:
     """Return the middle 80 % of ω in the peak of a run on the bathtub, and its median.

@@ -23,7 +23,7 @@ from hotcontrol.studies.disturbance.initial_state import local_changes, local_op
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.lyapunov import error, flow, integral, lyapunov, share
 
-CHECK = runpy.run_path(str(Path(__file__).parents[2] / "analysis" / "check_attraction.py"))
+CHECK = runpy.run_path(str(Path(__file__).parents[3] / "analysis" / "check_attraction.py"))
 CRITICAL, ROOM = 70 / 3, 1400 / 3 - 200
 REST_PRICE = 50 * math.log(860 / ROOM)
 

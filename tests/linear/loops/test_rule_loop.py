@@ -1,4 +1,4 @@
-"""Rules that sympy differentiates, against the closed form of the paper's law and against runs."""
+"""Rules that are differentiated, against the closed form of the paper's law and against runs."""
 
 import json
 import math

@@ -1,0 +1,90 @@
+"""Run many settings of a rule at once, on uncertainty cases or on days alike."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hotcontrol.pricing.rule import Rule
+from hotcontrol.runtime.parallel import cores
+from hotcontrol.scenario import Scenario
+from hotcontrol.simulation.batch import plant_for, results_of
+from hotcontrol.simulation.metrics import outcome_columns
+from hotcontrol.simulation.options import Options
+from hotcontrol.simulation.packing import compile_together, subset
+from hotcontrol.simulation.plants.plant import Columns
+from hotcontrol.studies.full_information import with_full_information
+
+
+@dataclass(frozen=True)
+class Group:
+    """The members with one lane choice and one plant, by their `numbers`. `runs` holds arrays."""
+
+    numbers: np.ndarray
+    runs: Scenario
+    options: Options
+
+
+class Ensemble:
+    """Some variants of a scenario, each of which is run under every setting."""
+
+    noisy = False
+    """Whether its members are a random sample, so that others would give other results."""
+
+    def __init__(self, scenario: Scenario, groups: Sequence[Group]) -> None:
+        self.scenario, self._groups, self._compiled = scenario, groups, set[type]()
+        self._order = np.argsort(np.concatenate([group.numbers for group in groups]))
+
+    @staticmethod
+    def of_cases(scenario: Scenario, tolerance: float) -> "Ensemble":
+        """Return the scenario's uncertainty cases."""
+        cases = enumerate(scenario.cases())
+        return Ensemble(scenario, [Group(np.array([n]), x, Options(tolerance)) for n, x in cases])
+
+    def run(self, rule: Rule, settings: Mapping[str, Any] | None = None, count: int = 1) -> Columns:
+        """Return the metrics, with a row for each of `count` settings and a column a member.
+
+        `settings` holds arrays for some of the rule's fields.
+        """
+        varied = replace(rule, **(settings or {}))
+
+        def under(runs: Scenario, which: np.ndarray) -> Scenario:
+            return replace(runs, controller=subset(varied, which))
+
+        if type(rule) not in self._compiled:
+            self._compiled.add(type(rule))
+            compile_together(
+                plant_for(replace(x.runs, controller=rule), x.options) for x in self._groups
+            )
+        return self._run(under, count)
+
+    @cached_property
+    def informed(self) -> Columns:
+        """The metrics of each member under full information."""
+
+        def under(runs: Scenario, which: np.ndarray) -> Scenario:
+            return with_full_information(runs)
+
+        return {name: column[0] for name, column in self._run(under, 1).items()}
+
+    def _run(self, under: Callable[[Scenario, np.ndarray], Scenario], count: int) -> Columns:
+        def run(group: Group) -> Columns:
+            day, setting = np.divmod(np.arange(len(group.numbers) * count), count)
+            runs = under(subset(group.runs, day), setting)
+            options = replace(group.options, disturbance=subset(group.options.disturbance, day))
+            results = results_of(runs, options, len(day), [])
+            return outcome_columns(runs, results) | {
+                "ended": results["now"],
+                "work": results["totals.work"],
+            }
+
+        return {name: x.reshape(-1, count)[self._order].T for name, x in self._joined(run).items()}
+
+    def _joined(self, run: Callable[[Group], Columns]) -> Columns:
+        """Run each group on a thread, and join the results along their last axis."""
+        with ThreadPoolExecutor(cores()) as pool:  # The slow plants tend to be last.
+            found = list(pool.map(run, self._groups[::-1]))[::-1]
+        return {name: np.hstack([x[name] for x in found]) for name in found[0]}
