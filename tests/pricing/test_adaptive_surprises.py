@@ -97,3 +97,14 @@ def test_margins_show_the_swing_of_a_queue_behind_a_transport_lag(adaptive, marg
     omega = (1 / late["gp_speed"] - 1 / late["hot_speed"]).mean()
     assert margins(road, omega).stable == stable
     assert (np.ptp(late["hot_inflow"]) < 140) == stable
+
+
+def test_a_slow_response_does_not_raise_the_toll_on_an_empty_road(adaptive):
+    """Urgent drivers pay at any hour, but fewer of them call for no higher toll."""
+    slow = {"controller.response_time": "20 min", "corridor.mean_trip": 3, "choice.urgency": 2}
+    night, morning = (
+        simulate(adaptive.replace(slow | {"demand": {"hov": 0, "sov": sov}})).table.iloc[-1]
+        for sov in (1500, 20_000)
+    )
+    assert night["toll"] < morning["toll"]
+    assert night["paying_share"] > 0.5

@@ -100,9 +100,14 @@ class Forecast:
         return self.demand.carpool_share * self.demand.total(self.site, self._lead)
 
     @cached_property
+    def _payers(self) -> Value:
+        """R. At night it is more than all the solo drivers."""
+        return ops.maximum(self._room - self._carpools, _FEWEST * self._solo)
+
+    @cached_property
     def _fitting(self) -> Value:
         """The paying share that fills the room."""
-        return ops.clip((self._room - self._carpools) / self._solo, _FEWEST, _MOST)
+        return ops.minimum(self._payers / self._solo, _MOST)
 
     def _gp_time(self, hours: Value) -> Value:
         now = self.demand.total(self.site)
@@ -152,7 +157,7 @@ class Forecast:
 
     def toll(self, response_time: Value, surge_saving: Value) -> tuple[Value, Value]:
         """Return the toll for a mean trip, and the part of it that pays for no saving."""
-        site, curve, payers = self.site, self.drivers.curve, self._fitting * self._solo
+        site, curve, payers = self.site, self.drivers.curve, self._payers
         target_time = self.hot.trip_time(site, self._target)
         saving = ops.maximum(self._gp_time(self._lead) - target_time, 0.0)
         moved = ops.minimum(self._room, 2 * payers)
@@ -160,8 +165,10 @@ class Forecast:
         leaving = self.hot.outflow(site, self._density(self._excess)) - self._room
         push = _BY_OUTFLOW * leaving / (payers + self._room / 10) - self._excess / slack
         # Lanes that are empty for want of a saving are not filled: a surge may be about to do so.
-        share = self._fitting * ops.exp(
-            ops.clip(push, -_DEEPEST_CUT, _MOST_FILL * self.drivers.clear)
+        fill = _MOST_FILL * self.drivers.clear
+        share = ops.minimum(
+            payers / self._solo * ops.exp(ops.clip(push, -_DEEPEST_CUT, fill)),
+            self._fitting * ops.exp(fill),
         )
 
         load = (self._carpools + self._solo) / (self._room + site.gp_capacity)
