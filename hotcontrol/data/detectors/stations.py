@@ -121,15 +121,18 @@ def require_one_stretch(rows: pd.DataFrame, per_mile: float, chosen: bool, files
 
 
 def opposite_peaks(readings: pd.DataFrame) -> list[str]:
-    """Warn of GP stations whose flows peak at opposite ends of the day, as two directions do."""
-    gp = readings.loc[readings["group"] == "gp", ["time", "station", "flow"]]
+    """Warn of GP stations whose flows peak at opposite ends of the day, as two directions do.
+
+    A queue lowers the flow too, so a peak counts only if the density is also higher in it.
+    """
+    gp = readings.loc[readings["group"] == "gp", ["time", "station", "flow", "density"]]
     hour = gp["time"].dt.hour
     morning, evening = (
-        gp[hour.between(*hours)].groupby("station", observed=True)["flow"].mean()
+        gp[hour.between(*hours)].groupby("station", observed=True)[["flow", "density"]].mean()
         for hours in ((6, 9), (15, 18))
     )
     ratio = (morning / evening).dropna()
-    early, late = ratio.index[ratio > _TIDAL], ratio.index[ratio < 1 / _TIDAL]
+    early, late = (ratio.index[x.all(axis=1)] for x in (ratio > _TIDAL, ratio < 1 / _TIDAL))
     return [
         f"Warning: flow peaks in the morning at {some(early)} and in the evening at {some(late)}, "
         "so these may be two roads or directions. They are averaged. To keep one, add a column "

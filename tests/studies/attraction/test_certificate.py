@@ -18,7 +18,7 @@ from hotcontrol.model.diagrams import DIAGRAMS
 from hotcontrol.model.value_of_time import DISTRIBUTIONS
 from hotcontrol.paper.cases import LOGIT, corridor
 from hotcontrol.studies.attraction.certificate import certify
-from hotcontrol.studies.attraction.outcomes import fates
+from hotcontrol.studies.attraction.outcomes import outcomes
 from hotcontrol.studies.disturbance.initial_state import local_changes, local_options
 from hotcontrol.symbolic import symbols as sym
 from hotcontrol.symbolic.lyapunov import error, flow, integral, lyapunov, share
@@ -116,7 +116,7 @@ def fates_at_the_edge(scenario, point):
         "initial.a": np.tile(prices[rows], 2) - point.B / point.omega,
         "run.duration": min(30 / switched(point).decay_rate, 1e4),
     }
-    return set(fates(scenario, changes, local_options(point.omega, 1e-7), rest)["outcome"])
+    return set(outcomes(scenario, changes, local_options(point.omega, 1e-7), rest)["outcome"])
 
 
 def test_no_certified_start_fails_on_any_diagram_with_any_drivers():
