@@ -1,6 +1,6 @@
 """What a design is asked to achieve, and what it is tuned on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -10,6 +10,7 @@ from hotcontrol.design.days.ensemble import Ensemble
 from hotcontrol.design.days.sample import Sample
 from hotcontrol.design.search.surrogate import surrogate
 from hotcontrol.errors import InputError
+from hotcontrol.linear.frequency.loop_margins import LoopMargins
 from hotcontrol.scenario import Scenario
 from hotcontrol.studies.stability.margins import Margins, least_margins
 
@@ -104,8 +105,8 @@ class Requirement:
         """Return a `report` for the part of the tuning between two fractions."""
         return lambda part: self.report(start + part * (end - start))
 
-    def margins_met(self, margins: Margins | None) -> bool:
+    def margins_met(self, margins: Margins | Iterable[LoopMargins] | None) -> bool:
         if self.gain_margin is None and self.phase_margin is None:
             return True
-        gain, phase = least_margins(margins.table) if margins else (0.0, -1.0)
+        gain, phase = least_margins(margins) if margins else (0.0, -1.0)
         return gain >= (self.gain_margin or 1) and phase >= (self.phase_margin or 0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -205,22 +204,13 @@ def nonlinear_results(scenario: Scenario, has_loop: bool) -> Nonlinear:
 
 
 def _least_margins(scenario: Scenario) -> tuple[float, float]:
-    """Return the least gain and phase margin of `margins`, without its slow switching verdicts."""
-    import pandas as pd
+    from hotcontrol.studies.stability.margins import least_margins, setpoint_margins
 
-    from hotcontrol.linear.frequency.loop_margins import loop_margins
-    from hotcontrol.linear.loops.linearization import busiest_point, side_loop
-    from hotcontrol.studies.stability.margins import least_margins
-    from hotcontrol.studies.stability.operating_range import operating_range
-    from hotcontrol.symbolic.equilibrium import setpoint_margin, setpoint_sides
-
-    loops = set()
-    for omega in operating_range(scenario).spanned():
+    found = []
+    for margins in setpoint_margins(scenario):
+        found.append(margins)
         checkpoint()
-        with suppress(InputError):  # A rule may have no rest at some time savings.
-            point, sides = busiest_point(scenario, omega), setpoint_sides(setpoint_margin(scenario))
-            loops |= {side_loop(scenario, point, side) for side in sides}
-    return least_margins(pd.DataFrame(map(loop_margins, loops)))
+    return least_margins(found)
 
 
 def disturbance_response(linear: Linear) -> tuple[Response, ...]:

@@ -125,7 +125,7 @@ def demand_plot(calibration: "Calibration", ax: Axes | None = None) -> Figure:
     scenario = calibration.scenario
     start = calibration.replay.speeds.index[0] - scenario.demand.time[0]
     hours = start + np.array(scenario.demand.time)
-    for group, rates, name in (("gp", "sov", "Lone drivers"), ("hot", "hov", "Carpools")):
+    for group, rates, name in (("gp", "sov", "Solo drivers"), ("hot", "hov", "Carpools")):
         lanes, colour = calibration.road.names[group], _COLOURS[group]
         diagram = getattr(scenario, group)
         most = getattr(scenario.corridor, group).outflow(diagram.max_flow)

@@ -168,7 +168,7 @@ def test_omega_follows_the_design_unless_it_was_typed(commuter):
         linear = results.linear_results(Draft(tuned, "", typed), before, True, held)
         assert linear.loop.locus.omega == expected
         assert (expected == before.loop.locus.omega) == held
-    expected = least_margins(hotcontrol.margins(tuned).table)
+    expected = least_margins(hotcontrol.margins(tuned))
     assert results.nonlinear_results(tuned, True).margins == pytest.approx(expected)
 
 

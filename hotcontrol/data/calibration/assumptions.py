@@ -137,7 +137,7 @@ def _classes(road: Road, day: pd.DataFrame, files_share: bool) -> str:
     if use.today == "hov":
         return (
             "Every vehicle in the HOV lanes is taken for a carpool, and every one in the GP lanes "
-            "for a lone driver. If anyone may use those lanes, give --open-to-all."
+            "for a solo driver. If anyone may use those lanes, give --open-to-all."
         )
     if use.today in ("none", "open"):
         return (
@@ -151,7 +151,7 @@ def _classes(road: Road, day: pd.DataFrame, files_share: bool) -> str:
     tolls = "With no tolls recorded, the replay keeps every vehicle where it was counted."
     if "toll" in day:
         tolls = "The replay posts each hour's mean toll, and none where the record is blank."
-    return f"{share}; they count as lone drivers, and the rest as carpools. {tolls}"
+    return f"{share}; they count as solo drivers, and the rest as carpools. {tolls}"
 
 
 def _drivers(choice: Mapping[str, Any], fitted: bool) -> str:

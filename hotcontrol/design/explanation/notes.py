@@ -81,11 +81,12 @@ def thin_margins(outcome: Outcome) -> str | None:
         return None
     if not margins.stable_each_side:
         return "One side of the set-point is unstable on its own, so a disturbance may first grow."
-    gain, phase = least_margins(margins.table)
+    gain, phase = least_margins(margins)
     rows = margins.table[margins.table["at_setpoint"]]
     if gain < THIN_GAIN:
         row = rows.loc[np.maximum(1 / rows["gain_high"], rows["gain_low"]).idxmax()]
-        change = f"{gain - 1:.0%} more" if row["gain_high"] <= gain else f"{1 - 1 / gain:.0%} less"
+        share, way = (gain - 1, "more") if row["gain_high"] <= gain else (1 - 1 / gain, "less")
+        change = f"{max(share, 0.01):.0%} {way}"
         risk = (
             f"drivers who answer the toll {change} strongly than modelled would make it swing (a "
             f"gain margin of {gain:.2f}, where {THIN_GAIN:g} is usual)"

@@ -123,7 +123,7 @@ def place_poles(
                 f"damping is {damping}. Give a ratio above 0 and up to 1, such as 0.7."
             )
         wanted = duration_argument(settling_time, "settling_time") or 0.0, damping
-        k1, k2 = least_gains(list(loops.values()), *wanted)
+        k1, k2 = least_gains(tuple(loops.values()), *wanted)
         reached = settling_and_damping(*(replace(x, k1=k1, k2=k2).rates() for x in loops.values()))
         if reached[0] > wanted[0] * (1 + 1e-5):
             k1, k2 = fastest_gains(list(loops.values()), (k1, k2), damping)

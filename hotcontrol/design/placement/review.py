@@ -164,7 +164,7 @@ def _weaknesses(found: Margins, scenario: Scenario) -> Iterator[str]:
             "the peak's range. Place the poles at another omega, or with another b_share."
         )
         return
-    gain, phase = least_margins(found.table)
+    gain, phase = least_margins(found)
     yield from thin_margins(gain, phase)
 
 

@@ -17,7 +17,7 @@ from hotcontrol.studies.stability.operating_range import OmegaRange, operating_r
 from hotcontrol.symbolic.equilibrium import setpoint
 
 
-def margins_of(scenario: Scenario, omegas: OmegaRange) -> Margins | None:
+def _margins(scenario: Scenario, omegas: OmegaRange) -> Margins | None:
     """Return None for a rule with no feedback, and where there is no equilibrium."""
     with suppress(InputError):
         setpoint(scenario)
@@ -51,7 +51,7 @@ class Outcome:
     @classmethod
     def of(cls, scenario: Scenario, unseen: Sample) -> "Outcome":
         omegas, days = operating_range(scenario), DayScores.of(scenario, unseen)
-        return cls(scenario, case_table(scenario), margins_of(scenario, omegas), days, omegas)
+        return cls(scenario, case_table(scenario), _margins(scenario, omegas), days, omegas)
 
     @cached_property
     def summary(self) -> Summary:

@@ -53,7 +53,7 @@ def root_locus_seeds(scenario: Scenario, omega: float) -> Iterator[dict[str, flo
             for side in setpoint_sides(margin)
         ]
         try:
-            k1, k2 = least_gains(loops, AT_ONCE, DAMPING)
+            k1, k2 = least_gains(tuple(loops), AT_ONCE, DAMPING)
         except InputError:  # With a long period, only a small gain on the free-flow side works.
             loop = loops[0]
             k1, k2 = 0.1 * loop.pole / (loop.gain * (rule.update_period or 1) * (loop.delay + 1)), 0

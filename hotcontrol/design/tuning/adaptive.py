@@ -6,7 +6,6 @@ import numpy as np
 
 from hotcontrol.design.days.draws import days_of
 from hotcontrol.design.requirement import Requirement
-from hotcontrol.design.scoring.outcome import margins_of
 from hotcontrol.design.search.search import SETPOINT_MARGINS, Task, Variable, search, try_values
 from hotcontrol.design.search.starting_values import compliant_margin
 from hotcontrol.design.search.surrogate import shared_keys
@@ -14,8 +13,7 @@ from hotcontrol.errors import InputError
 from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.pricing.adaptive.gp_lanes import travel_lag
 from hotcontrol.scenario.scenario import Scenario, hot_site
-from hotcontrol.studies.stability.margins import THIN_GAIN, THIN_PHASE
-from hotcontrol.studies.stability.operating_range import operating_range
+from hotcontrol.studies.stability.margins import THIN_GAIN, THIN_PHASE, setpoint_margins
 
 TUNED_KEYS = "setpoint_margin", "response_time", "surge_saving", "detector_error"
 _SLOWER = 1, 1.25, 1.5, 2, 2.75, 3.5, 5, 8
@@ -81,7 +79,16 @@ def tune_adaptive(scenario: Scenario, requirement: Requirement) -> Scenario:
     if requirement.gain_margin is None and requirement.phase_margin is None:
         requirement = replace(requirement, gain_margin=THIN_GAIN, phase_margin=THIN_PHASE)
         options = [x for x in options if not x.fails and x.cost() <= first.cost() + _WORTH]
-        options = options[:1] + options[1:][-1:]  # Margins take seconds, so skip those between.
+        # Margins take seconds, so skip those between. With no rival, the first needs none.
+        options = options[:1] + options[-1:] if options[1:] else []
+
+    def is_sound(candidate: Scenario) -> bool:
+        found = []
+        for margins in setpoint_margins(candidate):
+            found.append(margins)
+            if not requirement.margins_met(found):
+                break
+        return requirement.margins_met(found)
+
     candidates = (with_adaptive(scenario, x.values) for x in options)
-    sound = (x for x in candidates if requirement.margins_met(margins_of(x, operating_range(x))))
-    return next(sound, with_adaptive(scenario, best))
+    return next(filter(is_sound, candidates), with_adaptive(scenario, best))

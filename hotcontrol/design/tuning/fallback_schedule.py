@@ -34,7 +34,7 @@ def with_fallback(designed: Scenario, days: int) -> Scenario:
     standing = usual[np.searchsorted(times, moments + 1e-9) - 1]
     tolls = np.full(round(DAY / _SLOT), floor)
     np.maximum.at(tolls, ((designed.start + moments + 1e-9) % DAY / _SLOT).astype(int), standing)
-    tolls = np.array([float(f"{toll:.2g}") for toll in tolls])
+    tolls = np.clip([float(f"{toll:.2g}") for toll in tolls], floor, rule.max_toll)
     changes = np.flatnonzero(np.diff(tolls, prepend=np.nan))
     schedule = {"times": changes * _SLOT, "tolls": tolls[changes]}
     return designed.replace({f"controller.fallback_{key}": x for key, x in schedule.items()})

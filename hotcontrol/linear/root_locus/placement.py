@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq, minimize, minimize_scalar
@@ -46,8 +47,9 @@ def damped_pair(frequency: float, damping: float) -> np.ndarray:
     return frequency * (-damping + np.array([1j, -1j]) * math.sqrt(1 - damping**2))
 
 
+@lru_cache(maxsize=256)
 def least_gains(
-    loops: Sequence[SideLoop], settling_time: float, damping: float
+    loops: tuple[SideLoop, ...], settling_time: float, damping: float
 ) -> tuple[float, float]:
     """Return the least k₁ and k₂ with which every loop settles in time, or else the fastest.
 

@@ -1,6 +1,7 @@
 """The linear loop with a toll that is updated at intervals, posted late and held."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,19 +33,36 @@ def sampled_verdict(point: OperatingPoint, period: float, delay: int) -> Sampled
     if point.H == 0:  # The loop gain, and so a pole, is infinite.
         return SampledVerdict(False, "poles", math.inf)
     loop = SwitchingLoop.at(point, period, delay)
-    rate = float(loop.growth_rate())
-    poles = np.concatenate([loop.under.poles(), loop.over.poles()])
-    escapes = loop.over.k1 <= 0 or (poles[poles.imag == 0].real >= 1).any()
-    if escapes or not loop.has_kink:
-        return SampledVerdict(rate < 0, "poles", rate)
-    if not point.remembers and piecewise_quadratic(loop) is not None:
-        return SampledVerdict(True, "lyapunov", rate)
-    return SampledVerdict(rate < 0, "growth_rate", rate)
+    stable, route = _proof(loop)
+    rate = _growth_rate(loop)
+    return SampledVerdict(rate < 0 if stable is None else stable, route, rate)
 
 
 def loop_is_stable(point: OperatingPoint, period: float | None, delay: int) -> bool:
-    """Judge the switching loop, which is continuous if `period` is None."""
-    return point.stable if period is None else sampled_verdict(point, period, delay).stable
+    """Judge the switching loop, which is continuous if `period` is None. A proof needs no rate."""
+    if period is None or point.H == 0:
+        return period is None and point.stable
+    loop = SwitchingLoop.at(point, period, delay)
+    stable, _ = _proof(loop)
+    return _growth_rate(loop) < 0 if stable is None else stable
+
+
+@lru_cache(maxsize=256)
+def _proof(loop: SwitchingLoop) -> tuple[bool | None, str]:
+    """Return the verdict and its route, or None if the growth rate has to decide."""
+    poles = np.concatenate([loop.under.poles(), loop.over.poles()])
+    if loop.over.k1 <= 0 or (poles[poles.imag == 0].real >= 1).any():
+        return False, "poles"
+    if not loop.has_kink:
+        return None, "poles"
+    if not loop.over.remembers and piecewise_quadratic(loop) is not None:
+        return True, "lyapunov"
+    return None, "growth_rate"
+
+
+@lru_cache(maxsize=256)
+def _growth_rate(loop: SwitchingLoop) -> float:
+    return float(loop.growth_rate())
 
 
 def spectral_radius(point: OperatingPoint, period: float, delay: int) -> float:

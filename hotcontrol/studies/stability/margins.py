@@ -1,14 +1,24 @@
 """One report of the linear loop's margins, on each side of the kink and over a range of ω."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from hotcontrol.errors import InputError
-from hotcontrol.linear.frequency.loop_margins import loop_margins
-from hotcontrol.linear.loops.linearization import freezes_omega, is_stable, rule_loop, side_loop
+from hotcontrol.linear.frequency.loop_margins import LoopMargins, loop_margins
+from hotcontrol.linear.lemma.operating_point import OperatingPoint
+from hotcontrol.linear.loops.linearization import (
+    Loop,
+    busiest_point,
+    freezes_omega,
+    is_stable,
+    rule_loop,
+    side_loop,
+)
+from hotcontrol.linear.loops.rule_loop import RuleLoop
 from hotcontrol.linear.loops.sides import side_points
 from hotcontrol.linear.root_locus.plane import inside_circle
 from hotcontrol.nonlinear.bottleneck import has_transport_lag
@@ -95,13 +105,33 @@ def margins_at(scenario: Scenario, omegas: OmegaRange | Iterable[float]) -> Marg
     return Margins(bool(near["loop_stable"].all()), table, bool(near["stable"].all()))
 
 
-def least_margins(table: pd.DataFrame) -> tuple[float, float]:
-    """Return the least gain margin, up or down, and phase margin of the rows at the set-point."""
-    rows = table[table["at_setpoint"]] if "at_setpoint" in table else table
-    if rows.empty or not rows["stable"].all():
+def least_margins(found: Margins | Iterable[LoopMargins]) -> tuple[float, float]:
+    """Return the least gain margin, up or down, and the least phase margin at the set-point."""
+    rows = list(
+        found.table.query("at_setpoint").itertuples() if isinstance(found, Margins) else found
+    )
+    if not (rows and all(x.stable for x in rows)):
         return 0.0, 0.0
-    gain = min(rows["gain_high"].min(), 1 / max(rows["gain_low"].max(), 1e-9))
-    return float(gain), float(rows["phase_margin"].min())
+    gain = min(min(x.gain_high, 1 / max(x.gain_low, 1e-9)) for x in rows)
+    return float(gain), float(min(x.phase_margin for x in rows))
+
+
+def setpoint_margins(scenario: Scenario) -> Iterator[LoopMargins]:
+    """Yield the margins at the set-point over the operating range, with no switching verdicts.
+
+    The highest ω comes first, as its margins tend to be the thinnest.
+    """
+    for omega in operating_range(scenario).spanned()[::-1]:
+        with suppress(InputError):  # A rule may have no rest at some time savings.
+            point = busiest_point(scenario, omega)
+            for side in setpoint_sides(setpoint_margin(scenario)):
+                yield loop_margins(_loop(scenario, point, side))
+
+
+def _loop(scenario: Scenario, point: OperatingPoint, side: str) -> Loop:
+    if has_transport_lag(scenario):
+        return rule_loop(scenario, point, side, freezes_omega(scenario))
+    return side_loop(scenario, point, side)
 
 
 def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:
@@ -111,14 +141,11 @@ def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:
         own = side in touching
         judged = scenario if own else with_margin(scenario, 0.0)
         try:
-            if has_transport_lag(scenario):
-                loop = rule_loop(judged, point, side, freezes_omega(judged))
-                found = loop_margins(loop)
+            found = loop_margins(loop := _loop(judged, point, side))
+            if isinstance(loop, RuleLoop) and has_transport_lag(scenario):
                 verdicts[own] = (
                     verdicts.get(own, True) and found.stable and inside_circle(loop.modes())
                 )
-            else:
-                found = loop_margins(side_loop(judged, point, side))
             if own not in verdicts:
                 verdicts[own] = is_stable(judged, point)
         except NoRest:
