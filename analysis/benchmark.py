@@ -4,9 +4,10 @@ Each contender climbs a ladder of settings until all of 256 seeded gain pairs en
 reference, and is then timed at that setting, turn about with hotcontrol. It needs
 `pip install jax diffrax`, two idle cores and about ten minutes.
 
-    python analysis/benchmark.py [--quick] [--baseline CHECKOUT]
+    python analysis/benchmark.py [--quick] [--busy] [--baseline CHECKOUT]
 
 --quick takes under a minute once hotcontrol is compiled: it races only JAX's best method.
+--busy is for cores that are not idle: it counts processor time, over two, in place of the clock.
 --baseline also times one day on each plant in another checkout of hotcontrol.
 """
 
@@ -58,13 +59,19 @@ def ours(scenario: hotcontrol.Scenario, tolerance: float) -> Solver:
     return solve
 
 
+def clock() -> float:
+    if "--busy" not in sys.argv:
+        return time.perf_counter()
+    return (time.process_time() + os.times().children_user + os.times().children_system) / 2
+
+
 def seconds(*actions: Callable[[], Any], repeats: int = 7) -> np.ndarray:
     """Return the median time of each action. They take turns, as a machine's speed drifts."""
     times = np.empty((repeats + 1, len(actions)))
     for turn, place in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = clock()
         actions[place]()
-        times[turn, place] = time.perf_counter() - start
+        times[turn, place] = clock() - start
     return np.median(times[1:], axis=0)  # The first turn pays for any compilation.
 
 
@@ -99,7 +106,9 @@ def race(name: str, side: int, first_steps: int, exact_steps: int, only: int | N
     print(f"  hotcontrol: tolerance {tolerance:g}, error {error:.1e}")
     sweep = partial(hotcontrol.sweep, scenario, grid(side), tolerance=tolerance)
 
-    steps = sorted({round(first_steps * 1.15**rung) for rung in range(45)})
+    steps = sorted(
+        {round(first_steps * 1.15**rung) for rung in range(45)} | {*range(first_steps, 20)}
+    )
     contenders: dict[str, tuple[Callable[[Any], Solver], list[Any]]] = {
         f"JAX, fixed step, order {order}": (partial(rivals.jax_fixed, scenario, order), steps)
         for order in ([only] if only else [1, 2, 4])
@@ -161,6 +170,7 @@ if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 2)
     parser = argparse.ArgumentParser(description="Time the simulator beside its rivals.")
     parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--busy", action="store_true")
     parser.add_argument("--baseline", type=os.path.abspath)
     given = parser.parse_args()
     quick = given.quick

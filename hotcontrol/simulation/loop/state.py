@@ -219,13 +219,20 @@ class Mark(Record):
 
 
 class TripLog(Record):
-    """A ring of marks, which reaches back over the time that a HOT trip is `allowed`."""
+    """A ring of marks, which reaches back over the time that a HOT trip is `allowed`.
+
+    The trip to judge by the `progress` at `latest` started between `before` and `after`.
+    """
 
     allowed: float
     odometer: float
     oldest: float
     newest: float
     next_mark: float
+    progress: float
+    latest: Mark
+    before: Mark
+    after: Mark
     marks: Annotated[Mark, MARKS]
 
 

@@ -6,8 +6,8 @@ traffic leaves in the order that it came, they are the trips ended and the trips
 that starts at t is on time if progress(t + allowed) ≥ goal(t). So each goal is kept for that long.
 """
 
-from hotcontrol.compiler.language import inlined, item, kernel
-from hotcontrol.simulation.loop.state import MARKS, Run
+from hotcontrol.compiler.language import inlined, item, kernel, where
+from hotcontrol.simulation.loop.state import MARKS, Mark, Run
 
 _ROUND_OFF = 1e-9
 
@@ -18,7 +18,7 @@ def _add_mark(run: Run, time: float, goal: float, peak: float) -> None:
     log.newest += 1
     mark = item(log.marks, int(log.newest) & (MARKS - 1))
     mark.time, mark.goal, mark.peak = time, goal, peak
-    log.next_mark = time + log.allowed / (MARKS - 3)
+    log.next_mark = time + log.allowed * (1 / (MARKS - 3))
 
 
 @kernel
@@ -31,21 +31,42 @@ def start_trip_log(run: Run, goal: float) -> None:
     _add_mark(run, 0.0, goal, 0.0)
 
 
-@kernel
-def judge_trips(run: Run, time: float, progress: float, goal: float, peak: float) -> None:
-    """Judge the trips whose time has run out since the last call. `peak` is the peak so far."""
-    log, totals = run.trip_log, run.totals
-    if time >= log.next_mark:
-        _add_mark(run, time, goal, peak)
-    start, place = time - log.allowed, int(log.oldest)
+@inlined
+def report_progress(run: Run, time: float, progress: float, goal: float, peak: float) -> None:
+    """`peak` is the peak so far. `find_marks` and then `judge_trips` must follow."""
+    log = run.trip_log
+    log.latest.time, log.progress, log.latest.goal, log.latest.peak = time, progress, goal, peak
+
+
+@inlined
+def _copy(mark: Mark, place: Mark) -> None:
+    place.time, place.goal, place.peak = mark.time, mark.goal, mark.peak
+
+
+@inlined
+def find_marks(run: Run) -> None:
+    """Move round the ring. Only this part cannot be done for a block's runs at once."""
+    log, latest = run.trip_log, run.trip_log.latest
+    if latest.time >= log.next_mark:
+        _add_mark(run, latest.time, latest.goal, latest.peak)
+    start, place = latest.time - log.allowed, int(log.oldest)
     while item(log.marks, (place + 1) & (MARKS - 1)).time < start:
         place += 1
-    before, after = item(log.marks, place & (MARKS - 1)), item(log.marks, (place + 1) & (MARKS - 1))
-    part = (start - before.time) / (after.time - before.time)
-    margin = progress * (1 + _ROUND_OFF) - before.goal - part * (after.goal - before.goal)
+    _copy(item(log.marks, place & (MARKS - 1)), log.before)
+    _copy(item(log.marks, (place + 1) & (MARKS - 1)), log.after)
+    log.oldest = place
+
+
+@inlined
+def judge_trips(run: Run, due: bool) -> None:
+    """If the run is `due`, judge the trips whose time has run out since it last was."""
+    log, totals = run.trip_log, run.totals
+    before, after, earlier = log.before, log.after, totals.trip_margin
+    part = (log.latest.time - log.allowed - before.time) / (after.time - before.time)
+    margin = log.progress * (1 + _ROUND_OFF) - before.goal - part * (after.goal - before.goal)
     judged = before.peak + part * (after.peak - before.peak)
-    short = min(margin, 0.0) + min(totals.trip_margin, 0.0)
-    if short < 0:
-        late = -short / (abs(margin) + abs(totals.trip_margin))
-        totals.late_time += late * (judged - totals.judged_peak)
-    log.oldest, totals.trip_margin, totals.judged_peak = place, margin, judged
+    short = where(margin < 0, margin, 0.0) + where(earlier < 0, earlier, 0.0)
+    late = -short / (abs(margin) + abs(earlier)) * (judged - totals.judged_peak)
+    totals.late_time += where(due & (short < 0), late, 0.0)
+    totals.trip_margin = where(due, margin, earlier)
+    totals.judged_peak = where(due, judged, totals.judged_peak)

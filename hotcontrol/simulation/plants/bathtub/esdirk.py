@@ -51,7 +51,7 @@ def solve(run: BathtubRun, stage: int, time: float, span: float, guess: float) -
     call(run.solve_stage, run, run)
 
 
-@kernel
+@inlined
 def _weighted(path: Variable, row: int, stages: int) -> float:
     total = 0.0
     for stage in range(stages):

@@ -7,15 +7,17 @@ from hotcontrol.compiler.language import inlined, item, kernel, member
 from hotcontrol.compiler.records import WIDTH
 from hotcontrol.simulation.loop.state import FAILED, GRIDLOCK, OK, SAME_TIME
 from hotcontrol.simulation.loop.timetable import enter_stretch, peak_level
+from hotcontrol.simulation.loop.trip_compliance import find_marks, judge_trips
 from hotcontrol.simulation.plants.bathtub.esdirk import NODES, adaptive_step, edges_of, solve
 from hotcontrol.simulation.plants.bathtub.stage import take_tangent
 from hotcontrol.simulation.plants.bathtub.variables import (
     BathtubRun,
     Variable,
     add_to_peak,
+    cut_step,
     find_compliant_density,
-    follow_trips,
     publish,
+    report_piece,
 )
 
 _MAX_STEPS = 1_000_000
@@ -75,12 +77,21 @@ def _advance_run(block: BathtubRun, run: BathtubRun) -> None:
             _note_summits(run)
         if run.gp.branch.index > peak_level(run.timetable, 0.0):
             add_to_peak(run, length, 0.0, 1.0)
-        follow_trips(run, length)
+        _follow_trips(run, length)
         for path in _paths(run):
             path.start.value, path.start.rate = path.end.value, path.end.rate
         run.now = stop if stop - run.now - length < SAME_TIME else run.now + length
         run.share_rate = run.new.share_rate
         _adopt_solution(run)
+
+
+@kernel
+def _follow_trips(run: BathtubRun, length: float) -> None:
+    cut_step(run, length)
+    for piece in range(1, int(run.pieces) + 1):
+        report_piece(run, length, piece)
+        find_marks(run)
+        judge_trips(run, True)
 
 
 @inlined

@@ -17,6 +17,7 @@ from hotcontrol.compiler.language import (
 from hotcontrol.compiler.records import WIDTH
 from hotcontrol.simulation.loop.state import OK, SAME_TIME
 from hotcontrol.simulation.loop.timetable import peak_level, turn_corners
+from hotcontrol.simulation.loop.trip_compliance import find_marks, judge_trips
 from hotcontrol.simulation.plants.bathtub.variables import (
     BathtubRun,
     Stage,
@@ -24,8 +25,9 @@ from hotcontrol.simulation.plants.bathtub.variables import (
     Variable,
     add_to_peak,
     crossing,
+    cut_step,
     find_compliant_density,
-    follow_trips,
+    report_piece,
 )
 
 _STEPS_IN_A_TRIP, _SPARE_STEPS = 200.0, 30.0
@@ -57,9 +59,7 @@ def advance(block: BathtubRun) -> None:
         call(block.attempt, block, block)
         if _judge_steps(block):
             _tally_peak(block)
-        for index in range(WIDTH):
-            if member(block, index).length > 0:
-                follow_trips(member(block, index), member(block, index).length)
+        _follow_trips(block)
         _take_steps(block)
         changed = turn_corners(block)
     unfinished = 0
@@ -174,6 +174,24 @@ def _tally_peak(block: BathtubRun) -> None:
             before, after = gp.start.value > level, gp.end.value > level
             part = 1.0 if before == after else crossing(gp, run.length, level)
             add_to_peak(run, run.length, 0.0 if before else part, 1.0 if after else part)
+
+
+@kernel
+def _follow_trips(block: BathtubRun) -> None:
+    most = 0
+    for index in range(WIDTH):
+        run = member(block, index)
+        cut_step(run, run.length)
+        run.pieces = where(run.length > 0, run.pieces, 0)
+        most = max(most, int(run.pieces))
+    for piece in range(1, most + 1):
+        for index in range(WIDTH):
+            report_piece(member(block, index), member(block, index).length, piece)
+        for index in range(WIDTH):
+            if piece <= member(block, index).pieces:
+                find_marks(member(block, index))
+        for index in range(WIDTH):
+            judge_trips(member(block, index), piece <= member(block, index).pieces)
 
 
 @inlined

@@ -109,7 +109,7 @@ def _steer(run: BathtubRun, span: float, a: float, b: float) -> Steering:
     return _steer_freely(run, span, a, b)
 
 
-@kernel
+@inlined
 def _pace(tub: Tub, density: float) -> Line:
     tub.branch.density = density
     call(tub.branch_pace, tub, tub.branch)
@@ -258,7 +258,7 @@ def _find_share(
     return share
 
 
-@kernel
+@inlined
 def _improve(
     run: BathtubRun, span: float, low: float, high: float, tries: int
 ) -> tuple[float, bool]:

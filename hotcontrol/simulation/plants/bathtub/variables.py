@@ -3,12 +3,14 @@
 import math
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from hotcontrol.compiler.language import call, for_each_run, inlined, kernel, member, where
 from hotcontrol.compiler.records import WIDTH, Address, Number, Record
 from hotcontrol.model import ops
 from hotcontrol.simulation.loop.formulas import Branch, Trial
 from hotcontrol.simulation.loop.state import Formula, Group, Run
-from hotcontrol.simulation.loop.trip_compliance import judge_trips, start_trip_log
+from hotcontrol.simulation.loop.trip_compliance import report_progress, start_trip_log
 
 STAGES = 6
 MAX_BRANCHES = 8
@@ -111,6 +113,9 @@ class BathtubRun(Run):
     credit: float
     crossing: float
     earlier_peak: float
+    first_speed: float
+    last_speed: float
+    pieces: float
 
 
 @kernel
@@ -230,23 +235,28 @@ def add_to_peak(run: BathtubRun, length: float, begin: float, end: float) -> Non
 
 @inlined
 def _speed(tub: Tub, density: Stage, trips: Stage) -> float:
-    if density.value < 1e-9:
-        return tub.factor * tub.free_speed
-    return trips.rate * tub.mean_trip * tub.per_lane_length / density.value
+    speed = trips.rate * tub.mean_trip * tub.per_lane_length / density.value
+    return where(density.value < 1e-9, tub.factor * tub.free_speed, speed)
 
 
-@kernel
-def follow_trips(run: BathtubRun, length: float) -> None:
-    """Judge the HOT trips over a step, in pieces if the speed or their verdict changes in it."""
-    hot, log, peak = run.hot, run.trip_log, run.totals.peak_time
-    first = _speed(hot, hot.density_path.start, hot.trips_path.start)
-    last = _speed(hot, hot.density_path.end, hot.trips_path.end)
+@inlined
+def cut_step(run: BathtubRun, length: float) -> None:
+    """HOT trips are judged over a step in `pieces`, if the speed or their verdict changes in it."""
+    hot = run.hot
+    run.first_speed = first = _speed(hot, hot.density_path.start, hot.trips_path.start)
+    run.last_speed = last = _speed(hot, hot.density_path.end, hot.trips_path.end)
     steady = abs(last - first) < 0.01 * first
-    settled = steady and (last >= run.compliant_speed) == (run.totals.trip_margin >= 0)
-    pieces = 1 if settled else min(int(_PIECES_IN_A_TRIP * length / log.allowed) + 1, 64)
-    for piece in range(1, pieces + 1):
-        part = piece / pieces
-        odometer = log.odometer + part * length * (first + part * (last - first) / 2)
-        so_far = run.earlier_peak + part * (peak - run.earlier_peak)
-        judge_trips(run, run.now + part * length, odometer, odometer + hot.mean_trip, so_far)
-    log.odometer, run.earlier_peak = log.odometer + length * (first + last) / 2, peak
+    settled = steady & ((last >= run.compliant_speed) == (run.totals.trip_margin >= 0))
+    more = _PIECES_IN_A_TRIP * length / run.trip_log.allowed
+    run.pieces = where(settled, 1, np.floor(where(more < 63, more, 63)) + 1)
+
+
+@inlined
+def report_piece(run: BathtubRun, length: float, piece: int) -> None:
+    """Report the progress at the end of a piece. With the last, the odometer moves on."""
+    log, part, first = run.trip_log, piece / run.pieces, run.first_speed
+    odometer = log.odometer + part * length * (first + part * (run.last_speed - first) / 2)
+    peak = run.earlier_peak + part * (run.totals.peak_time - run.earlier_peak)
+    report_progress(run, run.now + part * length, odometer, odometer + run.hot.mean_trip, peak)
+    log.odometer = where(piece == run.pieces, odometer, log.odometer)
+    run.earlier_peak = where(piece == run.pieces, run.totals.peak_time, run.earlier_peak)

@@ -11,7 +11,12 @@ from hotcontrol.model.bathtub import time_saving
 from hotcontrol.simulation.loop import equations
 from hotcontrol.simulation.loop.state import GRIDLOCK, OK, SAME_TIME
 from hotcontrol.simulation.loop.timetable import demand_at, enter_stretch, turn_corners
-from hotcontrol.simulation.loop.trip_compliance import judge_trips, start_trip_log
+from hotcontrol.simulation.loop.trip_compliance import (
+    find_marks,
+    judge_trips,
+    report_progress,
+    start_trip_log,
+)
 from hotcontrol.simulation.plants.stepped.arrivals import scatter_demand
 from hotcontrol.simulation.plants.stepped.fixed_step import STANDSTILL, SteppedRun
 from hotcontrol.simulation.plants.stepped.lane_choice import choose_lanes
@@ -81,7 +86,10 @@ def _judge_trips(block: SteppedRun) -> None:
         run = member(block, index)
         if run.status == OK:
             progress, goal = _trip_progress(run)
-            judge_trips(run, run.now, progress, goal, run.totals.peak_time)
+            report_progress(run, run.now, progress, goal, run.totals.peak_time)
+            find_marks(run)
+    for index in range(WIDTH):
+        judge_trips(member(block, index), member(block, index).status == OK)
 
 
 @kernel
