@@ -31,7 +31,7 @@ class Record:
     room: ClassVar[int] = 0
 
 
-class Row(Record):
+class SharedRow(Record):
     """A row of an ordinary table, which all the runs of a block share."""
 
     pitch = 1
@@ -41,7 +41,7 @@ class Number(Record):
     value: float
 
 
-class Entry(Row):
+class Entry(SharedRow):
     value: float
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hotcontrol.design.days.draws import days_of
-from hotcontrol.design.requirement import Progress, Requirement, Step
+from hotcontrol.design.requirement import Progress, ProgressStep, Requirement
 from hotcontrol.design.scoring.case_scores import SUMMARIZED, Summary, ideal_metrics, run_metrics
 from hotcontrol.design.scoring.day_scores import DAYS, DayScores, unseen_days
 from hotcontrol.design.search.surrogate import extensible, tuning_timing
@@ -97,7 +97,7 @@ def compare_rules(
         unseen_days(scenario, days, seed),
     )
     controllers = dict(_controllers(scenario, requirement, progress))
-    progress(Step("Scoring on unseen days", 0.9))
+    progress(ProgressStep("Scoring on unseen days", 0.9))
     ruled = {rule: scenario.replace({"controller": table}) for rule, table in controllers.items()}
     scores = {rule: DayScores.of(x, unseen) for rule, x in ruled.items()}
     scores["full_information"] = DayScores.informed(unseen)
@@ -130,7 +130,7 @@ def _controllers(
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     yield "hov_only", {"rule": "hov_only"}
     yield "no_toll", {"rule": "fixed", "toll": 0}
-    progress(Step("Tuning the rules in use today", 0))
+    progress(ProgressStep("Tuning the rules in use today", 0))
     rivals = Rivals(scenario, requirement)
     yield "fixed", rivals.fixed()
     yield "schedule", rivals.schedule()

@@ -12,7 +12,7 @@ from hotcontrol.design.days.today import road_today
 from hotcontrol.design.explanation.notes import notes_on
 from hotcontrol.design.explanation.remedies import Relaxation, Remedy, explain
 from hotcontrol.design.placement.placement import Placement, place_poles
-from hotcontrol.design.requirement import Progress, Requirement, Step
+from hotcontrol.design.requirement import Progress, ProgressStep, Requirement
 from hotcontrol.design.scoring.case_scores import Summary, ideal_table
 from hotcontrol.design.scoring.day_scores import DAYS, DayScores, pooled, unseen_days
 from hotcontrol.design.scoring.outcome import Outcome
@@ -156,11 +156,11 @@ def design_controller(
     _check(scenario, rule, extended)
     unseen = unseen_days(scenario, days)
     plain, tuned = _searched(scenario, requirement, rule, extended, progress)
-    progress(Step("Scoring on unseen days", 0.8))
+    progress(ProgressStep("Scoring on unseen days", 0.8))
     design = _scored(scenario, requirement, plain if extended else None, tuned, unseen)
     if design.met:
         return design
-    progress(Step("Relaxing each constraint, to find the one that binds", 0.9))
+    progress(ProgressStep("Relaxing each constraint, to find the one that binds", 0.9))
     return _explained(design, requirement, rule, min(days, _TRIAL_DAYS))
 
 

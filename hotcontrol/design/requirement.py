@@ -19,12 +19,12 @@ _SEARCH_TOLERANCE, _CHECK_TOLERANCE = 1e-4, 1e-7
 _TUNING_DAYS, _CHOOSING_DAYS = 108, 360
 
 
-class Step(str):
+class ProgressStep(str):
     """A few words on the work in hand, and the `fraction` of all the work that is done."""
 
     fraction: float
 
-    def __new__(cls, text: str, fraction: float) -> "Step":
+    def __new__(cls, text: str, fraction: float) -> "ProgressStep":
         step = super().__new__(cls, text)
         step.fraction = fraction
         return step
@@ -91,13 +91,13 @@ class Requirement:
 
     def stage(self, progress: Progress, text: str, start: float, end: float) -> "Requirement":
         """Announce a stage of the work. Its searches then report each tenth of the whole."""
-        progress(Step(text, start))
+        progress(ProgressStep(text, start))
         told = [start]
 
         def report(part: float) -> None:
             if (fraction := start + part * (end - start)) >= told[0] + 0.1:
                 told[0] = fraction
-                progress(Step(text, fraction))
+                progress(ProgressStep(text, fraction))
 
         return replace(self, report=report)
 

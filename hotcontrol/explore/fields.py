@@ -34,7 +34,7 @@ _PERIOD, _MEMORY = "controller.update_period", "choice.memory"
 _DURATIONS = _PERIOD, _MEMORY, "controller.response_time", "settling_time"
 
 
-class Field(NamedTuple):
+class FormField(NamedTuple):
     """`key` is a dotted scenario key or an attribute of the draft. `blank` says what none means."""
 
     key: str
@@ -46,17 +46,19 @@ class Field(NamedTuple):
 
 GROUPS = {
     "Controller": [
-        Field("rule", "Rule", "How the toll is set", options=RULES),
-        Field("controller.k1", "K₁", "da/dt = K₁λ − K₂ξ"),
-        Field("controller.k2", "K₂", "da/dt = K₁λ − K₂ξ"),
-        Field("controller.k3", "K₃", "db/dt = K₃λ − K₄ξ"),
-        Field("controller.k4", "K₄", "db/dt = K₃λ − K₄ξ"),
-        Field("controller.response_time", "Response time", "To close a density gap", "1 update"),
-        Field("controller.gain", "Gain", "The toll's step for each unit of excess density"),
-        Field("controller.toll", "Toll", "The toll at all times"),
-        Field(_PERIOD, "Update period", "The time between tolls, such as 3 min", "continuous"),
-        Field("controller.delay_updates", "Delay, updates", "From a reading to its toll", "0"),
-        Field(
+        FormField("rule", "Rule", "How the toll is set", options=RULES),
+        FormField("controller.k1", "K₁", "da/dt = K₁λ − K₂ξ"),
+        FormField("controller.k2", "K₂", "da/dt = K₁λ − K₂ξ"),
+        FormField("controller.k3", "K₃", "db/dt = K₃λ − K₄ξ"),
+        FormField("controller.k4", "K₄", "db/dt = K₃λ − K₄ξ"),
+        FormField(
+            "controller.response_time", "Response time", "To close a density gap", "1 update"
+        ),
+        FormField("controller.gain", "Gain", "The toll's step for each unit of excess density"),
+        FormField("controller.toll", "Toll", "The toll at all times"),
+        FormField(_PERIOD, "Update period", "The time between tolls, such as 3 min", "continuous"),
+        FormField("controller.delay_updates", "Delay, updates", "From a reading to its toll", "0"),
+        FormField(
             "controller.setpoint_margin",
             "Set-point margin",
             "The share of the critical density by which the target lies below it, such as 0.02",
@@ -64,27 +66,31 @@ GROUPS = {
         ),
     ],
     "Drivers": [
-        Field("drivers", "Choice", "User equilibrium (UE) or logit", options=DRIVERS),
-        Field("choice.mean_vot", "Value of time", "The mean over solo drivers"),
-        Field("choice.sigma", "Spread σ", "Of the logarithm of the value of time"),
-        Field("choice.shape", "Shape", "Of the Burr distribution", "2"),
-        Field("choice.scale", "Scale α", "How sharply drivers answer the toll"),
-        Field(_MEMORY, "Memory", "How far back the saving that they go by reaches", "none"),
-        Field("choice.eligible_share", "Share who can pay", "Of solo drivers, up to 1", "1"),
-        Field("choice.urgency", "Urgency", "Their mean price for a trip, whatever it saves", "0"),
+        FormField("drivers", "Choice", "User equilibrium (UE) or logit", options=DRIVERS),
+        FormField("choice.mean_vot", "Value of time", "The mean over solo drivers"),
+        FormField("choice.sigma", "Spread σ", "Of the logarithm of the value of time"),
+        FormField("choice.shape", "Shape", "Of the Burr distribution", "2"),
+        FormField("choice.scale", "Scale α", "How sharply drivers answer the toll"),
+        FormField(_MEMORY, "Memory", "How far back the saving that they go by reaches", "none"),
+        FormField("choice.eligible_share", "Share who can pay", "Of solo drivers, up to 1", "1"),
+        FormField(
+            "choice.urgency", "Urgency", "Their mean price for a trip, whatever it saves", "0"
+        ),
     ],
     "Target for the poles": [
-        Field("settling_time", "Settle within", "The time for a disturbance to fall to 2 %"),
-        Field("damping", "Least damping", "The damping ratio: 1 does not swing at all"),
+        FormField("settling_time", "Settle within", "The time for a disturbance to fall to 2 %"),
+        FormField("damping", "Least damping", "The damping ratio: 1 does not swing at all"),
     ],
     "Linear model": [
-        Field(
+        FormField(
             "omega",
             "Frozen ω",
             "Empty follows the design; inf is the paper's limit",
             "usual",
         ),
-        Field("b_share", "Share to K₃, K₄", "The part of a dragged gain that they supply, 0 to 1"),
+        FormField(
+            "b_share", "Share to K₃, K₄", "The part of a dragged gain that they supply, 0 to 1"
+        ),
     ],
 }
 FIELDS = [field for group in GROUPS.values() for field in group]

@@ -50,7 +50,7 @@ FORGOTTEN_HOURS = 24
 
 
 @dataclass
-class Record:
+class DetectorRecord:
     """One detector's past: its last reading, the evidence against it, and the verdict."""
 
     group: str
@@ -82,7 +82,7 @@ class Health:
     hours: float
     per_mile: float
     screens: bool = True
-    records: dict[str, Record] = field(default_factory=dict)
+    records: dict[str, DetectorRecord] = field(default_factory=dict)
 
     @property
     def faults(self) -> dict[str, str]:
@@ -99,7 +99,9 @@ class Health:
         self._note_absences(usable, {row.detector: row.fault for row in rows})
         peers: dict[str, dict[str, Row]] = {group: {} for group in GROUPS}
         for name, row in usable.items():
-            record = self.records.setdefault(name, Record(row.group, row.station, row.lane_length))
+            record = self.records.setdefault(
+                name, DetectorRecord(row.group, row.station, row.lane_length)
+            )
             if not record.fault:
                 peers[row.group][name] = row
         for name, row in usable.items():
@@ -129,7 +131,9 @@ class Health:
     def _mph(self, row: Row) -> float:
         return round(row.flow / row.density / self.per_mile, 3) if row.flow else -1.0
 
-    def _diagnosis(self, record: Record, row: Row, peers: list[Row], beside: list[float]) -> str:
+    def _diagnosis(
+        self, record: DetectorRecord, row: Row, peers: list[Row], beside: list[float]
+    ) -> str:
         speeds = [x.flow / x.density for x in peers if x.flow]
         peer_mph = median(speeds) / self.per_mile if speeds else math.nan
         found = self._counting(record, row, peers, beside) | self._repeating(record, row, peer_mph)
@@ -143,7 +147,7 @@ class Health:
         return next((fault for fault, holds in found.items() if holds), "")
 
     def _counting(
-        self, record: Record, row: Row, peers: list[Row], beside: list[float]
+        self, record: DetectorRecord, row: Row, peers: list[Row], beside: list[float]
     ) -> dict[str, bool]:
         """Hold the count against the balance of vehicles: what passes the peers passes here too."""
         flow = sum(x.flow for x in peers) / max(len(peers), 1)
@@ -169,7 +173,7 @@ class Health:
             "counting too many": self._lasted(record.weigh("many", many)),
         }
 
-    def _repeating(self, record: Record, row: Row, peer_mph: float) -> dict[str, bool]:
+    def _repeating(self, record: DetectorRecord, row: Row, peer_mph: float) -> dict[str, bool]:
         count, mph = row.flow * row.lanes * self.hours, self._mph(row)
         surprise = math.log(2 * math.pi * count) / 2 if count >= FEWEST_COUNTED else 0.0
         flow, density = 0 < row.flow == record.flow, 0 < row.density == record.density

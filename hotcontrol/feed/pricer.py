@@ -47,7 +47,7 @@ class Settings:
 
 
 @dataclass
-class Progress:
+class FeedState:
     """Everything that changes outside the controller.
 
     `rows` are the trusted ones since the last update. `reading` is that update's, and
@@ -63,7 +63,7 @@ class Progress:
     used: dict[str, list[str]] = field(default_factory=dict)
 
 
-_PROGRESS = TypeAdapter(Progress)
+_PROGRESS = TypeAdapter(FeedState)
 
 
 class Pricer:
@@ -90,7 +90,7 @@ class Pricer:
             TollController(scenario, shadow=not settings.posted),
         )
         health = Health(interval / 3600, scenario.units.per_mile, settings.screen)
-        self.progress = Progress(Intervals(interval), health)
+        self.progress = FeedState(Intervals(interval), health)
 
     def add(self, row: Row) -> Iterator[Update]:
         """Take a row, and yield the updates that it completes. `state` is whole at each."""

@@ -20,7 +20,7 @@ from hotcontrol.tables.unused import not_used
 
 
 @dataclass(frozen=True)
-class Trial:
+class ShadowTrial:
     """The updates of a replay, and the `faults`: a detector, its fault and the update's time.
 
     `period` is the hours between updates. A `recorded_toll` is for the whole corridor, unless
@@ -44,7 +44,7 @@ class Trial:
         return self.updates["recorded_toll"].astype(float) * corridor.mean_trip / covered
 
 
-def replay(scenario: Scenario, files: Paths, settings: Settings, **options: Any) -> Trial:
+def replay(scenario: Scenario, files: Paths, settings: Settings, **options: Any) -> ShadowTrial:
     """Price recorded files as the live process would have. `options` are `read_detectors`'."""
     # A time zone always has work here: it gives the updates their clock.
     options = {"units": scenario.units.name, "ledger": Ledger({"timezone"}), **options}
@@ -68,7 +68,7 @@ def replay(scenario: Scenario, files: Paths, settings: Settings, **options: Any)
     left_out = unusable + pricer.progress.intervals.skipped
     counts = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items() if reason)
     rows = f"{unusable.total():,} readings" + f"; left out: {counts}" * bool(counts)
-    return Trial(
+    return ShadowTrial(
         scenario,
         pricer.period / 3600,
         pd.DataFrame(updates),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hotcontrol.data.checks import require_positive, require_share
-from hotcontrol.data.detectors.batch import Batch, Paths, table_paths
+from hotcontrol.data.detectors.batch import FileBatch, Paths, table_paths
 from hotcontrol.data.detectors.files import DetectorFile
 from hotcontrol.data.detectors.identity import StationLists
 from hotcontrol.data.detectors.layouts import CHARGES, FIELDS, MEASURES
@@ -60,7 +60,7 @@ class Sources:
         self._selection = Selection(flags.get("freeway"), flags.get("direction"), *chosen, True)  # type: ignore[call-arg]
         parts: list[Part] = []
         if self.lists:
-            parts = [*Batch(table_paths(self.lists), self.options, None, False, None).parts()]
+            parts = [*FileBatch(table_paths(self.lists), self.options, None, False, None).parts()]
         if timed := [part.name for part in parts if "time" in part.rows]:
             raise InputError(f"{timed[0]} is no station list, and only those may stand beside '-'.")
         self._lists = StationLists(parts)

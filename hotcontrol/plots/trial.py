@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hotcontrol.feed.replay import Trial
+from hotcontrol.feed.replay import ShadowTrial
 from hotcontrol.plots.style import GP, GREEN, GREY, HOT, axes, styled
 
 
 @styled
-def trial_plot(trial: Trial, ax: Any = None) -> Figure:
+def trial_plot(trial: ShadowTrial, ax: Any = None) -> Figure:
     """Draw the median and the middle 80 % of the days, of the speeds and of the price of a trip."""
     figure, (speeds, tolls) = axes(ax, 8.5, 5.6, rows=2, sharex=True)
     updates, scenario = trial.updates, trial.scenario

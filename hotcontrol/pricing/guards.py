@@ -43,7 +43,7 @@ class Limits(NamedTuple):
         )
 
 
-class Check(NamedTuple):
+class RangeCheck(NamedTuple):
     """A value that must lie between two bounds, if `applies` is positive."""
 
     name: str
@@ -60,7 +60,7 @@ class Check(NamedTuple):
         return ops.if_positive(self.applies, inside, 1.0)
 
 
-def checks(rule: Rule, reading: Reading, limits: Limits) -> Iterator[Check]:
+def checks(rule: Rule, reading: Reading, limits: Limits) -> Iterator[RangeCheck]:
     """Yield a check for each measurement that the rule reads."""
     bounds = {
         "time": (_ROUND_OFF, 1e9),
@@ -72,20 +72,20 @@ def checks(rule: Rule, reading: Reading, limits: Limits) -> Iterator[Check]:
     read = rule.reads()
     for name, used in read.items():
         value, optional = getattr(reading, name), name in OPTIONAL
-        yield Check(name, value, *bounds[name], if_measured([value] * optional, used, 0.0))
+        yield RangeCheck(name, value, *bounds[name], if_measured([value] * optional, used, 0.0))
     if "hot_density" in read and "hot_speed" in read:
         flow, used = reading.hot_density * reading.hot_speed, read["hot_speed"]
-        yield Check(LANE_FLOW, flow, -limits.most_lane_flow, limits.most_lane_flow, used)
+        yield RangeCheck(LANE_FLOW, flow, -limits.most_lane_flow, limits.most_lane_flow, used)
 
 
-def closure_check(rule: Rule, reading: Reading, limits: Limits) -> Check:
+def closure_check(rule: Rule, reading: Reading, limits: Limits) -> RangeCheck:
     """Check the speed that closes the lanes. A standstill passes: it is the best reason to."""
-    return Check(
+    return RangeCheck(
         "hot_speed", reading.hot_speed, _ROUND_OFF, limits.hot_fastest, rule.allow_hov_only
     )
 
 
-class Response(NamedTuple):
+class RuleAnswer(NamedTuple):
     """A rule's memory before and after a reading, and 1 if the reading was used or 0 if not.
 
     `charged` is 0 if the new toll would go up outside the tolling hours, and else 1.
@@ -106,7 +106,7 @@ def respond(
     *,
     started: Value,
     unbroken: Value,
-) -> Response:
+) -> RuleAnswer:
     """Update `memory` from `reading`, or leave it alone if the reading is refused.
 
     `started` is positive if any reading has been used so far, and `unbroken` if the last was.
@@ -134,4 +134,4 @@ def respond(
     closed = closure_check(rule, reading, limits).passed * rule.closes(memory.closed, speed, site)
     after = after.where(used, before)
     toll = ops.if_positive(charged, after.toll, rule.postable(0.0))
-    return Response(before, after._replace(toll=toll, closed=charged * closed), used, charged)
+    return RuleAnswer(before, after._replace(toll=toll, closed=charged * closed), used, charged)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hotcontrol.feed.replay import Trial
+from hotcontrol.feed.replay import ShadowTrial
 from hotcontrol.model.units import span
 from hotcontrol.plots.trial import trial_plot
 from hotcontrol.report.page import page_files
@@ -18,12 +18,12 @@ MODES = {
 }
 
 
-def tolls_csv(trial: Trial) -> str:
+def tolls_csv(trial: ShadowTrial) -> str:
     """Return the updates as CSV. A flag opens with our words, so it is never a formula."""
     return trial.updates.to_csv(index=False, lineterminator="\n")
 
 
-def headline(trial: Trial) -> str:
+def headline(trial: ShadowTrial) -> str:
     updates, scenario = trial.updates, trial.scenario
     prices, slow = updates["trip_toll"], updates["hot_speed"] < scenario.standard_speed
     text = (
@@ -40,7 +40,7 @@ def headline(trial: Trial) -> str:
     return text
 
 
-def caveat(trial: Trial) -> str:
+def caveat(trial: ShadowTrial) -> str:
     if trial.posted:
         return (
             "With --posted, the rule learned as if the recorded drivers had seen these tolls. That "
@@ -52,7 +52,7 @@ def caveat(trial: Trial) -> str:
     )
 
 
-def next_step(trial: Trial) -> str:
+def next_step(trial: ShadowTrial) -> str:
     live = (trial.updates["mode"] == "live").mean()
     trying = "run a shadow trial: hotcontrol run on the live feed, with no toll posted."
     if live < _LEAST_LIVE:
@@ -66,7 +66,7 @@ def next_step(trial: Trial) -> str:
     )
 
 
-def mode_rows(trial: Trial) -> list[list[str]]:
+def mode_rows(trial: ShadowTrial) -> list[list[str]]:
     counts = trial.updates["mode"].value_counts().reindex(MODES, fill_value=0)
     return [["Mode", "Hours", "Share"]] + [
         [f"{mode}: {MODES[mode]}", _hours(trial, count), f"{count / counts.sum():.1%}"]
@@ -74,11 +74,11 @@ def mode_rows(trial: Trial) -> list[list[str]]:
     ]
 
 
-def _hours(trial: Trial, updates: int) -> str:
+def _hours(trial: ShadowTrial, updates: int) -> str:
     return f"{updates * trial.period:,.1f}"
 
 
-def _fault_rows(trial: Trial) -> list[list[str]]:
+def _fault_rows(trial: ShadowTrial) -> list[list[str]]:
     spells = trial.faults.groupby(["detector", "fault"])["time"].agg(["size", "first", "last"])
     return [["Detector", "Fault", "Hours", "First", "Last"]] + [
         [*key, _hours(trial, size), *(time[:16].replace("T", " ") for time in times)]
@@ -86,7 +86,7 @@ def _fault_rows(trial: Trial) -> list[list[str]]:
     ]
 
 
-def _hour_rows(trial: Trial) -> list[list[str]]:
+def _hour_rows(trial: ShadowTrial) -> list[list[str]]:
     updates, speed = trial.updates, trial.scenario.units.speed
     columns = {
         f"HOT speed, {speed}": (updates["hot_speed"], "median", ".0f"),
@@ -106,7 +106,7 @@ def _hour_rows(trial: Trial) -> list[list[str]]:
     return [["From", *table], *map(list, table.astype(object).fillna("–").itertuples())]
 
 
-def trial_page(trial: Trial, path: Path) -> dict[Path, bytes | str]:
+def trial_page(trial: ShadowTrial, path: Path) -> dict[Path, bytes | str]:
     return page_files(
         path,
         "trial.html",

@@ -15,7 +15,7 @@ _NOISE_HOURS = 0.25
 _NEVER = 1e30
 
 
-class Days(NamedTuple):
+class DayTables(NamedTuple):
     """A table of `Knot` rows and one of `Noise` rows for each day, and each run's day."""
 
     knots: np.ndarray
@@ -63,7 +63,7 @@ class Disturbance:
         (hov_size, _), (sov_size, _) = scenario.demand.factored()
         return Demand(tuple(hov_size * hov), tuple(sov_size * sov), tuple(time))
 
-    def days(self, scenario: Scenario) -> Days:
+    def days(self, scenario: Scenario) -> DayTables:
         """Draw the noise. A run's depends on its seed alone, and not on how long it lasts."""
         demand, period, hours = (
             scenario.demand,
@@ -91,7 +91,7 @@ class Disturbance:
             part = (place - before)[:, None]
             knots[:, :, 1:3] *= (1 - part) * factors[:, before] + part * factors[:, before + 1]
         noise = _detector_noise(seeds, updates, self.detector_noise) if updates else None
-        return Days(knots, noise, of_run if len(seeds) > 1 else 0)
+        return DayTables(knots, noise, of_run if len(seeds) > 1 else 0)
 
 
 @lru_cache(32)  # A search comes back to the same days many times.

@@ -18,7 +18,7 @@ from hotcontrol.simulation.loop import closed_loop
 from hotcontrol.simulation.loop.formulas import Fixed, choice_formula, choice_settings, formula
 from hotcontrol.simulation.loop.state import Totals
 from hotcontrol.simulation.options import Options
-from hotcontrol.simulation.plants.plant import HELD, Columns, Fields, Plant, Table
+from hotcontrol.simulation.plants.plant import HELD, Columns, Fields, Plant, Pointer
 
 RESULTS = (
     *("status", "now", "a", "b", "drivers.admitted", "estimate"),
@@ -47,15 +47,15 @@ def close_loop(
     recorded, stops = recorded * (times is not None), [*([] if times is None else times), math.inf]
     results, rows = np.empty((count, len(RESULTS))), np.empty((len(stops) * count, len(recorded)))
     block, zeros = aligned(layout(plant.record)[1]), rows_in_use(plant.record)
-    batch: Fields = {"runs": count, "block": Table(block), "times": Table(np.array(stops))}
+    batch: Fields = {"runs": count, "block": Pointer(block), "times": Pointer(np.array(stops))}
     for name, places, values in (
         ("shared", np.append(zeros, list(shared)), np.append(0.0 * zeros, list(shared.values()))),
         ("varied", list(varied), np.array(list(varied.values()), dtype=float).T.copy()),
         ("results", _offsets(plant, RESULTS), results),
         ("recorded", _offsets(plant, recorded), rows),
     ):
-        batch[f"{name}.count"], batch[f"{name}.values"] = len(places), Table(values)
-        batch[f"{name}.offsets"] = Table(np.array(places, dtype=float))
+        batch[f"{name}.count"], batch[f"{name}.values"] = len(places), Pointer(values)
+        batch[f"{name}.offsets"] = Pointer(np.array(places, dtype=float))
     packed = np.zeros(layout(closed_loop.Batch)[1])
     for place, value in _numbers(closed_loop.Batch, batch):
         packed[place] = value
@@ -91,7 +91,7 @@ def _numbers(record: Any, fields: Fields) -> Iterator[tuple[int, Any]]:
         place = offset(record, name)
         if isinstance(value, Function):
             yield place, cache.address(value)
-        elif isinstance(value, Table):
+        elif isinstance(value, Pointer):
             yield place, value.array.ctypes.data + value.of_run * value.array.strides[0]
         elif isinstance(value, tuple):
             if len(value) > field_at(record, name).repeats:
@@ -119,7 +119,7 @@ def _fields(runs: Scenario, options: Options) -> Fields:
         "duration": runs.duration,
         "compliant_speed": runs.standard_speed,
         "frozen_omega": math.nan if frozen is None else frozen,
-        "timetable.knots": Table(days.knots, days.of_run),
+        "timetable.knots": Pointer(days.knots, days.of_run),
         "timetable.hov_size": hov,
         "timetable.sov_size": sov,
         "timetable.incident_start": disturbance.incident_start,
@@ -133,7 +133,7 @@ def _fields(runs: Scenario, options: Options) -> Fields:
         "controller.per_period": 1 / period,
         "controller.delay": rule.delay_updates,
         "controller.continuous": rule.is_continuous,
-        "controller.noise": 0 if days.noise is None else Table(days.noise, days.of_run),
+        "controller.noise": 0 if days.noise is None else Pointer(days.noise, days.of_run),
         "controller.density_bias": disturbance.density_bias,
         "drivers.choice.prepare": choice_formula(choice, "prepare"),
         "drivers.choice.settings": choice_settings(choice, runs.corridor.mean_trip),

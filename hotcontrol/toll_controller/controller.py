@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from hotcontrol.errors import InputError
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.guards import OPTIONAL, Check, Limits, checks, closure_check, respond
+from hotcontrol.pricing.guards import OPTIONAL, Limits, RangeCheck, checks, closure_check, respond
 from hotcontrol.pricing.rule import Memory, Reading, Rule, Site
 from hotcontrol.pricing.unrolled import Formula, unrolled
 from hotcontrol.scenario.scenario import Scenario, detector_limits, hot_site, rule_name
@@ -204,7 +204,7 @@ class TollController:
             zip(Reading._fields, (counted if time is None else time, *values), strict=True)
         )
         reading = reading_of(given)
-        faults = objections([Check("time", reading.time, -1e-9, 1e9, 1)], given)
+        faults = objections([RangeCheck("time", reading.time, -1e-9, 1e9, 1)], given)
         if faults:  # The clock runs on from the last update.
             reading = reading._replace(time=counted if old.time is None else old.time + period)
         monitor, reading, usable, wrong = self._screened(reading, given)

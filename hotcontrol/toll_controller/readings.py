@@ -7,7 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from hotcontrol.pricing.guards import LANE_FLOW, OPTIONAL, Check
+from hotcontrol.pricing.guards import LANE_FLOW, OPTIONAL, RangeCheck
 from hotcontrol.pricing.rule import ABSENT, Reading
 
 
@@ -32,7 +32,7 @@ def reading_of(given: Mapping[str, Any]) -> Reading:
     return Reading(**{name: max(number(x), ABSENT / 4) for name, x in kept.items()})
 
 
-def objections(checks: Iterable[Check], given: Mapping[str, Any]) -> dict[str, str]:
+def objections(checks: Iterable[RangeCheck], given: Mapping[str, Any]) -> dict[str, str]:
     """Return a sentence for each measurement that fails its check."""
     found: dict[str, str] = {}
     for check in checks:

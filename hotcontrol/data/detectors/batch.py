@@ -68,7 +68,7 @@ def _below(top: Path) -> Iterator[Path]:
 
 
 @dataclass
-class Batch:
+class FileBatch:
     """The files of one reading, and a record of those that were skipped."""
 
     paths: dict[Path, tuple[str, ...]]

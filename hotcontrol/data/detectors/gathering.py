@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hotcontrol.data.detectors.batch import Batch
+from hotcontrol.data.detectors.batch import FileBatch
 from hotcontrol.data.detectors.identity import StationLists
 from hotcontrol.data.detectors.readings import Part
 from hotcontrol.data.detectors.selection import Selection
@@ -11,7 +11,7 @@ from hotcontrol.tables.options import some
 from hotcontrol.tables.zones import choose_zones
 
 
-def gather(batch: Batch, selection: Selection) -> tuple[list[Part], list[Part], StationLists]:
+def gather(batch: FileBatch, selection: Selection) -> tuple[list[Part], list[Part], StationLists]:
     """Return the corridor's readings, any tolls that are apart from them, and the station lists."""
     listed, tolls, waiting, parts, where = [], [], [], [], batch.name
     for part in batch.parts():

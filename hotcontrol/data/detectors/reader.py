@@ -10,7 +10,7 @@ import pandas as pd
 from hotcontrol.data.checks import require_positive, require_road_length, require_share
 from hotcontrol.data.detectors import stations as station_table
 from hotcontrol.data.detectors import summary
-from hotcontrol.data.detectors.batch import Batch, Paths, table_paths
+from hotcontrol.data.detectors.batch import FileBatch, Paths, table_paths
 from hotcontrol.data.detectors.cleaning import clean, merge
 from hotcontrol.data.detectors.clearinghouse import LAYOUTS
 from hotcontrol.data.detectors.clock import require_quiet_night
@@ -147,7 +147,7 @@ def read_detectors(
     require_choice("--layout", layout, tuple(LAYOUTS))
     hov_lanes = [] if hov_lane is None else np.atleast_1d(hov_lane).tolist()
     options = TableOptions(**table_options)
-    batch = Batch(table_paths(files, options), options, layout, bool(hov_lanes), on_file)
+    batch = FileBatch(table_paths(files, options), options, layout, bool(hov_lanes), on_file)
     selection = Selection(freeway, direction, hot_types, gp_types, hov_lanes, require_hot)
     where = batch.name
     try:

@@ -20,7 +20,7 @@ from hotcontrol.studies.full_information import with_full_information
 
 
 @dataclass(frozen=True)
-class Group:
+class Members:
     """The members with one lane choice and one plant, by their `numbers`. `runs` holds arrays."""
 
     numbers: np.ndarray
@@ -34,7 +34,7 @@ class Ensemble:
     noisy = False
     """Whether its members are a random sample, so that others would give other results."""
 
-    def __init__(self, scenario: Scenario, groups: Sequence[Group]) -> None:
+    def __init__(self, scenario: Scenario, groups: Sequence[Members]) -> None:
         self.scenario, self._groups, self._compiled = scenario, groups, set[type]()
         self._order = np.argsort(np.concatenate([group.numbers for group in groups]))
 
@@ -42,7 +42,7 @@ class Ensemble:
     def of_cases(scenario: Scenario, tolerance: float) -> "Ensemble":
         """Return the scenario's uncertainty cases."""
         cases = enumerate(scenario.cases())
-        return Ensemble(scenario, [Group(np.array([n]), x, Options(tolerance)) for n, x in cases])
+        return Ensemble(scenario, [Members(np.array([n]), x, Options(tolerance)) for n, x in cases])
 
     def run(self, rule: Rule, settings: Mapping[str, Any] | None = None, count: int = 1) -> Columns:
         """Return the metrics, with a row for each of `count` settings and a column a member.
@@ -71,7 +71,7 @@ class Ensemble:
         return {name: column[0] for name, column in self._run(under, 1).items()}
 
     def _run(self, under: Callable[[Scenario, np.ndarray], Scenario], count: int) -> Columns:
-        def run(group: Group) -> Columns:
+        def run(group: Members) -> Columns:
             day, setting = np.divmod(np.arange(len(group.numbers) * count), count)
             runs = under(subset(group.runs, day), setting)
             options = replace(group.options, disturbance=subset(group.options.disturbance, day))
@@ -83,7 +83,7 @@ class Ensemble:
 
         return {name: x.reshape(-1, count)[self._order].T for name, x in self._joined(run).items()}
 
-    def _joined(self, run: Callable[[Group], Columns]) -> Columns:
+    def _joined(self, run: Callable[[Members], Columns]) -> Columns:
         """Run each group on a thread, and join the results along their last axis."""
         with ThreadPoolExecutor(cores()) as pool:  # The slow plants tend to be last.
             found = list(pool.map(run, self._groups[::-1]))[::-1]

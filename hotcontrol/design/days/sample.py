@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.design.days.draws import Draws
-from hotcontrol.design.days.ensemble import Ensemble, Group
+from hotcontrol.design.days.ensemble import Ensemble, Members
 from hotcontrol.pricing.rule import Rule
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.batch import series_of, varied_scenario
@@ -40,12 +40,12 @@ class Sample(Ensemble):
         distinct = list({repr(pair): pair for pair in pairs}.values())
         super().__init__(scenario, [self._group(scenario, *pair) for pair in distinct])
 
-    def _group(self, scenario: Scenario, plant: Any, choice: Any) -> Group:
+    def _group(self, scenario: Scenario, plant: Any, choice: Any) -> Members:
         numbers = np.flatnonzero([pair == (plant, choice) for pair in self.draws.pairs])
         disturbance = subset(self.draws.disturbance, numbers)
         options = Options(TOLERANCE, disturbance=disturbance, assumed=self.assumed)
         changes = self.draws.changes(plant, choice, numbers)
-        return Group(numbers, varied_scenario(scenario, changes)[0], options)
+        return Members(numbers, varied_scenario(scenario, changes)[0], options)
 
     def series(self, rule: Rule, at: np.ndarray | None = None) -> tuple[np.ndarray, Columns]:
         """Return times, which end with the run, and what `series_of` does with a column a day.
@@ -58,7 +58,7 @@ class Sample(Ensemble):
         )
         times = np.append(np.arange(0, duration * (1 - 1e-9), step) if at is None else at, duration)
 
-        def run(group: Group) -> Columns:
+        def run(group: Members) -> Columns:
             runs = replace(group.runs, controller=rule)
             options = replace(group.options, lock_step=at is None)
             return series_of(runs, options, len(group.numbers), times)

@@ -36,7 +36,7 @@ _REACH = 12.0
 Settings = dict[str, Any]
 
 
-class Variable(NamedTuple):
+class Tunable(NamedTuple):
     """A number to tune. It moves by `spread`, or by factors of exp(`spread`) if `relative`."""
 
     start: float
@@ -132,7 +132,7 @@ def try_values(task: Task, values: Settings) -> list[Trial]:
 
 
 def search(
-    task: Task, variables: Mapping[str, Variable], effort: float, choosing: Ensemble | None = None
+    task: Task, variables: Mapping[str, Tunable], effort: float, choosing: Ensemble | None = None
 ) -> Trial:
     """Return the least delay found that meets the requirement, or else the nearest miss.
 
@@ -149,7 +149,7 @@ def search(
     return min(try_values(replace(task, ensemble=choosing), finalists), key=Trial.rank)
 
 
-def _explore(task: Task, variables: Mapping[str, Variable], effort: float) -> list[Trial]:
+def _explore(task: Task, variables: Mapping[str, Tunable], effort: float) -> list[Trial]:
     """Return every trial of a search."""
 
     def score(positions: np.ndarray) -> list[Trial]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hotcontrol.design.days.draws import days_of
 from hotcontrol.design.requirement import Requirement
-from hotcontrol.design.search.search import SETPOINT_MARGINS, Task, Variable, search, try_values
+from hotcontrol.design.search.search import SETPOINT_MARGINS, Task, Tunable, search, try_values
 from hotcontrol.design.search.starting_values import compliant_margin
 from hotcontrol.design.search.surrogate import shared_keys
 from hotcontrol.errors import InputError
@@ -58,12 +58,12 @@ def tune_adaptive(scenario: Scenario, requirement: Requirement) -> Scenario:
     else:
         lag, start = 0.0, compliant_margin(scenario) - 0.05
     variables = {
-        "setpoint_margin": Variable(start, 0.05, False, least, most),
-        "response_time": Variable(
+        "setpoint_margin": Tunable(start, 0.05, False, least, most),
+        "response_time": Tunable(
             1.2 * period + lag, 0.4, low=float(f"{period + lag / 2:.3g}"), high=20 * (period + lag)
         ),
-        "surge_saving": Variable(0.2 if lag else 0.02, 0.6, high=1),
-        "detector_error": Variable(0.03, 0.3, low=0.015, high=0.3),
+        "surge_saving": Tunable(0.2 if lag else 0.02, 0.6, high=1),
+        "detector_error": Tunable(0.03, 0.3, low=0.015, high=0.3),
     }
     task = Task(
         requirement.searched(scenario),

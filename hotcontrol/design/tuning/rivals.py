@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hotcontrol.design.requirement import Requirement
-from hotcontrol.design.search.search import SETPOINT_MARGINS, Settings, Task, Variable, search
+from hotcontrol.design.search.search import SETPOINT_MARGINS, Settings, Task, Tunable, search
 from hotcontrol.design.search.starting_values import compliant_margin
 from hotcontrol.design.search.surrogate import shared_keys, surrogate, tuning_timing
 from hotcontrol.model.fields import LARGEST
@@ -49,7 +49,7 @@ class Rivals:
         self._target = scenario.hot.critical_density * (1 - compliant_margin(scenario))
 
     def fixed(self) -> Table:
-        return self._tuned({"rule": "fixed"}, {"toll": Variable(self._toll, 1.0, high=self._cap)})
+        return self._tuned({"rule": "fixed"}, {"toll": Tunable(self._toll, 1.0, high=self._cap)})
 
     def schedule(self) -> Table:
         """A schedule is known beforehand, so it is posted with no delay."""
@@ -58,7 +58,7 @@ class Rivals:
         # Some days' queues outlast those of every case, so a toll follows each priced stretch.
         least = np.where(np.roll(priced, 1) & ~priced, self._toll, self._toll / 20)
         variables = {
-            str(index): Variable(self._tolls[slot == index].max(initial=start), 0.5, high=self._cap)
+            str(index): Tunable(self._tolls[slot == index].max(initial=start), 0.5, high=self._cap)
             for index, start in enumerate(least)
         }
 
@@ -84,16 +84,16 @@ class Rivals:
             return {"alpha": np.minimum(alpha, LARGEST), "beta": values["beta"]}
 
         variables = {
-            "toll": Variable(self._toll, 1.3),
-            "beta": Variable(3.0, 0.7, low=0.01, high=20.0),
+            "toll": Tunable(self._toll, 1.3),
+            "beta": Tunable(3.0, 0.7, low=0.01, high=20.0),
         }
         return self._tuned(table, variables, settings)
 
     def density_feedback(self) -> Table:
         high, low = self._scenario.hot.critical_density * (1 - np.array(SETPOINT_MARGINS))
         variables = {
-            "gain": Variable(self._toll / self._target / 2, 1.0),
-            "target_density": Variable(self._target, 0.1, low=low, high=high),
+            "gain": Tunable(self._toll / self._target / 2, 1.0),
+            "target_density": Tunable(self._target, 0.1, low=low, high=high),
         }
         return self._tuned({"rule": "density_feedback"}, variables)
 
@@ -101,19 +101,19 @@ class Rivals:
         high, low = 1 - np.array(SETPOINT_MARGINS)
         usual = InflowFeedback(update_period=self._period)
         variables = {
-            "gain": Variable(usual.gain, 0.5),
-            "utilisation": Variable(usual.utilisation, 0.05, low=low, high=high),
-            "queue_share": Variable(usual.queue_share, 0.5, high=1),
-            "lead": Variable(usual.lead, 0.5),
-            "surge_saving": Variable(usual.surge_saving, 0.7),
-            "value_of_time": Variable(usual.value_of_time, 0.3, low=1, high=1e4),
+            "gain": Tunable(usual.gain, 0.5),
+            "utilisation": Tunable(usual.utilisation, 0.05, low=low, high=high),
+            "queue_share": Tunable(usual.queue_share, 0.5, high=1),
+            "lead": Tunable(usual.lead, 0.5),
+            "surge_saving": Tunable(usual.surge_saving, 0.7),
+            "value_of_time": Tunable(usual.value_of_time, 0.3, low=1, high=1e4),
         }
         return self._tuned({"rule": "inflow_feedback"}, variables)
 
     def _tuned(
         self,
         table: Table,
-        variables: Mapping[str, Variable],
+        variables: Mapping[str, Tunable],
         settings: Callable[[Settings], Settings] = dict,
     ) -> Table:
         def filled(values: Settings) -> Table:

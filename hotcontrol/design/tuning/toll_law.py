@@ -10,7 +10,7 @@ from hotcontrol.design.search.search import (
     SETPOINT_MARGINS,
     Task,
     Trial,
-    Variable,
+    Tunable,
     search,
     try_values,
 )
@@ -116,7 +116,7 @@ class _Tuner:
             requirement,
         )
 
-    def variables(self, values: Values, spread: float) -> dict[str, Variable]:
+    def variables(self, values: Values, spread: float) -> dict[str, Tunable]:
         """Noise-free cases would reward a set-point above the critical density too readily."""
         on_cases = -0.3 if EXTENSION_KEYS[0] in values else 0.0
         return _variables(
@@ -170,19 +170,19 @@ def _own_gains(scenario: Scenario) -> list[Values]:
     return [values] if all(values[key] for key in GAIN_NAMES) else []
 
 
-def _variables(values: Values, spread: float, least_margin: float) -> dict[str, Variable]:
+def _variables(values: Values, spread: float, least_margin: float) -> dict[str, Tunable]:
     margin, extended = values["setpoint_margin"], EXTENSION_KEYS[0] in values
-    variables = {key: Variable(values[key], spread) for key in GAIN_NAMES}
-    variables["setpoint_margin"] = Variable(
+    variables = {key: Tunable(values[key], spread) for key in GAIN_NAMES}
+    variables["setpoint_margin"] = Tunable(
         margin, spread * (0.02 + abs(margin) / 2), False, least_margin, SETPOINT_MARGINS[1]
     )
     if extended:
         variables |= {
-            "delay_compensation": Variable(
+            "delay_compensation": Tunable(
                 values["delay_compensation"], spread / 3, False, high=_MOST_COMPENSATION
             ),
-            "residual_lead": Variable(values["residual_lead"], spread / 2, False),
-            "omega_lead": Variable(values["omega_lead"], spread),
-            "demand_feedforward": Variable(values["demand_feedforward"], spread),
+            "residual_lead": Tunable(values["residual_lead"], spread / 2, False),
+            "omega_lead": Tunable(values["omega_lead"], spread),
+            "demand_feedforward": Tunable(values["demand_feedforward"], spread),
         }
     return variables

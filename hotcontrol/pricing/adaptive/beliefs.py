@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from hotcontrol.model import ops
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.adaptive.demand import Demand
-from hotcontrol.pricing.adaptive.drivers import PRICE_OVER_MEAN, USUAL_SHARE, Drivers
+from hotcontrol.pricing.adaptive.demand import DemandFilter
+from hotcontrol.pricing.adaptive.drivers import PRICE_OVER_MEAN, USUAL_SHARE, DriverFilter
 from hotcontrol.pricing.adaptive.gp_lanes import GpLanes
 from hotcontrol.pricing.adaptive.hot_lanes import HotLanes
-from hotcontrol.pricing.adaptive.kalman import Estimate
+from hotcontrol.pricing.adaptive.kalman import Gaussian
 from hotcontrol.pricing.rule import Site
 
 MAX_DELAY = 4
@@ -26,8 +26,8 @@ class Beliefs(NamedTuple):
 
     hot: HotLanes
     gp: GpLanes
-    demand: Demand
-    drivers: Drivers
+    demand: DemandFilter
+    drivers: DriverFilter
     tolls: tuple[Value, ...] = (0.0,) * MAX_DELAY
     closed: tuple[Value, ...] = (0.0,) * MAX_DELAY
     speed: Value = 0.0
@@ -35,9 +35,9 @@ class Beliefs(NamedTuple):
 
     @classmethod
     def guessed(cls, value_of_time: Value, carpool_share: Value, period: Value) -> "Beliefs":
-        gp = GpLanes(Estimate.guessed((1.0, 0.0), (0.0, 0.0)))
-        drivers = Drivers.guessed(value_of_time, period)
-        return cls(HotLanes.guessed(), gp, Demand(carpool_share), drivers)
+        gp = GpLanes(Gaussian.guessed((1.0, 0.0), (0.0, 0.0)))
+        drivers = DriverFilter.guessed(value_of_time, period)
+        return cls(HotLanes.guessed(), gp, DemandFilter(carpool_share), drivers)
 
     def numbers(self) -> tuple[Value, ...]:
         return tuple(_flattened(self))
@@ -71,7 +71,7 @@ class Beliefs(NamedTuple):
         return Beliefs(
             self.hot._replace(outflow_ratio=outflow_ratio),
             self.gp._replace(queue=queue, arriving=gp_inflow),
-            Demand(carpool_share, level, trend),
+            DemandFilter(carpool_share, level, trend),
             drivers,
             tuple(tolls),
             tuple(closed),

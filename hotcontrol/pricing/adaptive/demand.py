@@ -24,7 +24,7 @@ class Period(NamedTuple):
     variance: Value
 
 
-class Demand(NamedTuple):
+class DemandFilter(NamedTuple):
     """The whole corridor's inflow is at `level`, which changes by `trend` in an hour."""
 
     carpool_share: Value
@@ -44,7 +44,7 @@ class Demand(NamedTuple):
         balance: Value,
         closed: Value,
         seen: Value,
-    ) -> tuple["Demand", Period]:
+    ) -> tuple["DemandFilter", Period]:
         """Take in a reading. `seen` is 0 if there was no last period to learn from.
 
         A HOT inflow that is not counted comes from the lanes' `balance`. A GP inflow is taken to be

@@ -18,7 +18,7 @@ from hotcontrol.model import ops
 from hotcontrol.model.ops import Value
 from hotcontrol.pricing.adaptive.demand import Period
 from hotcontrol.pricing.adaptive.gp_lanes import GpLanes, free_time
-from hotcontrol.pricing.adaptive.kalman import Estimate, diagonal, gain_over
+from hotcontrol.pricing.adaptive.kalman import Gaussian, diagonal, gain_over
 from hotcontrol.pricing.rule import Site
 
 USUAL_SHARE = 0.18
@@ -98,25 +98,25 @@ class Curve(NamedTuple):
         return saving + kept * (self.saving - saving)
 
 
-class Drivers(NamedTuple):
+class DriverFilter(NamedTuple):
     """`estimate` is of the `Curve`. `clear` rises from 0 to 1 as the saving grows out of the noise.
 
     Two running means cover the `hours_learnt` that had a clear saving. `value_of_time` is that of
     the last hour. `usual_price` is ln A over the last few peaks, from which each morning starts.
     """
 
-    estimate: Estimate
+    estimate: Gaussian
     value_of_time: Value
     usual_price: Value
     hours_learnt: Value = 0.0
     clear: Value = 0.0
 
     @classmethod
-    def guessed(cls, value_of_time: Value, period: Value) -> "Drivers":
+    def guessed(cls, value_of_time: Value, period: Value) -> "DriverFilter":
         price = PRICE_OVER_MEAN * value_of_time
         curve = Curve(ops.log(price), 0.0, 0.0, ops.exp(-period / _MEMORY), 0.0, ops.log(_SPREAD))
         doubts = Curve(_PRICE_DOUBT, _URGENCY_DOUBT * price, 0.0, _MEMORY_DOUBT, 0.0, _SPREAD_DOUBT)
-        return cls(Estimate.guessed(curve, doubts), value_of_time, curve.price)
+        return cls(Gaussian.guessed(curve, doubts), value_of_time, curve.price)
 
     @property
     def curve(self) -> Curve:
@@ -124,7 +124,7 @@ class Drivers(NamedTuple):
 
     def advanced(
         self, saving: Value, gp: GpLanes, site: Site, period: Value, noise: Value, seen: Value
-    ) -> "Drivers":
+    ) -> "DriverFilter":
         """Let a period pass in which a trip saved so much."""
         old, free, price = self.curve, free_time(site), ops.exp(self.curve.price)
         remembered = saving + seen * old.memory * (old.saving - saving)
@@ -158,7 +158,7 @@ class Drivers(NamedTuple):
         )
         return self._replace(estimate=self.estimate.advanced(mean, slopes, variances), clear=clear)
 
-    def after(self, last: Period, toll: Value, period: Value, wanted: Value) -> "Drivers":
+    def after(self, last: Period, toll: Value, period: Value, wanted: Value) -> "DriverFilter":
         """Learn from the toll that stood in the last period, if `wanted` is 1."""
         old, counted = self.curve, ops.log(last.share / USUAL_SHARE)
         (worth, slope), price = old.worth(old.saving), ops.exp(old.price)

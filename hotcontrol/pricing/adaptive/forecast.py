@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from hotcontrol.model import ops
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.adaptive.demand import Demand, Period
-from hotcontrol.pricing.adaptive.drivers import Drivers
+from hotcontrol.pricing.adaptive.demand import DemandFilter, Period
+from hotcontrol.pricing.adaptive.drivers import DriverFilter
 from hotcontrol.pricing.adaptive.gp_lanes import GpLanes, free_time
 from hotcontrol.pricing.adaptive.hot_lanes import HotLanes
 from hotcontrol.pricing.rule import Site
@@ -68,8 +68,8 @@ class Forecast:
     site: Site
     hot: HotLanes
     gp: GpLanes
-    demand: Demand
-    drivers: Drivers
+    demand: DemandFilter
+    drivers: DriverFilter
     last: Period
     density: Value
     counts_gp: Value

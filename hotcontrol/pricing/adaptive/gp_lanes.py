@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hotcontrol.model import ops
 from hotcontrol.model.bathtub import pace
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.adaptive.kalman import OUTLIER, Estimate, confirmed, gain_over
+from hotcontrol.pricing.adaptive.kalman import OUTLIER, Gaussian, confirmed, gain_over
 from hotcontrol.pricing.rule import Reading, Site
 
 _TRUST = 0.2
@@ -45,7 +45,7 @@ class GpLanes(NamedTuple):
     was beyond the gate.
     """
 
-    queue: Estimate
+    queue: Gaussian
     arriving: Value = 0.0
     miss: Value = 0.0
     usual: Value = 1.0
@@ -53,10 +53,10 @@ class GpLanes(NamedTuple):
     def restarted(self, reading: Reading, site: Site, noise: Value, seen: Value) -> "GpLanes":
         """Take T from the reading, unless the last period was `seen`."""
         time = site.mean_trip * pace(reading.gp_speed)
-        fresh = Estimate.guessed((time, self.queue.mean[1]), (noise * time, _BIAS_DOUBT))
+        fresh = Gaussian.guessed((time, self.queue.mean[1]), (noise * time, _BIAS_DOUBT))
         pairs = (zip(*both, strict=True) for both in zip(self.queue, fresh, strict=True))
         return self._replace(
-            queue=Estimate(*(tuple(ops.if_positive(seen, *x) for x in part) for part in pairs))
+            queue=Gaussian(*(tuple(ops.if_positive(seen, *x) for x in part) for part in pairs))
         )
 
     @property

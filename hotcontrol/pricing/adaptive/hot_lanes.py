@@ -14,7 +14,7 @@ from typing import NamedTuple
 from hotcontrol.model import ops
 from hotcontrol.model.bathtub import pace
 from hotcontrol.model.ops import Value
-from hotcontrol.pricing.adaptive.kalman import Estimate, confirmed, diagonal, gain_over
+from hotcontrol.pricing.adaptive.kalman import Gaussian, confirmed, diagonal, gain_over
 from hotcontrol.pricing.rule import SAMPLED_DENSITIES, Reading, Site, if_measured
 
 _SCALE_DOUBT = 0.055
@@ -36,12 +36,12 @@ _LEAST_TARGET = 0.88
 """Friction lowers the target density to no less than this share of the critical one."""
 
 
-class Line(NamedTuple):
+class Tangent(NamedTuple):
     value: Value
     slope: Value
 
 
-def _interpolated(site: Site, density: Value) -> Line:
+def _interpolated(site: Site, density: Value) -> Tangent:
     speeds = site.free_speed, site.light_speed, site.critical_speed, site.dense_speed
     knots = zip(SAMPLED_DENSITIES, speeds, strict=True)
     found = None
@@ -49,16 +49,16 @@ def _interpolated(site: Site, density: Value) -> Line:
         (x * site.critical_density, pace(v)) for x, v in knots
     ):
         slope = (last - first) / (end - start)
-        line = Line(first + slope * (density - start), slope)
+        line = Tangent(first + slope * (density - start), slope)
         pairs = zip(line, found or line, strict=True)
-        found = Line(*(ops.if_positive(density - start, *x) for x in pairs))
+        found = Tangent(*(ops.if_positive(density - start, *x) for x in pairs))
     return found or line
 
 
-def diagram_time(site: Site, density: Value) -> Line:
+def diagram_time(site: Site, density: Value) -> Tangent:
     """Return T₀ and its slope. It is linear between a few densities, and exact at the set-point."""
     length = site.mean_trip * pace(site.setpoint_speed) / _interpolated(site, site.setpoint).value
-    return Line(*(length * x for x in _interpolated(site, density)))
+    return Tangent(*(length * x for x in _interpolated(site, density)))
 
 
 class HotLanes(NamedTuple):
@@ -69,7 +69,7 @@ class HotLanes(NamedTuple):
     `incident` is then as much of it as two readings in a row have shown.
     """
 
-    fit: Estimate
+    fit: Gaussian
     slowing: Value = 0.0
     outflow_ratio: Value = 1.0
     miss: Value = 0.0
@@ -78,7 +78,7 @@ class HotLanes(NamedTuple):
 
     @classmethod
     def guessed(cls) -> "HotLanes":
-        return cls(Estimate.guessed((0.0,) * 3, (_SCALE_DOUBT, _FRICTION_DOUBT, _OFFSET_DOUBT)))
+        return cls(Gaussian.guessed((0.0,) * 3, (_SCALE_DOUBT, _FRICTION_DOUBT, _OFFSET_DOUBT)))
 
     @property
     def scale(self) -> Value:
@@ -113,7 +113,7 @@ class HotLanes(NamedTuple):
         renewed = [(1 - kept**2) * x**2 for x in (_SCALE_DOUBT, _FRICTION_DOUBT, _OFFSET_DOUBT)]
         fit = self.fit.advanced([kept * x for x in self.fit.mean], diagonal(*[kept] * 3), renewed)
 
-        def miss_of(fit: Estimate) -> tuple[Value, Value]:
+        def miss_of(fit: Gaussian) -> tuple[Value, Value]:
             density = reading.hot_density * ops.exp(-fit.mean[0])
             time = site.mean_trip * pace(reading.hot_speed) / diagram_time(site, density).value
             return ops.log(time) - fit.mean[1] * beside - fit.mean[2], density

@@ -39,14 +39,14 @@ def _pairs(size: int) -> list[tuple[int, int]]:
     return list(combinations_with_replacement(range(size), 2))
 
 
-class Estimate(NamedTuple):
+class Gaussian(NamedTuple):
     """The mean x, and the upper triangle of its covariance P, row by row."""
 
     mean: tuple[Value, ...]
     covariance: tuple[Value, ...]
 
     @classmethod
-    def guessed(cls, mean: Vector, doubts: Vector) -> "Estimate":
+    def guessed(cls, mean: Vector, doubts: Vector) -> "Gaussian":
         """`doubts` are the standard deviations."""
         pairs = _pairs(len(mean))
         return cls(tuple(mean), tuple(doubts[i] ** 2 if i == j else 0.0 for i, j in pairs))
@@ -56,17 +56,17 @@ class Estimate(NamedTuple):
         entries = dict(zip(_pairs(size), self.covariance, strict=True))
         return [[entries[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
 
-    def advanced(self, mean: Vector, slopes: Sequence[Vector], variances: Vector) -> "Estimate":
+    def advanced(self, mean: Vector, slopes: Sequence[Vector], variances: Vector) -> "Gaussian":
         """x ← `mean` and P ← F·P·Fᵀ + Q, where F is `slopes` and Q is diagonal."""
         rows = self._rows()
         half = [[_dot(row, column) for column in rows] for row in slopes]
         pairs = _pairs(len(mean))
         moved = (_dot(half[i], slopes[j]) + (variances[i] if i == j else 0) for i, j in pairs)
-        return Estimate(tuple(mean), tuple(moved))
+        return Gaussian(tuple(mean), tuple(moved))
 
     def corrected(
         self, slopes: Vector, miss: Value, variance: Value, weight: Value = 1.0
-    ) -> "Estimate":
+    ) -> "Gaussian":
         """x ← x + K·miss and P ← P − K·H·P, with K = P·Hᵀ/(H·P·Hᵀ + R).
 
         H is `slopes` and R is `variance`. K is scaled by `weight`, from 0 to 1.
@@ -76,4 +76,4 @@ class Estimate(NamedTuple):
         gain = weight / ops.maximum(total, (miss / OUTLIER) ** 2)
         mean = (x + gain * miss * link for x, link in zip(self.mean, links, strict=True))
         pairs = zip(self.covariance, _pairs(len(links)), strict=True)
-        return Estimate(tuple(mean), tuple(x - gain * links[i] * links[j] for x, (i, j) in pairs))
+        return Gaussian(tuple(mean), tuple(x - gain * links[i] * links[j] for x, (i, j) in pairs))

@@ -12,13 +12,13 @@ from hotcontrol.compiler.language import (
     number_at,
     where,
 )
-from hotcontrol.compiler.records import WIDTH, Address, Row
+from hotcontrol.compiler.records import WIDTH, Address, SharedRow
 from hotcontrol.simulation.loop.detectors import read_detectors
-from hotcontrol.simulation.loop.state import FAILED, OK, SAME_TIME, Run
+from hotcontrol.simulation.loop.state import FAILED, OK, SAME_TIME, RunState
 from hotcontrol.simulation.loop.timetable import turn_corners
 
 
-class Columns(Row):
+class Columns(SharedRow):
     """Some fields of a run, by their `offsets`, and a table with a column for each."""
 
     count: float
@@ -26,7 +26,7 @@ class Columns(Row):
     values: Address
 
 
-class Batch(Row):
+class Batch(SharedRow):
     """Runs to make. `shared` has one row, `varied` and `results` one for each run.
 
     They may also be `recorded` at `times`, which end with infinity, and at their end. `rows`
@@ -49,7 +49,7 @@ def entries(variant: None) -> list[Callable[..., None]]:
 
 
 @inlined
-def run_batch(block: Run, batch: Batch) -> None:
+def run_batch(block: RunState, batch: Batch) -> None:
     runs = int(batch.runs)
     for first in range(0, runs, WIDTH):
         for column in range(int(batch.shared.count)):
@@ -85,7 +85,7 @@ def _store(batch: Batch, columns: Columns, index: int, row: int) -> None:
 
 
 @inlined
-def _close_loop(block: Run, batch: Batch) -> None:
+def _close_loop(block: RunState, batch: Batch) -> None:
     call(block.hot.diagram.prepare, block.hot, block.hot)
     call(block.gp.diagram.prepare, block.gp, block.gp)
     call(block.drivers.choice.prepare, block.drivers, block.drivers)
@@ -116,13 +116,13 @@ def _close_loop(block: Run, batch: Batch) -> None:
 
 
 @inlined
-def _stop_all(block: Run, time: float) -> None:
+def _stop_all(block: RunState, time: float) -> None:
     for index in range(WIDTH):
         member(block, index).stop = time
 
 
 @kernel
-def _record(block: Run, batch: Batch, time: float) -> None:
+def _record(block: RunState, batch: Batch, time: float) -> None:
     """Advance to `time` and write a row, unless a lone run ends before it gets there."""
     ended = block.status != OK
     _stop_all(block, time)
@@ -134,7 +134,7 @@ def _record(block: Run, batch: Batch, time: float) -> None:
 
 
 @kernel
-def _set_stops(block: Run, update: int, to_the_end: bool) -> bool:
+def _set_stops(block: RunState, update: int, to_the_end: bool) -> bool:
     """Send each run on to its next update or its end. False if all have ended, or with
     `to_the_end` if their time is up.
     """
@@ -150,7 +150,7 @@ def _set_stops(block: Run, update: int, to_the_end: bool) -> bool:
 
 
 @inlined
-def _respond(block: Run) -> None:
+def _respond(block: RunState) -> None:
     controller, broken = block.controller, 0
     for index in range(WIDTH):
         broken += member(controller, index).unbroken == 0
@@ -158,7 +158,7 @@ def _respond(block: Run) -> None:
 
 
 @kernel
-def _post(block: Run, update: int, longest_delay: int) -> None:
+def _post(block: RunState, update: int, longest_delay: int) -> None:
     """Queue the new toll, and put on the sign the one that has waited for long enough."""
     for place in range(longest_delay + 1):
         here, behind = (

@@ -4,7 +4,7 @@ import math
 
 from hotcontrol.compiler.language import inlined, kernel, member, where
 from hotcontrol.compiler.records import WIDTH
-from hotcontrol.simulation.loop.state import Group, Noise, Run, noise_at
+from hotcontrol.simulation.loop.state import Group, Noise, RunState, noise_at
 from hotcontrol.simulation.loop.timetable import demand_at
 
 
@@ -30,7 +30,7 @@ def _average(group: Group, per_period: float) -> tuple[float, float, float]:
 
 
 @inlined
-def _read_loops(run: Run) -> None:
+def _read_loops(run: RunState) -> None:
     """Turn the true state into what loop detectors report. The gantry stands at the first."""
     hot, reading = run.hot, run.controller.reading
     density, reading.hot_speed, missed = _average(hot, run.controller.per_period)
@@ -58,7 +58,7 @@ def _poisson(mean: float, noise: Noise) -> float:
 
 
 @kernel
-def read_detectors(block: Run, update: int) -> None:
+def read_detectors(block: RunState, update: int) -> None:
     for index in range(WIDTH):
         run = member(block, index)
         hot, gp, table, reading = run.hot, run.gp, run.timetable, run.controller.reading

@@ -6,7 +6,7 @@ from hotcontrol.model.bathtub import Bathtub, Corridor
 from hotcontrol.model.ops import Value
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.simulation.loop.formulas import rule_of
-from hotcontrol.simulation.loop.state import Group, Run
+from hotcontrol.simulation.loop.state import Group, RunState
 
 
 def bathtub_of(group: Group) -> Bathtub:
@@ -17,15 +17,15 @@ def delay_rate(group: Group, density: Value, flow: Value) -> Value:
     return bathtub_of(group).delay_rate(density, flow, group.free_speed)
 
 
-def revenue_rate(run: Run, toll: Value, share: Value, sov: Value) -> Value:
+def revenue_rate(run: RunState, toll: Value, share: Value, sov: Value) -> Value:
     return Corridor(1, run.hot.mean_trip, 1, 1).revenue_rate(toll, share, sov)
 
 
-def continuous_law(run: Run, limited: bool = True) -> TollLaw:
+def continuous_law(run: RunState, limited: bool = True) -> TollLaw:
     law = rule_of(TollLaw, run.controller)
     return law if limited else replace(law, min_toll=None, max_toll=None)
 
 
-def density_error(run: Run, density: Value) -> Value:
+def density_error(run: RunState, density: Value) -> Value:
     """Return how far a HOT density is above the continuous law's set-point."""
     return density - continuous_law(run).setpoint(run.hot.critical_density)

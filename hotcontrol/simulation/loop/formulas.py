@@ -35,7 +35,7 @@ class Branch(Record):
     pace_slope: float
 
 
-class Trial(Record):
+class TrialShare(Record):
     """A trial paying share and what follows from it, with d_x for dx/d(share).
 
     `mismatch` is how far it is from the drivers' choice. The corners change sign at its kinks.
@@ -160,13 +160,13 @@ def _choice(kind: Any) -> Formulas:
             drivers.toll, drivers.omega
         )
 
-    def mismatch(drivers: Drivers, trial: Trial) -> None:
+    def mismatch(drivers: Drivers, trial: TrialShare) -> None:
         state = trial.share, drivers.toll, drivers.omega, trial.excess, trial.residual
         rates = 1, trial.d_toll, trial.d_omega, trial.d_excess, trial.d_residual
         trial.mismatch = choice_of(kind, drivers).mismatch(*state)
         trial.slope = change(trial.mismatch, dict(zip(state, rates, strict=True)))
 
-    def corners(drivers: Drivers, trial: Trial) -> None:
+    def corners(drivers: Drivers, trial: TrialShare) -> None:
         found = *choice_of(kind, drivers).corners(drivers.toll, drivers.omega), 1, 1, 1
         trial.first_corner, trial.second_corner, trial.third_corner = found[:3]
 

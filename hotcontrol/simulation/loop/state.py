@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from hotcontrol.compiler.language import table_of
-from hotcontrol.compiler.records import Address, Number, Record, Row
+from hotcontrol.compiler.records import Address, Number, Record, SharedRow
 from hotcontrol.pricing.rule import MAX_DELAY_UPDATES
 
 STATUSES = ("ok", "gridlock", "failed")
@@ -74,7 +74,7 @@ class Group(Record):
     trips_at_update: float
 
 
-class Knot(Row):
+class Knot(SharedRow):
     """The shape of demand is linear from each knot to the next.
 
     `peak` is 1 or −1 where the standard's hours say that it is or is not the peak, and else 0.
@@ -111,7 +111,7 @@ class Timetable(Record):
     carpools_at_update: float
 
 
-class Noise(Row):
+class Noise(SharedRow):
     """The factors on the readings of one update, and the quantile of its count of payers."""
 
     density: float
@@ -124,7 +124,7 @@ class Noise(Row):
     payers_quantile: float
 
 
-class Detectors(Record):
+class ReadingRecord(Record):
     """A `pricing.rule.Reading`."""
 
     time: float
@@ -162,7 +162,7 @@ class Controller(Record):
     random_arrivals: float
 
     next_update: float
-    reading: Detectors
+    reading: ReadingRecord
     started: float
     unbroken: float
     last_toll: float
@@ -236,7 +236,7 @@ class TripLog(Record):
     marks: Annotated[Mark, MARKS]
 
 
-class Run(Record):
+class RunState(Record):
     """`start` and `advance` are the plant's. `advance` goes from `now` to `stop`.
 
     `stale` is set when the toll or a capacity jumps, for the plant to clear.

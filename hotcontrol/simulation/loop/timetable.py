@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 from hotcontrol.compiler.language import inlined, kernel, member, where
 from hotcontrol.compiler.records import WIDTH
-from hotcontrol.simulation.loop.state import SAME_TIME, Group, Run, Timetable, knot_at
+from hotcontrol.simulation.loop.state import SAME_TIME, Group, RunState, Timetable, knot_at
 
 
-class Demand(NamedTuple):
+class DemandRates(NamedTuple):
     hov: float
     sov: float
 
 
 @kernel
-def demand_at(timetable: Timetable, time: float) -> Demand:
+def demand_at(timetable: Timetable, time: float) -> DemandRates:
     """Return the demand at a time within the present stretch."""
     elapsed = time - timetable.since
-    return Demand(
+    return DemandRates(
         timetable.hov + timetable.hov_rate * elapsed, timetable.sov + timetable.sov_rate * elapsed
     )
 
@@ -28,14 +28,14 @@ def peak_level(timetable: Timetable, usual: float) -> float:
 
 
 @inlined
-def _set_factor(run: Run, group: Group, scheduled: float, during: bool) -> None:
+def _set_factor(run: RunState, group: Group, scheduled: float, during: bool) -> None:
     factor = scheduled * group.incident_factor if during else scheduled
     if factor != group.factor:
         group.factor, group.per_factor, run.stale = factor, 1 / factor, 1.0
 
 
 @kernel
-def enter_stretch(run: Run, time: float) -> None:
+def enter_stretch(run: RunState, time: float) -> None:
     """Load the demand, the capacity and the incident that hold just after `time`."""
     table, time = run.timetable, time + SAME_TIME
     while knot_at(table.knots, int(table.knot) + 1).time <= time:
@@ -59,7 +59,7 @@ def enter_stretch(run: Run, time: float) -> None:
 
 
 @kernel
-def turn_corners(block: Run) -> bool:
+def turn_corners(block: RunState) -> bool:
     """Move on the runs that have reached the end of their stretch. True if there were any."""
     reached = 0
     for index in range(WIDTH):

@@ -7,13 +7,13 @@ that starts at t is on time if progress(t + allowed) ≥ goal(t). So each goal i
 """
 
 from hotcontrol.compiler.language import inlined, item, kernel, where
-from hotcontrol.simulation.loop.state import MARKS, Mark, Run
+from hotcontrol.simulation.loop.state import MARKS, Mark, RunState
 
 _ROUND_OFF = 1e-9
 
 
 @inlined
-def _add_mark(run: Run, time: float, goal: float, peak: float) -> None:
+def _add_mark(run: RunState, time: float, goal: float, peak: float) -> None:
     log = run.trip_log
     log.newest += 1
     mark = item(log.marks, int(log.newest) & (MARKS - 1))
@@ -22,7 +22,7 @@ def _add_mark(run: Run, time: float, goal: float, peak: float) -> None:
 
 
 @kernel
-def start_trip_log(run: Run, goal: float) -> None:
+def start_trip_log(run: RunState, goal: float) -> None:
     """Begin as if the road had long been as it is now."""
     log = run.trip_log
     log.allowed, log.newest = run.hot.mean_trip / run.compliant_speed, -1
@@ -32,7 +32,7 @@ def start_trip_log(run: Run, goal: float) -> None:
 
 
 @inlined
-def report_progress(run: Run, time: float, progress: float, goal: float, peak: float) -> None:
+def report_progress(run: RunState, time: float, progress: float, goal: float, peak: float) -> None:
     """`peak` is the peak so far. `find_marks` and then `judge_trips` must follow."""
     log = run.trip_log
     log.latest.time, log.progress, log.latest.goal, log.latest.peak = time, progress, goal, peak
@@ -44,7 +44,7 @@ def _copy(mark: Mark, place: Mark) -> None:
 
 
 @inlined
-def find_marks(run: Run) -> None:
+def find_marks(run: RunState) -> None:
     """Move round the ring. Only this part cannot be done for a block's runs at once."""
     log, latest = run.trip_log, run.trip_log.latest
     if latest.time >= log.next_mark:
@@ -58,7 +58,7 @@ def find_marks(run: Run) -> None:
 
 
 @inlined
-def judge_trips(run: Run, due: bool) -> None:
+def judge_trips(run: RunState, due: bool) -> None:
     """If the run is `due`, judge the trips whose time has run out since it last was."""
     log, totals = run.trip_log, run.totals
     before, after, earlier = log.before, log.after, totals.trip_margin

@@ -11,13 +11,13 @@ from hotcontrol.simulation.options import Options
 
 Fields = dict[str, Any]
 """By the dotted name of a record's field: a number, an array with one for each run, a `Function`
-or a `Table`. A tuple fills an array of numbers."""
+or a `Pointer`. A tuple fills an array of numbers."""
 Columns = dict[str, np.ndarray]
 HELD = "toll", "a", "b", "drivers.admitted", "estimate"
 """The recorded fields that hold from one update to the next."""
 
 
-class Table(NamedTuple):
+class Pointer(NamedTuple):
     """An array whose address a field is to hold. With `of_run`, that of each run's own entry."""
 
     array: np.ndarray

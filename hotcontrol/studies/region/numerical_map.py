@@ -41,7 +41,7 @@ class NumericalLoop:
     amplification: np.ndarray
 
 
-class Cell(NamedTuple):
+class MapPoint(NamedTuple):
     point: OperatingPoint
     period: float | None
 
@@ -50,7 +50,7 @@ def numerical_grid(scenario: Scenario, omega: float, grids: dict[str, np.ndarray
     """Return each field of `NumericalLoop` where the keys have the values in `grids`."""
     shape = np.broadcast(*grids.values()).shape
     points: dict[tuple[float, ...], OperatingPoint | None] = {}
-    cells: dict[int, Cell] = {}
+    cells: dict[int, MapPoint] = {}
     for index in range(int(np.prod(shape))):
         values = {key: float(grid.flat[index]) for key, grid in grids.items()}
         # These leave the equilibrium as it is, so cells that differ only in them share a point.
@@ -61,7 +61,9 @@ def numerical_grid(scenario: Scenario, omega: float, grids: dict[str, np.ndarray
             points[others] = (found := point_at(scenario, omega, values)) and found[1]
         if point := points[others]:
             tried = dict(zip(GAINS, point.gains, strict=True)) | changes_for(scenario, gains)
-            cells[index] = Cell(replace(point, gains=tuple(tried.values()), memory=memory), period)
+            cells[index] = MapPoint(
+                replace(point, gains=tuple(tried.values()), memory=memory), period
+            )
     result = np.full((5, *shape), np.nan)
     order = sorted(cells, key=lambda index: cells[index].period or 0)
     for start in range(0, len(order), _CHUNK):
@@ -73,7 +75,7 @@ def numerical_grid(scenario: Scenario, omega: float, grids: dict[str, np.ndarray
     return result
 
 
-def judged(cells: Sequence[Cell], delay: int, **effort: int) -> NumericalLoop:
+def judged(cells: Sequence[MapPoint], delay: int, **effort: int) -> NumericalLoop:
     """Follow the loop of each cell. `effort` goes to `SwitchingLoop.growth_rate`."""
     point = stacked([cell.point for cell in cells])
     if cells[0].period is None:
@@ -89,13 +91,13 @@ def judged(cells: Sequence[Cell], delay: int, **effort: int) -> NumericalLoop:
     return NumericalLoop(frequency, lemma, margin, -rate, amplification)
 
 
-def beyond_runs(cells: Sequence[Cell], delay: int, loop: NumericalLoop) -> np.ndarray:
+def beyond_runs(cells: Sequence[MapPoint], delay: int, loop: NumericalLoop) -> np.ndarray:
     """Say which cells nonlinear runs cannot judge: they grow too slowly, or amplify too much."""
     if cells[0].period is not None:
         return in_band(_switching(cells, delay), -loop.decay_rate)
     return np.where(loop.margin > 0, loop.amplification > MOST_AMPLIFICATION, loop.margin > -BAND)
 
 
-def _switching(cells: Sequence[Cell], delay: int) -> SwitchingLoop:
+def _switching(cells: Sequence[MapPoint], delay: int) -> SwitchingLoop:
     points, periods = zip(*cells, strict=True)
     return SwitchingLoop.at(stacked(points), np.array(periods), delay)

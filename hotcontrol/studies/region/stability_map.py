@@ -28,7 +28,7 @@ from hotcontrol.studies.region.axes import (
     point_at,
 )
 from hotcontrol.studies.region.numerical_map import (
-    Cell,
+    MapPoint,
     NumericalLoop,
     beyond_runs,
     judged,
@@ -192,7 +192,7 @@ def _dots(scenario: Scenario, omega: float, axes: tuple[Axis, Axis], count: int)
     for y, x in product(axes[1].centres(count), axes[0].centres(count)):
         if found := point_at(scenario, omega, {axes[0].key: x, axes[1].key: y}):
             places[x, y] = found
-    cells = [Cell(point, own.controller.update_period) for own, point in places.values()]
+    cells = [MapPoint(point, own.controller.update_period) for own, point in places.values()]
 
     def by_runs(place: tuple[float, float]) -> tuple[Any, ...]:
         own, point = places[place]

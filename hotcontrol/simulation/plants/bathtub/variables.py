@@ -8,8 +8,8 @@ import numpy as np
 from hotcontrol.compiler.language import call, for_each_run, inlined, kernel, member, where
 from hotcontrol.compiler.records import WIDTH, Address, Number, Record
 from hotcontrol.model import ops
-from hotcontrol.simulation.loop.formulas import Branch, Trial
-from hotcontrol.simulation.loop.state import Formula, Group, Run
+from hotcontrol.simulation.loop.formulas import Branch, TrialShare
+from hotcontrol.simulation.loop.state import Formula, Group, RunState
 from hotcontrol.simulation.loop.trip_compliance import report_progress, start_trip_log
 
 STAGES = 6
@@ -50,7 +50,7 @@ class Tub(Group):
     touching: float
 
 
-class Task(Record):
+class StageTask(Record):
     """An implicit stage to solve."""
 
     stage: float
@@ -68,7 +68,7 @@ class Solution(Record):
     share_rate: float
 
 
-class BathtubRun(Run):
+class BathtubRun(RunState):
     """The HOT lanes meet the speed standard up to `compliant_density`, at `compliant_factor`.
 
     `memory_path` is the saving that drivers go by. Unless it is NaN, `frozen_pace` stands for the
@@ -100,9 +100,9 @@ class BathtubRun(Run):
     revenue_path: Variable
     omega: float
     share_rate: float
-    task: Task
+    task: StageTask
     new: Solution
-    trial: Trial
+    trial: TrialShare
     middle_toll: float
     implicit_step: float
     stops: float

@@ -11,7 +11,7 @@ from hotcontrol.model.diagrams import Diagram
 from hotcontrol.model.ops import Value
 from hotcontrol.model.plants import CellTransmission
 from hotcontrol.scenario import Scenario
-from hotcontrol.simulation.plants.plant import Columns, Fields, Table
+from hotcontrol.simulation.plants.plant import Columns, Fields, Pointer
 from hotcontrol.simulation.plants.stepped import godunov
 from hotcontrol.simulation.plants.stepped.fixed_step import FixedStepPlant
 from hotcontrol.simulation.plants.stepped.ramps import Interchanges
@@ -84,9 +84,9 @@ class CellTransmissionPlant(FixedStepPlant):
         lanes, size = getattr(runs.corridor, f"{group}_lanes"), count * layout(godunov.Cell)[1]
         priority = settings.ramp_priority
         return {
-            "places": Table(np.column_stack([lengths, section, entering, staying, limit, shape])),
-            "cells": Table(aligned(size)),
-            "new_cells": Table(aligned(size)),
+            "places": Pointer(np.column_stack([lengths, section, entering, staying, limit, shape])),
+            "cells": Pointer(aligned(size)),
+            "new_cells": Pointer(aligned(size)),
             "count": count,
             "lanes": lanes,
             "steadiest": shape.max(),

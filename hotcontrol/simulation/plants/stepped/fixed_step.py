@@ -16,7 +16,7 @@ from hotcontrol.model.units import span as in_words
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.schema import GROUPS
 from hotcontrol.simulation.loop.formulas import choice_formula
-from hotcontrol.simulation.loop.state import Group, Run
+from hotcontrol.simulation.loop.state import Group, RunState
 from hotcontrol.simulation.options import Options
 from hotcontrol.simulation.plants.plant import HELD, Columns, Fields, Plant
 
@@ -67,7 +67,7 @@ class Search(Record):
     high_gap: float
 
 
-class SteppedRun(Run):
+class SteppedRun(RunState):
     """`hov`, `sov` and `peak` are means over the step, and `seen` is its time saving as foreseen.
 
     Drivers go by a trial `saving` but for the share `kept`, which is that of the one `remembered`.

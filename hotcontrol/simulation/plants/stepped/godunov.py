@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 
 from hotcontrol.compiler.language import call, inlined, kernel, member, table_of, where
-from hotcontrol.compiler.records import WIDTH, Address, Row
+from hotcontrol.compiler.records import WIDTH, Address, SharedRow
 from hotcontrol.simulation.loop.formulas import FREE_FLOW
 from hotcontrol.simulation.loop.state import Point
 from hotcontrol.simulation.plants.stepped.fixed_step import SteppedGroup, SteppedRun, mean_speed
@@ -19,7 +19,7 @@ _MOST_APPARENT_FLOW = 2.0
 that, the controller would take the reading for a detector fault and hold its toll."""
 
 
-class Place(Row):
+class Place(SharedRow):
     """A cell and its upstream end, where a section of the length `section` may begin.
 
     `entering` is the share of all trips that start there, `staying` that of the passing traffic
@@ -42,7 +42,7 @@ class Cell(Point):
     arrived: float
 
 
-class Road(SteppedGroup):
+class Carriageway(SteppedGroup):
     """Flows are per lane and before an incident's factor, which shortens `hours` instead."""
 
     places: Address
@@ -64,8 +64,8 @@ class Road(SteppedGroup):
 
 
 class RoadRun(SteppedRun):
-    hot: Road
-    gp: Road
+    hot: Carriageway
+    gp: Carriageway
 
 
 place_at, cell_at = table_of(Place), table_of(Cell)
@@ -76,7 +76,7 @@ def entries(variant: None) -> list[Callable[..., None]]:
 
 
 @inlined
-def begin(block: Road) -> None:
+def begin(block: Carriageway) -> None:
     """Spread the first vehicles as the sections' flows are, or evenly if that jams one."""
     for number in range(int(block.count)):
         cells, steady = cell_at(block.new_cells, number), place_at(block.places, number).steady
@@ -92,7 +92,7 @@ def begin(block: Road) -> None:
 
 
 @inlined
-def attempt(block: Road) -> None:
+def attempt(block: Carriageway) -> None:
     count = int(block.count)
     for index in range(WIDTH):
         road = member(block, index)
@@ -124,18 +124,20 @@ def attempt(block: Road) -> None:
 
 
 @inlined
-def _sending(road: Road, cell: Cell, limit: float) -> float:
+def _sending(road: Carriageway, cell: Cell, limit: float) -> float:
     flow = where(cell.density < road.turning_density, cell.flow, road.flow_limit)
     return where(flow < limit * road.capacity, flow, limit * road.capacity)
 
 
 @inlined
-def _receiving(road: Road, cell: Cell) -> float:
+def _receiving(road: Carriageway, cell: Cell) -> float:
     return where(cell.density > road.turning_density, cell.flow, road.flow_limit)
 
 
 @inlined
-def _pass_on(block: Road, place: Place, upstream: Cell, cells: Cell, new_cells: Cell) -> None:
+def _pass_on(
+    block: Carriageway, place: Place, upstream: Cell, cells: Cell, new_cells: Cell
+) -> None:
     limit, per_length = place.limit, 1 / place.length
     for index in range(WIDTH):
         road, here, new = member(block, index), member(cells, index), member(new_cells, index)
@@ -145,7 +147,7 @@ def _pass_on(block: Road, place: Place, upstream: Cell, cells: Cell, new_cells: 
 
 
 @inlined
-def _merge(block: Road, place: Place, upstream: Cell, cells: Cell, new_cells: Cell) -> None:
+def _merge(block: Carriageway, place: Place, upstream: Cell, cells: Cell, new_cells: Cell) -> None:
     limit, per_length, entering, staying = (
         place.limit,
         1 / place.length,
@@ -168,7 +170,7 @@ def _merge(block: Road, place: Place, upstream: Cell, cells: Cell, new_cells: Ce
 
 
 @inlined
-def _add_cell(block: Road, cells: Cell, length: float) -> None:
+def _add_cell(block: Carriageway, cells: Cell, length: float) -> None:
     """Add a cell's vehicles to `held`, and δ·(1 − v/u_f) of them to `delayed`, both per lane."""
     for index in range(WIDTH):
         road, cell = member(block, index), member(cells, index)
@@ -180,7 +182,7 @@ def _add_cell(block: Road, cells: Cell, length: float) -> None:
 
 
 @kernel
-def _measure(block: Road) -> None:
+def _measure(block: Carriageway) -> None:
     """Find the new vehicles and their mean speed. Those who wait on ramps count."""
     for index in range(WIDTH):
         road = member(block, index)
@@ -197,7 +199,7 @@ def _measure(block: Road) -> None:
 
 
 @inlined
-def accept(block: Road) -> None:
+def accept(block: Carriageway) -> None:
     block.cells, block.new_cells = block.new_cells, block.cells
     for index in range(WIDTH):
         road = member(block, index)
@@ -205,7 +207,7 @@ def accept(block: Road) -> None:
 
 
 @inlined
-def survey(block: Road) -> None:
+def survey(block: Carriageway) -> None:
     """Find the worst of the sections. A detector on the road does not see its ramp's queue."""
     for index in range(WIDTH):
         road = member(block, index)

@@ -18,7 +18,7 @@ from hotcontrol.simulation.plants.stepped.fixed_step import SteppedRun, mean_spe
 _NO_LIMIT = 1e30
 
 
-class Line(trips.TripGroup):
+class QueueGroup(trips.TripGroup):
     """Vehicles are in the `queue` at the entry, `moving`, or in the `backlog` at the far end.
 
     Those two places pass up to `entry_flow` and `exit_flow` a lane. The road has room for a density
@@ -36,8 +36,8 @@ class Line(trips.TripGroup):
 
 
 class QueueRun(SteppedRun):
-    hot: Line
-    gp: Line
+    hot: QueueGroup
+    gp: QueueGroup
 
 
 class PointQueuePlant(trips.TripPlant):
@@ -71,28 +71,28 @@ def entries(variant: None) -> list[Callable[..., None]]:
     return [begin, attempt, accept, trips.survey]
 
 
-def _served(group: Line, waiting: Value, flow: Value) -> tuple[Value, Value]:
+def _served(group: QueueGroup, waiting: Value, flow: Value) -> tuple[Value, Value]:
     """Return the vehicles that pass a bottleneck in the step, and those that it leaves waiting."""
     most = group.mean_factor * group.span * bathtub_of(group).outflow(flow)
     return ops.minimum(waiting, most), ops.maximum(waiting - most, 0)
 
 
 @for_each_run
-def _enter(group: Line) -> None:
+def _enter(group: QueueGroup) -> None:
     group.new.fresh, group.new_queue = _served(group, group.queue + group.started, group.entry_flow)
     group.new_odometer = group.odometer + group.mean_factor * group.span * group.free_speed
     group.new_backlog = group.backlog + group.moving + group.new.fresh
 
 
 @for_each_run
-def _leave(group: Line) -> None:
+def _leave(group: QueueGroup) -> None:
     """`new_backlog` comes as all that are on the road, and `new_vehicles` as those moving."""
     group.new_moving = group.new_vehicles
     group.new_backlog = _served(group, group.new_backlog - group.new_moving, group.exit_flow)[1]
 
 
 @kernel
-def _measure(block: Line) -> None:
+def _measure(block: QueueGroup) -> None:
     """The part of the road that the backlog covers carries the bottleneck's flow."""
     for index in range(WIDTH):
         group = member(block, index)
@@ -105,7 +105,7 @@ def _measure(block: Line) -> None:
 
 
 @inlined
-def begin(block: Line) -> None:
+def begin(block: QueueGroup) -> None:
     for index in range(WIDTH):
         group = member(block, index)
         moving = min(group.density, min(group.entry_flow, group.exit_flow) / group.free_speed)
@@ -120,7 +120,7 @@ def begin(block: Line) -> None:
 
 
 @inlined
-def attempt(block: Line) -> None:
+def attempt(block: QueueGroup) -> None:
     _enter(block)
     trips.move(block)
     _leave(block)
@@ -128,7 +128,7 @@ def attempt(block: Line) -> None:
 
 
 @inlined
-def accept(block: Line) -> None:
+def accept(block: QueueGroup) -> None:
     trips.keep_move(block)
     for index in range(WIDTH):
         group = member(block, index)

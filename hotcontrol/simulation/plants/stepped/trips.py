@@ -19,13 +19,13 @@ from hotcontrol.compiler.language import (
     table_of,
     where,
 )
-from hotcontrol.compiler.records import WIDTH, Address, Record, Row, aligned
+from hotcontrol.compiler.records import WIDTH, Address, Record, SharedRow, aligned
 from hotcontrol.errors import InputError
 from hotcontrol.model.plants import GeneralizedBathtub
 from hotcontrol.model.value_of_time import Exponential, Lognormal
 from hotcontrol.scenario import Scenario
 from hotcontrol.scenario.schema import GROUPS
-from hotcontrol.simulation.plants.plant import Fields, Table
+from hotcontrol.simulation.plants.plant import Fields, Pointer
 from hotcontrol.simulation.plants.stepped.fixed_step import FixedStepPlant, SteppedGroup
 
 _POOLED = 1e-5
@@ -33,14 +33,14 @@ _POOLED = 1e-5
 _MEAN_TOLERANCE = 0.01
 
 
-class Bin(Row):
+class Bin(SharedRow):
     """The shares that end in a bin, of a steady flow's trips and of those started in bin 0."""
 
     steady: float
     fresh: float
 
 
-class Progress(Record):
+class BinProgress(Record):
     """The `part` of the present bin that is covered, and the trips from it still under way.
 
     `earlier` counts the trips that were under way when it was entered. `carried` is the number
@@ -61,8 +61,8 @@ class TripGroup(SteppedGroup):
     bins: float
     hazard: float
     release: float
-    now: Progress
-    new: Progress
+    now: BinProgress
+    new: BinProgress
     odometer: float
     new_odometer: float
     queue: float
@@ -114,8 +114,8 @@ class TripPlant(FixedStepPlant):
         pool = max(1 - steady.sum(), 0)
         fresh = np.append(0, -np.diff([*steady, 0])) / steady[0]
         return {
-            "shares": Table(np.column_stack([[*steady, pool], fresh])),
-            "ending": Table(aligned(bins)),
+            "shares": Pointer(np.column_stack([[*steady, pool], fresh])),
+            "ending": Pointer(aligned(bins)),
             "bins": bins,
             "hazard": np.sqrt(12 * width / steady[0] - 3) - 3,  # As many survive as should.
             "release": steady[-1] / (steady[-1] + pool) if pool > 1e-12 else 1,
