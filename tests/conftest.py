@@ -1,3 +1,4 @@
+import gc
 import os
 from functools import partial
 from pathlib import Path
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # As the commands do.
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -29,6 +31,12 @@ def pytest_configure(config):
         modules += [f"plants.stepped.{x}" for x in stepped]
         wanted = [*(("loop.formulas", kind) for kind in kinds), *((x, None) for x in modules)]
         cache.load(Function(f"hotcontrol.simulation.{x}", "", kind) for x, kind in wanted)
+
+
+def pytest_collection_modifyitems(items):
+    """The tests that break the model forget every derivation, so they go last."""
+    items.sort(key=lambda item: item.path.name == "test_broken_model.py")
+    gc.freeze()  # What has been imported stays, so no collection need go through it.
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import hotcontrol
+from hotcontrol.compiler import cache
 from hotcontrol.model import ops
 from hotcontrol.model.bathtub import Bathtub
 from hotcontrol.model.choice import Logit
@@ -80,7 +81,7 @@ def test_sympy_notices(change, names, monkeypatch):
 def test_runs_notice(tmp_path):
     """Break a copy of the source, so that the compiled simulator is broken too.
 
-    The cache names its entries by the source, so it keeps the broken code apart.
+    To save time it gets a copy of the sound code, less the modules that hold the equation.
     """
     copy = tmp_path / "hotcontrol"
     shutil.copytree(Path(hotcontrol.__file__).parent, copy)
@@ -90,11 +91,20 @@ def test_runs_notice(tmp_path):
     source.write_text(text.replace("(1 - share) * sov", "sov + 0 * share"), "utf-8")
     spoilt = ["bathtub-balance", "exponential-growth", "linear-growth", "priced-time-gap"]
     spared = ["critical-density", "hov-time-gap"]
+    hotcontrol.reproduce(spoilt + spared)
+    for module, variant in cache._LOADED:
+        if not module.endswith(("stage", "methods", "stepping")):
+            name = cache._name(module, variant)
+            shutil.copytree(cache.cache_folder() / name, tmp_path / "cache" / name)
     script = (
         "import hotcontrol; from hotcontrol.report.formats import to_json;"
+        f"from hotcontrol.compiler import cache; cache._origin = lambda: {cache._origin()!r};"
         f"print(to_json(hotcontrol.reproduce({spoilt + spared})))"
     )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    environment = os.environ | {
+        "PYTHONPATH": str(tmp_path),
+        "HOTCONTROL_CACHE": str(tmp_path / "cache"),
+    }
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
     claims = {claim["id"]: claim for claim in json.loads(output)["claims"]}
     for name in spoilt:

@@ -22,7 +22,7 @@ _DAYS_ALLOWANCE = 2.5
 """A search on days may do this many times the work of one on cases."""
 _CUSHION = 0.005
 """Compliance asked for beyond the requirement, since the search integrates coarsely."""
-_DAYS_CUSHION = 0.008
+_DAYS_CUSHION = 0.0065
 """More of it, on days, since those that are scored will be others: about two standard errors."""
 _MOST_CLOSED = 0.04
 _PRICES = (2.0, 200.0)

@@ -1,17 +1,23 @@
 import json
 import math
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from reference import CHOICES, DIAGRAMS
 
-from hotcontrol import load_scenario, study
+from hotcontrol import load_scenario, stability_map, study
+from hotcontrol.plots.style import render
 from hotcontrol.studies.disturbance.response import response
 
 
-def test_report_of_a_sampled_scenario(cli, tmp_path):
+def test_report_of_a_sampled_scenario(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("hotcontrol.report.page.render", partial(render, dpi=30))
+    monkeypatch.setattr(
+        "hotcontrol.studies.study.study.stability_map", partial(stability_map, dots=4)
+    )
     name = "<script>$x$ & ‘co’"
     done = cli("study", "commuter", "--out", tmp_path, "--set", f"name={name}", "--json")
     results = json.loads((tmp_path / "results.json").read_text())
