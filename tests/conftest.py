@@ -1,3 +1,4 @@
+import compileall
 import gc
 import os
 from functools import partial
@@ -24,6 +25,8 @@ def pytest_configure(config):
         from hotcontrol.model.value_of_time import DISTRIBUTIONS
         from hotcontrol.pricing import RULES
 
+        # Many tests start a process, and each would otherwise compile the package's bytecode.
+        compileall.compile_dir(Path(hotcontrol.__file__).parent, quiet=2)
         kinds = [*DIAGRAMS.values(), *DISTRIBUTIONS.values(), Logit, *RULES.values()]
         modules = ["loop.closed_loop"]
         modules += [f"plants.bathtub.{x}" for x in ("vickrey", "implicit", "stage", "lock_step")]
@@ -77,6 +80,7 @@ def lighter(monkeypatch):
     for name, thin in (
         ("studies.study.study.stability_map", partial(hotcontrol.stability_map, dots=2)),
         ("studies.study.study.sampled_dots", partial(sampled_dots, count=3)),
+        ("linear.sampled.sampled_region._MOST_GAINS", 16),
         ("design.placement.review._DAYS", 2),
         ("design.requirement._TUNING_DAYS", 3),
         ("design.requirement._CHOOSING_DAYS", 3),

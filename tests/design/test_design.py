@@ -21,6 +21,12 @@ EXTENDED |= {"delay_compensation": 0.95, "residual_lead": 0.486, "omega_lead": 5
 EXTENDED["demand_feedforward"] = 0.297
 
 
+@pytest.fixture(autouse=True)
+def coarse_region(monkeypatch):
+    """No test here reads a design's grid of growth rates."""
+    monkeypatch.setattr("hotcontrol.linear.sampled.sampled_region._MOST_GAINS", 16)
+
+
 @pytest.fixture(scope="module")
 def one_case(commuter):
     return commuter.replace({"uncertainty": None})

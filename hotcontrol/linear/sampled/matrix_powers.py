@@ -17,6 +17,8 @@ class SkipTable(NamedTuple):
     powers: np.ndarray
     radius: np.ndarray
     stride: int
+    densities: np.ndarray
+    """For each power from the first, the column that gives λ. The last column is spare."""
 
     def skip(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the state, the logarithm of the growth left out of it, and the updates passed.
@@ -24,9 +26,10 @@ class SkipTable(NamedTuple):
         The axes of `state` are the loop, the start and the entry.
         """
         above, loop = state[..., 0] > 0, np.arange(len(state))[:, None]
-        by_under, by_over = state @ self.powers[:, :, 1:, 0].swapaxes(-1, -2)
-        stays = np.where(above[..., None], by_over > 0, by_under <= 0)
-        count = np.where(stays.all(axis=-1), stays.shape[-1], stays.argmin(axis=-1))
+        under, over = state @ self.densities > 0
+        stays = np.where(above[..., None], over, ~under)
+        stays[..., -1] = False  # The table ends here.
+        count = stays.argmin(axis=-1)
         side, passed = above.astype(int), count * self.stride
         moved = np.einsum("lsij,lsj->lsi", self.powers[side, loop, count], state)
         return moved, passed * np.log(self.radius[side, loop]), passed
@@ -45,6 +48,7 @@ def skip_tables(matrices: np.ndarray, poles: np.ndarray) -> list[SkipTable]:
         if stride > 1 and stride * abs(np.angle(poles[lasting])).max(initial=0) > 0.3:
             break
         powers = np.stack([np.linalg.matrix_power(step, n) for n in range(_LENGTH)], axis=2)
-        tables.insert(0, SkipTable(powers, radius, stride))
+        densities = np.roll(powers[:, :, :, 0], -1, axis=2).swapaxes(-1, -2).copy()
+        tables.insert(0, SkipTable(powers, radius, stride, densities))
         step, stride = powers[:, :, -1] @ step, stride * _LENGTH
     return tables

@@ -9,11 +9,13 @@ from hotcontrol.errors import InputError
 from hotcontrol.linear.lemma.operating_point import regular_point
 from hotcontrol.linear.loops.side_loop import SideLoop
 from hotcontrol.linear.sampled.switching_loop import SwitchingLoop
-from hotcontrol.linear.sampled.verdict import each_side_stable, sampled_verdict
+from hotcontrol.linear.sampled.verdict import each_side_stable, loop_is_stable
 from hotcontrol.scenario.scenario import Scenario, toll_law
 from hotcontrol.symbolic.equilibrium import SIDES
 
 _RAYS = 500
+_MOST_GAINS = 64
+"""Along each axis of the grid of growth rates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ def sampled_region(scenario: Scenario, omega: float) -> SampledRegion:
         omega,
         boundaries,
         gains,
-        sampled_verdict(point, period, delay).stable,
+        loop_is_stable(point, period, delay),
         each_side_stable(point, period, delay),
         period,
         *_growth_grid(loop, np.vstack(list(boundaries.values())), np.array(gains)),
@@ -83,7 +85,7 @@ def _growth_grid(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
     """Return a grid round the sides' `limits` and the present `gains`, and the rates on it."""
     reach = limits.max(axis=0) if len(limits) else np.where(gains > 0, gains, 1)
-    count = int(np.clip(110 / np.sqrt(loop.over.delay + 2), 16, 64))
+    count = int(np.clip(110 / np.sqrt(loop.over.delay + 2), 16, _MOST_GAINS))
     far = bool((gains > 4 * reach).any() and gains.all())
     if far:
         grid = np.geomspace(np.minimum(reach / 100, gains / 3), np.maximum(reach, gains) * 3, count)

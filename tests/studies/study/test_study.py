@@ -14,6 +14,7 @@ from hotcontrol.studies.disturbance.response import response
 
 
 def test_report_of_a_sampled_scenario(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("hotcontrol.linear.sampled.sampled_region._MOST_GAINS", 16)
     monkeypatch.setattr("hotcontrol.report.page.render", partial(render, dpi=30))
     monkeypatch.setattr(
         "hotcontrol.studies.study.study.stability_map", partial(stability_map, dots=4)
