@@ -19,7 +19,7 @@ import pandas as pd
 
 import hotcontrol
 
-I880 = {"zones": ["Hesperian"], "length": 7.16, "units": "us", "hot_lanes": 1, "gp_lanes": 3}
+I880 = {"length": 7.16, "units": "us", "hot_lanes": 1, "gp_lanes": 3}
 RULE = {"rule": "adaptive", "update_period": "5 min", "min_toll": 0.05, "max_toll": 3}
 
 
@@ -27,8 +27,7 @@ def replayed(scenario: hotcontrol.Scenario, file: Path, flags: dict[str, Any]) -
     with TemporaryDirectory() as folder:
         toml, out = Path(folder, "road.toml"), Path(folder, "tolls.csv")
         toml.write_text(hotcontrol.scenario_toml(scenario), "utf-8")
-        words = [f"--{name.replace('_', '-')}={x}" for name, x in flags.items() if name != "zones"]
-        words += [f"--zone={zone}" for zone in flags.get("zones", ())]
+        words = [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
         command = [sys.executable, "-m", "hotcontrol", "run", toml, file, "--out", out, *words]
         subprocess.run(list(map(str, command)), check=True, capture_output=True)
         return pd.read_csv(out, parse_dates=["time"])
@@ -67,7 +66,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--short", type=Path, nargs="*", default=[], help="a mean trip of 2 mi")
     parser.add_argument("--sr57", type=Path, help="a mean trip of 5 mi")
-    parser.add_argument("--i880", type=Path, help="the table of five zones")
+    parser.add_argument("--i880", type=Path, help="the table of one zone")
     given = parser.parse_args()
     corridors: dict[Path, dict[str, Any]] = {x: {"flags": {}, "mean_trip": 2} for x in given.short}
     corridors[given.sr57] = {"flags": {}, "mean_trip": 5}
