@@ -42,6 +42,5 @@ def command(source: str, out: Path, settings: tuple[str, ...], as_json: bool) ->
     common.say(verdict.headline)
     for sentence in (*verdict.stability, *verdict.faults, *verdict.obstacles, *verdict.standard):
         common.say(f"- {sentence}")
-    if step := next_step(result):
-        common.say(f"To tune the controller: {step}")
+    common.say(": ".join(next_step(result)))
     common.say(f"Report: {out / 'report.html'}")

@@ -46,6 +46,7 @@ def test_report_of_a_sampled_scenario(cli, tmp_path, monkeypatch):
 def test_no_equilibrium_is_an_answer(cli, tmp_path, lighter):
     done = cli("study", "--out", tmp_path, "--set", "demand.hov=600")
     assert "Carpools alone fill" in done.stdout
+    assert re.search(r"^To .*, run: hotcontrol \w+ paper", done.stdout, re.MULTILINE)
     assert "nothing to linearize" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
