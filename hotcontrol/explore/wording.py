@@ -91,11 +91,11 @@ def verdict(linear: Linear, runs: Nonlinear | None) -> Banner:
 
 
 def _thin(runs: Nonlinear) -> str:
-    from hotcontrol.design.placement.review import thin_margins
+    from hotcontrol.design.placement.review import margin_warnings
 
     if runs.margins == (0, 0):
         return "At some time savings of the peak, a side of the loop is unstable."
-    return "".join(thin_margins(*runs.margins)) if runs.margins else ""
+    return "".join(margin_warnings(*runs.margins)) if runs.margins else ""
 
 
 def _outcome(runs: Nonlinear) -> tuple[str, str]:

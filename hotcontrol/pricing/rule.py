@@ -205,9 +205,7 @@ class Rule(Variant):
         """Return 1 within the `tolling_hours`, and else 0."""
         if self.tolling_hours == clock.ALL_DAY:
             return 1
-        period = ops.minimum(
-            self.update_period, clock.DAY
-        )  # It is infinite if there are no updates.
+        period = ops.minimum(self.update_period, clock.DAY)  # With no updates it is infinite.
         return clock.within(self.tolling_hours, time + updates_later * period)
 
     def reads(self) -> dict[str, Value]:

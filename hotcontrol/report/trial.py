@@ -27,9 +27,8 @@ def headline(trial: ShadowTrial) -> str:
     updates, scenario = trial.updates, trial.scenario
     prices, slow = updates["trip_toll"], updates["hot_speed"] < scenario.standard_speed
     text = (
-        f"In {len(updates):,} updates, {span(trial.period)} apart, a "
-        "mean "
-        f"trip would have cost ${prices.min():.2f} to ${prices.max():.2f}."
+        f"In {len(updates):,} updates, {span(trial.period)} apart, a mean trip would have cost "
+        f"${prices.min():.2f} to ${prices.max():.2f}."
     )
     fast = updates["hot_speed"] >= scenario.standard_speed
     if slow.any() and fast.any():

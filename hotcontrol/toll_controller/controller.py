@@ -186,10 +186,10 @@ class TollController:
             Trips per hour that started and ended in the HOT lanes over the last period. Unless
             both are given, ξ comes from the change in density.
         gp_inflow : float, optional
-            Trips per hour that started in the GP lanes. The adaptive rule uses it, and so does
-            `demand_feedforward`.
+            Trips per hour that started in the GP lanes. The adaptive and inflow-feedback rules use
+            it, and so does `demand_feedforward`.
         paying_inflow : float, optional
-            The part of `hot_inflow` that paid. Only the adaptive rule uses it.
+            The part of `hot_inflow` that paid. Only those two rules use it.
         time : float, optional
             Hours since midnight, for schedules and tolling hours. The default counts update
             periods from `run.start`.

@@ -21,7 +21,7 @@ _DOUBTS = 5.0
 _CRAWL = 0.75
 """A queue is below this share of the speed of congestion. Friction alone slows a lane less."""
 _SAME_LENGTH = 0.2
-_LEAST_QUEUE_HOURS = 0.5
+LEAST_QUEUE_HOURS = 0.5
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def queued(profile: Profile) -> pd.DataFrame:
 
 
 def has_queue(profile: Profile, step: float) -> bool:
-    return bool(queued(profile).sum().max() * step >= _LEAST_QUEUE_HOURS)
+    return bool(queued(profile).sum().max() * step >= LEAST_QUEUE_HOURS)
 
 
 def head(profile: Profile) -> int:

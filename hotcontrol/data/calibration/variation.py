@@ -9,6 +9,7 @@ import pandas as pd
 from hotcontrol.data.calibration.congestion import Congestion
 from hotcontrol.data.calibration.drop import factor_of
 from hotcontrol.data.calibration.road import Road
+from hotcontrol.data.calibration.shape import LEAST_QUEUE_HOURS
 from hotcontrol.model.bathtub import Bathtub
 from hotcontrol.model.diagrams import Diagram
 
@@ -17,7 +18,6 @@ LEAST_DAYS = 3
 
 _QUARTER_HOUR = 0.25
 _LEAST_READINGS = 12
-_LEAST_QUEUE_HOURS = 0.5
 _MAD_TO_SIGMA = 1.4826
 _FACTORS = (0.25, 4.0)
 
@@ -81,7 +81,7 @@ def _capacity(
         queue = day[congestion.holds(day["gp_density"], day["gp_speed"])]
         flow = diagram.flow(queue["gp_density"].to_numpy()) * drop.reindex(queue.index).fillna(1)
         ratios = (queue["gp_flow"] / np.where(flow > 0, flow, np.nan)).dropna()
-    return float(ratios.median()) if len(ratios) * road.step >= _LEAST_QUEUE_HOURS else np.nan
+    return float(ratios.median()) if len(ratios) * road.step >= LEAST_QUEUE_HOURS else np.nan
 
 
 def _demand(

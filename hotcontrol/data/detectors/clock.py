@@ -71,9 +71,8 @@ def require_quiet_night(readings: pd.DataFrame, options: TableOptions, where: st
 
     Part of a day has no quietest hour to go by, so a busy night in it only gets a warning.
     """
-    moving = readings.loc[
-        readings["flow"] > 0, ["time", "density", "flow"]
-    ]  # A closure is no night.
+    # A closure is no night.
+    moving = readings.loc[readings["flow"] > 0, ["time", "density", "flow"]]
     means = moving[["density", "flow"]].groupby(moving["time"].dt.hour).mean()
     by_hour, night = means["density"].to_numpy(), means.loc[:3, "flow"]
     remedy = f"If they are in UTC, give --clock utc and {_ZONE}."

@@ -165,10 +165,10 @@ def _weaknesses(found: Margins, scenario: Scenario) -> Iterator[str]:
         )
         return
     gain, phase = least_margins(found)
-    yield from thin_margins(gain, phase)
+    yield from margin_warnings(gain, phase)
 
 
-def thin_margins(gain: float, phase: float) -> Iterator[str]:
+def margin_warnings(gain: float, phase: float) -> Iterator[str]:
     """Yield a warning if the least gain margin or phase margin over the peak is thin."""
     thin = [f"the gain margin falls to {gain:.3g} (aim for {THIN_GAIN:g})"] * (gain < THIN_GAIN)
     thin += [f"the phase margin falls to {phase:.0f}° (aim for {THIN_PHASE:g}°)"] * (
