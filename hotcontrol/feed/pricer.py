@@ -50,8 +50,8 @@ class Settings:
 class FeedState:
     """Everything that changes outside the controller.
 
-    `rows` are the trusted ones since the last update. `reading` is that update's, and
-    `densities` and `used` are each lane group's mean density and detectors then.
+    `rows` are the trusted ones since the last update. `reading` is that update's, and `used` has
+    each lane group's detectors then.
     """
 
     intervals: Intervals
@@ -59,7 +59,6 @@ class FeedState:
     offset: float = math.nan
     rows: list[Row] = field(default_factory=list)
     reading: dict[str, float] = field(default_factory=dict)
-    densities: dict[str, float] = field(default_factory=dict)
     used: dict[str, list[str]] = field(default_factory=dict)
 
 
@@ -180,7 +179,7 @@ class Pricer:
             own = [row for row in rows if row.group == group]
             records = {name: x for name, x in progress.health.records.items() if x.group == group}
             used, before = sorted({row.detector for row in own}), progress.used.get(group)
-            progress.used[group], earlier = used, progress.densities.pop(group, None)
+            progress.used[group] = used
             working = math.fsum(records[name].lane_length for name in used if name in records)
             if not own or working < LEAST_COVERAGE * math.fsum(
                 x.lane_length for x in records.values()
@@ -195,22 +194,28 @@ class Pricer:
             found, means = reading_of(own, *gates), means_of(own)
             if not means["density"]:
                 found[f"{group}_speed"] = getattr(self.scenario, group).free_speed
-            progress.densities[group] = means["density"]
-            if not settings.entries and earlier is not None and used == before:
-                found = self._balance(group, own, means, earlier) | found
+            if not settings.entries:
+                found = self._inferred_flows(group, own, means, used == before) | found
             reading |= found
         return reading
 
-    def _balance(
-        self, group: str, rows: list[Row], means: dict[str, float], earlier: float
+    def _inferred_flows(
+        self, group: str, rows: list[Row], means: dict[str, float], same_detectors: bool
     ) -> dict[str, float]:
-        """Return the flows as `calibrate` finds them: trips that ended, plus the build-up."""
+        """Return the flows as `calibrate` finds them: trips that ended, plus the build-up.
+
+        The GP lanes' build-up is left out. In a deep queue its noise is as large as the inflow,
+        and the rule sees the queue grow by the speed anyway.
+        """
         tub = getattr(self.scenario.corridor, group)
         ended = tub.outflow(means["flow"])
+        if group == "gp":
+            return {"gp_inflow": ended}
+        earlier = self.progress.reading.get("hot_density")
+        if earlier is None or not same_detectors:
+            return {}
         rise = (means["density"] - earlier) * 3600 / self.period
         started = max(ended - rise / tub.density_rate(1.0), 0.0)
-        if group == "gp":
-            return {"gp_inflow": started}
         paying = {"paying_inflow": share * started} if (share := paying_share(rows)) >= 0 else {}
         return {"hot_inflow": started, "hot_outflow": ended, **paying}
 

@@ -79,3 +79,13 @@ def test_a_dead_entry_station_gives_no_count_and_the_rest_goes_on(tmp_path):
     assert updates[3]["hot_inflow"] == 12 * COUNT[19]
     assert (updates[9]["hot_inflow"], updates[9]["gp_inflow"]) == (None, 12 * COUNT[58])
     assert "fallback" not in column(updates, "mode")
+
+
+def test_noise_in_a_standing_queue_does_not_throw_the_toll_about(tmp_path):
+    """The saving swings by 8 %. Taken for a change in the inflow too, it moves the toll by 85 %."""
+    feed, gp = morning(36), morning(36).lanes == 3
+    speed = np.maximum(90 - 8 * (feed.index // 6), 12) * (1 + 0.04 * (-1) ** (feed.index // 6))
+    feed = feed.assign(speed_kmh=feed.speed_kmh.mask(gp, speed))
+    updates, _ = live(feed, tmp_path / "a.json", "--set", "controller.max_toll=50")
+    tolls = np.array(column(updates, "toll"))[20:]
+    assert tolls.min() > 1 and np.abs(np.diff(tolls)).max() < 3 * 0.08 * tolls.mean()

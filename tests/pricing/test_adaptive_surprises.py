@@ -33,6 +33,16 @@ def test_one_false_slow_reading_costs_little(adaptive, update, name):
     assert misled["speed"].min() > 72.4
 
 
+@pytest.mark.parametrize("slowest", [40, 60])
+def test_the_toll_falls_when_a_growing_queue_clears_at_once(adaptive, slowest):
+    controller, random = TollController(adaptive, shadow=True), np.random.default_rng(0)
+    tolls = [
+        controller.update(*np.array([10, 103, gp_speed]) * random.normal(1, 0.01, 3))
+        for gp_speed in [*np.linspace(103, slowest, 8), *[103] * 40]
+    ]
+    assert tolls[7] > 0.1 > max(tolls[12:])
+
+
 def test_the_lanes_reopen_soon_after_an_incident_in_them(adaptive):
     incident = Disturbance(incident_start=1.25, incident_end=1.5, hot_factor=0.3)
     table = simulate_with(adaptive, Options(disturbance=incident), 1 / 60).table

@@ -100,8 +100,9 @@ class GpLanes(NamedTuple):
         miss, variance = site.mean_trip * pace(reading.gp_speed) / time - 1, (noise * time) ** 2
         usual, believed = confirmed(miss, self.miss, _GATE + 3 * noise)
         # What noise cannot explain is a jump, as at an incident. It is taken whole, as no trend.
+        # So is all of a confirmed miss beyond the gate, or the filter could never catch up.
         reach = OUTLIER * ops.exp(ops.log(queue.covariance[0] + variance) / 2)
-        gradual = ops.clip(believed * time, -reach, reach)
+        gradual = usual * ops.clip(believed * time, -reach, reach)
         queue = queue.corrected((1, 0), gradual, variance, usual)
         time = ops.maximum(queue.mean[0] + believed * time - gradual, free)
         return GpLanes(queue._replace(mean=(time, queue.mean[1])), arriving, miss, usual)
