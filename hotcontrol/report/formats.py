@@ -59,7 +59,7 @@ def to_csv(columns: Any, *, header: bool = True) -> bytes:
             continue
         if floats and len(floats[0]):
             text = orjson.dumps(np.column_stack(floats), option=orjson.OPT_SERIALIZE_NUMPY)
-            blocks.append(text[2:-2].replace(b"null", b"").split(b"],["))
+            blocks.append(text.translate(None, b"[null")[:-2].split(b"],"))
         floats = []
         if column is not None:
             cells = {value: _cell(value) for value in set(column.tolist())}

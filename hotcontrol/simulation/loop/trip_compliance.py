@@ -22,13 +22,14 @@ def _add_mark(run: RunState, time: float, goal: float, peak: float) -> None:
 
 
 @kernel
-def start_trip_log(run: RunState, goal: float) -> None:
-    """Begin as if the road had long been as it is now."""
-    log = run.trip_log
-    log.allowed, log.newest = run.hot.mean_trip / run.compliant_speed, -1
-    run.totals.trip_margin = goal * (run.hot.factor * run.hot.speed / run.compliant_speed - 1)
-    _add_mark(run, -log.allowed, -run.totals.trip_margin, 0.0)
-    _add_mark(run, 0.0, goal, 0.0)
+def start_trip_log(run: RunState, goal: float, speed: float) -> None:
+    """Begin now, with no progress yet, as if the road had long been at this speed."""
+    log, peak = run.trip_log, run.totals.judged_peak
+    log.allowed, log.odometer = run.hot.mean_trip / run.compliant_speed, 0.0
+    log.oldest, log.newest = 0, -1
+    run.totals.trip_margin = goal * (speed / run.compliant_speed - 1)
+    _add_mark(run, run.now - log.allowed, -run.totals.trip_margin, peak)
+    _add_mark(run, run.now, goal, peak)
 
 
 @inlined

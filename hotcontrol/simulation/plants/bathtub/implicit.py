@@ -16,8 +16,10 @@ from hotcontrol.simulation.plants.bathtub.variables import (
     add_to_peak,
     cut_step,
     find_compliant_density,
+    has_trips_to_judge,
     publish,
     report_piece,
+    resume_log,
 )
 
 _MAX_STEPS = 1_000_000
@@ -77,7 +79,8 @@ def _advance_run(block: BathtubRun, run: BathtubRun) -> None:
             _note_summits(run)
         if run.gp.branch.index > peak_level(run.timetable, 0.0):
             add_to_peak(run, length, 0.0, 1.0)
-        _follow_trips(run, length)
+        if has_trips_to_judge(run):
+            _follow_trips(run, length)
         for path in _paths(run):
             path.start.value, path.start.rate = path.end.value, path.end.rate
         run.now = stop if stop - run.now - length < SAME_TIME else run.now + length
@@ -87,6 +90,7 @@ def _advance_run(block: BathtubRun, run: BathtubRun) -> None:
 
 @kernel
 def _follow_trips(run: BathtubRun, length: float) -> None:
+    resume_log(run)
     cut_step(run, length)
     for piece in range(1, int(run.pieces) + 1):
         report_piece(run, length, piece)

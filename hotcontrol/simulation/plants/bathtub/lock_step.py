@@ -27,7 +27,9 @@ from hotcontrol.simulation.plants.bathtub.variables import (
     crossing,
     cut_step,
     find_compliant_density,
+    has_trips_to_judge,
     report_piece,
+    resume_log,
 )
 
 _STEPS_IN_A_TRIP, _SPARE_STEPS = 200.0, 30.0
@@ -178,11 +180,20 @@ def _tally_peak(block: BathtubRun) -> None:
 
 @kernel
 def _follow_trips(block: BathtubRun) -> None:
-    most = 0
+    due = resuming = most = 0
     for index in range(WIDTH):
         run = member(block, index)
+        run.pieces = where(has_trips_to_judge(run) & (run.length > 0), 1.0, 0.0)
+        due += run.pieces > 0
+        resuming += run.pieces > run.logging
+    for index in range(WIDTH if resuming else 0):
+        if member(block, index).pieces:
+            resume_log(member(block, index))
+    for index in range(WIDTH if due else 0):
+        run = member(block, index)
+        wanted = run.pieces > 0
         cut_step(run, run.length)
-        run.pieces = where(run.length > 0, run.pieces, 0)
+        run.pieces = where(wanted, run.pieces, 0)
         most = max(most, int(run.pieces))
     for piece in range(1, most + 1):
         for index in range(WIDTH):

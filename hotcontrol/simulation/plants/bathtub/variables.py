@@ -116,6 +116,7 @@ class BathtubRun(RunState):
     first_speed: float
     last_speed: float
     pieces: float
+    logging: float
 
 
 @kernel
@@ -129,9 +130,6 @@ def start_tubs(block: BathtubRun) -> None:
         run.share, run.implicit_step, run.stale = 0.5, 1e-3, 1.0
     find_compliant_density(block)
     publish(block)
-    for index in range(WIDTH):
-        run = member(block, index)
-        start_trip_log(run, run.hot.mean_trip)
 
 
 @kernel
@@ -237,6 +235,23 @@ def add_to_peak(run: BathtubRun, length: float, begin: float, end: float) -> Non
 def _speed(tub: Tub, density: Stage, trips: Stage) -> float:
     speed = trips.rate * tub.mean_trip * tub.per_lane_length / density.value
     return where(density.value < 1e-9, tub.factor * tub.free_speed, speed)
+
+
+@inlined
+def has_trips_to_judge(run: BathtubRun) -> bool:
+    """Once the peak's trips have all been judged, the log rests until the next peak."""
+    pending = run.totals.peak_time != run.totals.judged_peak
+    run.logging = where(pending, run.logging, 0.0)
+    return pending
+
+
+@kernel
+def resume_log(run: BathtubRun) -> None:
+    if not run.logging:
+        hot, run.logging = run.hot, 1.0
+        start_trip_log(
+            run, hot.mean_trip, _speed(hot, hot.density_path.start, hot.trips_path.start)
+        )
 
 
 @inlined

@@ -39,7 +39,7 @@ def start(block: SteppedRun) -> None:
         run = member(block, index)
         run.earlier_omega, run.remembered = math.nan, run.omega
         run.kept = math.exp(-run.hot.step / 2 / run.drivers.memory)
-        start_trip_log(run, _trip_progress(run)[1])
+        start_trip_log(run, _trip_progress(run)[1], run.hot.factor * run.hot.speed)
     call(block.hot.survey, block.hot, block.hot)
     call(block.gp.survey, block.gp, block.gp)
 
