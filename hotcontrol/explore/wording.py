@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from hotcontrol.explore.results import MOST_UPDATES, has_too_many_updates
+from hotcontrol.studies.speed_standard import below_standard
 
 if TYPE_CHECKING:
     from hotcontrol.explore.results import Linear, Loop, Nonlinear
@@ -24,7 +25,6 @@ FIGURES = {
     "delay": "Delay, veh·h",
 }
 NONE = "–"
-_STANDARD = 0.9
 _SIDES = {"under_critical": "where λ < 0", "over_critical": "where λ > 0"}
 _TOO_MANY = (
     f"The page runs ordinary days with up to {MOST_UPDATES:,} updates each, so lengthen the update "
@@ -106,7 +106,7 @@ def _outcome(runs: Nonlinear) -> tuple[str, str]:
         return "bad", "The run broke down. Try smaller gains."
     if days is None:
         kept = f"On this day the HOT lanes keep {speed} for {_percent(own.compliance)} of the peak"
-        missed = own.compliance is not None and own.compliance < _STANDARD
+        missed = below_standard(own.compliance)
         return "bad" if missed else "open", (
             f"{kept}. " * (own.compliance is not None) + "Ordinary days are not run."
         )
@@ -119,7 +119,7 @@ def _outcome(runs: Nonlinear) -> tuple[str, str]:
     )
     if not days.keeps_standard:
         return "bad", f"{kept}, short of the 90% standard."
-    if own.compliance is not None and own.compliance < _STANDARD:
+    if below_standard(own.compliance):
         return "warn", f"{kept}, but on this day they miss the 90% standard."
     return "good", f"{kept}, which meets the 90% standard."
 

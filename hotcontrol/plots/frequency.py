@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from hotcontrol.linear.frequency.frequency_response import FrequencyResponse
 from hotcontrol.model.units import span
 from hotcontrol.plots.sampled_region import omega_label
-from hotcontrol.plots.style import GREY, RED, SIDE_COLOURS, SIDE_NAMES, axes, styled
+from hotcontrol.plots.style import GREY, RED, SIDE_COLOURS, axes, styled
+from hotcontrol.symbolic.equilibrium import SIDE_NAMES
 
 
 @styled

@@ -16,12 +16,12 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 HOT, GP = BLUE, RED
 SIDE_COLOURS = {"under_critical": GREEN, "over_critical": PURPLE}
-SIDE_NAMES = {"under_critical": "below the set-point", "over_critical": "above the set-point"}
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Else matplotlib measures every tick again, to keep the title clear.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -72,6 +72,15 @@ def axes(
 def plain(text: str) -> str:
     """Return text that matplotlib shows as it stands, with no dollar signs read as maths."""
     return text.replace("$", r"\$")
+
+
+@styled
+def laid_out(figure: Figure) -> Figure:
+    """Fix the layout. Otherwise matplotlib draws the figure twice each time that it is saved."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    return figure
 
 
 @styled

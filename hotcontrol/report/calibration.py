@@ -1,6 +1,7 @@
 """A calibration as tables, as JSON and as a page."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,10 @@ from hotcontrol.report.page import page_files
 def calibration_page(calibration: Calibration, path: Path, scenario_file: Path) -> dict[Path, Any]:
     """Return the report, ready for `write_files`."""
     figures = {
-        "diagrams": diagram_fit_plot(calibration),
-        "replay": replay_plot(calibration),
-        "checks": checks_plot(calibration),
-        "demand": demand_plot(calibration),
+        "diagrams": partial(diagram_fit_plot, calibration),
+        "replay": partial(replay_plot, calibration),
+        "checks": partial(checks_plot, calibration),
+        "demand": partial(demand_plot, calibration),
     }
     return page_files(
         path,

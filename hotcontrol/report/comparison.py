@@ -1,5 +1,6 @@
 """A comparison of pricing rules as tables, JSON and files."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -119,7 +120,7 @@ def comparison_files(comparison: Comparison, folder: Path) -> dict[Path, bytes |
     page = page_files(
         folder / "report.html",
         "comparison.html",
-        {"comparison": comparison_plot(comparison)},
+        {"comparison": partial(comparison_plot, comparison)},
         figure_folder=folder,
         comparison=comparison,
         headline=headline(comparison),

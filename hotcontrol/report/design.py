@@ -1,6 +1,7 @@
 """A design as sentences, tables, JSON and a page."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -193,17 +194,19 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
     from hotcontrol.report.page import page_files
 
     before = before_name(design)
-    figures = {"days": days_plot({before: design.before.days, "Designed": design.after.days})}
+    figures = {
+        "days": partial(days_plot, {before: design.before.days, "Designed": design.after.days})
+    }
     if design.trade_off[["total_delay", "compliance"]].notna().all(axis=1).any():
-        figures["trade_off"] = trade_off_plot(design)
+        figures["trade_off"] = partial(trade_off_plot, design)
     if not design.on_days:
-        figures["runs_before_and_after"] = design_plot(design, before=before)
+        figures["runs_before_and_after"] = partial(design_plot, design, before=before)
     if design.locus:
-        figures["designed_locus"] = root_locus_plot(design.locus)
+        figures["designed_locus"] = partial(root_locus_plot, design.locus)
     if design.root_locus:
-        figures["root_locus"] = both_planes_plot(design.root_locus)
+        figures["root_locus"] = partial(both_planes_plot, design.root_locus)
     if design.region:
-        figures["stable_gains"] = sampled_region_plot(design.region)
+        figures["stable_gains"] = partial(sampled_region_plot, design.region)
     units = design.scenario.units
     return page_files(
         path,

@@ -1,5 +1,6 @@
 """An estimate of the value of time as words, as JSON and as a page."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ def estimate_files(estimate: Estimate, folder: Path) -> dict[Path, Any]:
     files = page_files(
         folder / "report.html",
         "estimation.html",
-        {"value_of_time": estimate_plot(estimate)},
+        {"value_of_time": partial(estimate_plot, estimate)},
         figure_folder=folder,
         result=estimate,
         name=Path(estimate.source).name,

@@ -2,7 +2,7 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -13,7 +13,7 @@ from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from hotcontrol.model.units import span
-from hotcontrol.plots.style import render
+from hotcontrol.plots.style import laid_out, render
 from hotcontrol.report import terms
 from hotcontrol.report.formats import number
 from hotcontrol.runtime.parallel import parallel_map
@@ -23,33 +23,29 @@ from hotcontrol.runtime.store import stored
 def page_files(
     path: Path,
     template: str,
-    figures: Mapping[str, Figure],
+    figures: Mapping[str, Callable[[], Figure]],
     *,
     figure_folder: Path | None = None,
     **context: Any,
 ) -> dict[Path, bytes | str]:
     """Return the page at `path`, and each figure as PNG and PDF if `figure_folder` is given.
 
+    `figures` are functions, so that each core can draw its share. List the slowest first.
     A template extends ``page.html``. It shows a figure with ``figure(name, caption)``, and has the
     filters ``maths`` (LaTeX), ``number``, ``span`` (hours) and ``commands``.
     ``define(*terms)`` lists definitions from `terms`. All other text is escaped.
     """
     kinds = ("png",) if figure_folder is None else ("png", "pdf")
 
-    def drawn(figure: Figure) -> dict[str, bytes]:
-        found = {}
-        for kind in kinds:
-            found[kind] = render(figure, kind)
-            figure.set_layout_engine("none")  # The first has settled the layout.
-        return found
+    def drawn(draw: Callable[[], Figure]) -> dict[str, Any]:
+        figure = laid_out(draw())
+        return {kind: render(figure, kind) for kind in kinds} | {"width": figure.get_figwidth()}
 
-    # The figures with the most axes take longest, so they go first.
-    order = sorted(figures, key=lambda name: -len(figures[name].axes))
-    images = dict(zip(order, parallel_map(drawn, [figures[x] for x in order]), strict=True))
+    images = dict(zip(figures, parallel_map(drawn, figures.values()), strict=True))
 
     def show(name: str, caption: str) -> Markup:
         html = '<figure><img src="{}" alt="{}" width="{}"><figcaption>{}</figcaption></figure>'
-        width = round(figures[name].get_figwidth() * 105)
+        width = round(images[name]["width"] * 105)
         return Markup(html).format(
             _inline(images[name]["png"], "png"), name.replace("_", " "), width, caption
         )

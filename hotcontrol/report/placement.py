@@ -1,6 +1,7 @@
 """The output of `hotcontrol place`."""
 
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -77,10 +78,10 @@ def placement_page(review: Review, path: Path) -> dict[Path, bytes | str]:
     placed, scenario = review.placement, review.placement.scenario
     period, response = scenario.controller.update_period, frequency_response(scenario, placed.omega)
     figures = {
-        "root_locus": both_planes_plot(placed) if period else placement_plot(placed),
-        "bode": bode_plot(response),
-        "nyquist": nyquist_plot(response),
-        "time_series": run_plot(review.after),
+        "time_series": partial(run_plot, review.after),
+        "root_locus": partial(both_planes_plot if period else placement_plot, placed),
+        "bode": partial(bode_plot, response),
+        "nyquist": partial(nyquist_plot, response),
     }
     return page_files(
         path,

@@ -1,6 +1,7 @@
 """The files of `hotcontrol reproduce`: one page, its figures, and the findings as JSON."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from hotcontrol.plots.basin import basin_plot
 from hotcontrol.plots.full_loop import loop_modes_plot
 from hotcontrol.plots.regions import stability_map_plot
 from hotcontrol.plots.series import run_plot
-from hotcontrol.plots.style import styled
+from hotcontrol.plots.style import laid_out
 from hotcontrol.report.formats import to_json
 from hotcontrol.report.page import page_files
 from hotcontrol.scenario.files import scenario_text
@@ -49,19 +50,11 @@ def draw_figures(progress: Callable[[str], object]) -> tuple[dict[str, Figure], 
     drawn, errors = {}, {}
     for name, draw in FIGURES.items():
         try:
-            drawn[name] = _laid_out(draw())
+            drawn[name] = laid_out(draw())
         except Exception as error:  # The findings matter most when the model is broken.
             errors[name] = f"{type(error).__name__}: {error}"
         progress(name)
     return drawn, errors
-
-
-@styled
-def _laid_out(figure: Figure) -> Figure:
-    """Fix the layout once, so that saving in each format does not work it out again."""
-    figure.draw_without_rendering()
-    figure.set_layout_engine(None)
-    return figure
 
 
 def summary(result: Reproduction, errors: dict[str, str]) -> dict[str, Any]:
@@ -82,7 +75,7 @@ def reproduction_files(
     files = page_files(
         folder / "report.html",
         "reproduction.html",
-        drawn,
+        {name: partial(laid_out, figure) for name, figure in drawn.items()},
         figure_folder=folder / "figures",
         result=result,
         sections=[(k, list(v)) for k, v in groupby(result.claims, lambda claim: claim.section)],

@@ -2,14 +2,15 @@
 
 import math
 import shlex
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from hotcontrol.linear.loops.linearization import freezes_omega
+from hotcontrol.linear.loops.linearization import freezes_omega, models_transport_lag
 from hotcontrol.linear.root_locus.root_locus import GAIN_NAMES
-from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.plots.block_diagram import block_diagram_plot
 from hotcontrol.plots.frequency import bode_plot, nyquist_plot
 from hotcontrol.plots.locus import root_loci_plot, root_locus_plot
@@ -80,7 +81,7 @@ def study_files(study: Study, folder: Path) -> dict[Path, bytes | str]:
         scenario=scenario,
         frozen=freezes_omega(scenario),
         on_bathtub=scenario.plant.is_bathtub,
-        lagged=has_transport_lag(scenario) and study.derivation is None,
+        lagged=models_transport_lag(scenario),
         busiest=scenario.demand.busiest_time(scenario.duration),
         next_step=next_step(study),
         percent=percent,
@@ -122,21 +123,18 @@ def _name(response: Response) -> str:
     return "sampled_response" if response.sampled else "response"
 
 
-def _figures(study: Study) -> dict[str, Figure]:
-    figures = {
-        "time_series": run_plot(study.run),
-        **{_name(found): response_plot(found) for found in study.responses},
-    }
-    if study.derivation is not None:
-        figures["block_diagram"] = block_diagram_plot(study.run.scenario)
-    if study.sampled_locus is not None:
-        figures["sampled_root_locus"] = root_locus_plot(study.sampled_locus)
-    if study.frequency_response is not None:
-        figures["bode"] = bode_plot(study.frequency_response)
-        figures["nyquist"] = nyquist_plot(study.frequency_response)
+def _figures(study: Study) -> dict[str, Callable[[], Figure]]:
+    figures: dict[str, Callable[[], Figure]] = {"time_series": partial(run_plot, study.run)}
     if study.region is not None:
-        figures["stability_region"] = stability_map_plot(study.region)
-        figures["root_locus"] = root_loci_plot(study.loci)
+        figures["root_locus"] = partial(root_loci_plot, study.loci)
+        figures["stability_region"] = partial(stability_map_plot, study.region)
     if study.sampled_region is not None and (dots := study.sampled_dots) is not None:
-        figures["sampled_region"] = sampled_region_plot(study.sampled_region, dots=dots)
-    return figures
+        figures["sampled_region"] = partial(sampled_region_plot, study.sampled_region, dots=dots)
+    if study.frequency_response is not None:
+        figures["bode"] = partial(bode_plot, study.frequency_response)
+        figures["nyquist"] = partial(nyquist_plot, study.frequency_response)
+    if study.sampled_locus is not None:
+        figures["sampled_root_locus"] = partial(root_locus_plot, study.sampled_locus)
+    if study.derivation is not None:
+        figures["block_diagram"] = partial(block_diagram_plot, study.run.scenario)
+    return figures | {_name(found): partial(response_plot, found) for found in study.responses}

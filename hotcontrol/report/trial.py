@@ -1,5 +1,6 @@
 """The table of tolls and the report of a replay."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -109,7 +110,7 @@ def trial_page(trial: ShadowTrial, path: Path) -> dict[Path, bytes | str]:
     return page_files(
         path,
         "trial.html",
-        {"tolls_and_speeds": trial_plot(trial)},
+        {"tolls_and_speeds": partial(trial_plot, trial)},
         trial=trial,
         read={name: text for name, text in trial.summary.items() if name != "rows"},
         headline=headline(trial),

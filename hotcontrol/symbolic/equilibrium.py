@@ -18,7 +18,8 @@ from hotcontrol.symbolic.drivers import (
     share_of_state,
 )
 
-SIDES = ("under_critical", "over_critical")
+SIDE_NAMES = {"under_critical": "below the set-point", "over_critical": "above the set-point"}
+SIDES = tuple(SIDE_NAMES)
 _LEAST_ROOM = 0.05
 
 

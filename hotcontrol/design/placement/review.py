@@ -25,10 +25,10 @@ from hotcontrol.studies.stability.margins import (
 )
 from hotcontrol.studies.stability.operating_range import operating_range
 from hotcontrol.studies.study.faults import faults, obstacles
+from hotcontrol.symbolic.equilibrium import SIDE_NAMES
 
 _DAYS = 180
 _LOOSE_DAMPING = 0.3
-_SIDES = {"under_critical": "below the set-point", "over_critical": "above the set-point"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ def _headline(placed: Placement, doubt: str | None) -> str:
 
 def _damping(placed: Placement) -> str:
     ratios = placed.locus.side_damping
-    each = " and ".join(f"{ratio:.2f} {_SIDES[side]}" for side, ratio in ratios.items())
+    each = " and ".join(f"{ratio:.2f} {SIDE_NAMES[side]}" for side, ratio in ratios.items())
     if (least := min(ratios.values())) < placed.achieved[1] - 0.005:
         each += (
             f". The swing at {least:.2f} does not count against the requirement, as it dies away "

@@ -32,6 +32,11 @@ def freezes_omega(scenario: Scenario) -> bool:
     return isinstance(rule, TollLaw) or "gp_inflow" not in rule.reads()
 
 
+def models_transport_lag(scenario: Scenario) -> bool:
+    """Say whether `side_loop` has the road's transport lag. The paper's closed form has none."""
+    return has_transport_lag(scenario) and not isinstance(scenario.controller, TollLaw)
+
+
 def busiest_point(scenario: Scenario, omega: float) -> OperatingPoint:
     return regular_point(scenario, omega, busiest_equilibrium(scenario))
 

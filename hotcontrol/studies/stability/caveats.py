@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 
 from hotcontrol.linear.lemma.operating_point import OperatingPoint
-from hotcontrol.linear.loops.linearization import freezes_omega
+from hotcontrol.linear.loops.linearization import freezes_omega, models_transport_lag
 from hotcontrol.model.units import span
 from hotcontrol.nonlinear.bottleneck import has_transport_lag
-from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario.scenario import Scenario
 from hotcontrol.studies.stability.operating_range import OmegaRange
 
@@ -75,7 +74,7 @@ def caveats(scenario: Scenario, point: OperatingPoint) -> Iterator[str]:
         )
     if point.remembers:
         yield from _memory_notes(scenario, point)
-    if has_transport_lag(scenario) and not isinstance(law, TollLaw):
+    if models_transport_lag(scenario):
         trip = scenario.corridor.mean_trip / scenario.hot.free_speed
         yield (
             f"The linear model has the {span(trip)} that a vehicle takes to reach the bottleneck, "

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hotcontrol.linear.lemma.operating_point import regular_point
+from hotcontrol.linear.loops.linearization import models_transport_lag
 from hotcontrol.linear.sampled.verdict import loop_is_stable
 from hotcontrol.model.units import span
-from hotcontrol.nonlinear.bottleneck import has_transport_lag
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.single import Run
@@ -59,7 +59,7 @@ def verdict(
     trouble, period = _trouble(run, found), scenario.controller.update_period
     judged = [loop_verdict(x) for x in results]
     pace = "" if period is None else f" with a toll update every {span(period)}"
-    lagged = has_transport_lag(scenario) and not isinstance(scenario.controller, TollLaw)
+    lagged = models_transport_lag(scenario)
     pace += "" if scenario.plant.is_bathtub or lagged else " on the bathtub"
     in_run = f"in the nonlinear run {trouble or f'{_subject(scenario)[1]} well'}"
     if not main.equilibrium_exists:
