@@ -3,8 +3,9 @@
 Usage: python analysis/benchmark_feed.py [--days N] [--kills N]
 
 It feeds 5-minute rows of four stations, with a bad row each day, and reads the process's resident
-memory after each quarter of them. Then it kills a run at random moments, each time resending the
-feed from its start, and compares every line printed with those of an unbroken run.
+memory after each quarter of them. It times a replay of those days. Then it kills a run at random
+moments, each time resending the feed from its start, and compares every line printed with those of
+an unbroken run.
 """
 
 import argparse
@@ -55,6 +56,16 @@ def memory(folder: Path, days: int) -> None:
     print(f"{1000 * (used.ru_utime + used.ru_stime) / days / 288:.1f} ms of CPU for each update")
 
 
+def replay(folder: Path, days: int) -> None:
+    feed = folder / "year.csv"
+    rows = (day_of_rows(day).partition("\n")[2] for day in range(days))  # Less the bad ones
+    feed.write_text(HEADINGS + "".join(rows))
+    words = ["run", "commuter", str(feed), "--set", RULE, "--out", str(folder / "tolls.csv")]
+    begun = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "hotcontrol", *words], check=True, capture_output=True)
+    print(f"The same days replay in {time.perf_counter() - begun:.0f} s, with the report")
+
+
 def crashes(folder: Path, kills: int) -> None:
     feed, random = folder / "feed.csv", np.random.default_rng(0)
     feed.write_text(HEADINGS + "".join(map(day_of_rows, range(1 + kills // 10))))
@@ -80,6 +91,6 @@ if __name__ == "__main__":
     parser.add_argument("--kills", type=int, default=30)
     given = parser.parse_args()
     with TemporaryDirectory() as name:
-        for measure, count in ((memory, given.days), (crashes, given.kills)):
+        for measure, count in ((memory, given.days), (replay, given.days), (crashes, given.kills)):
             if count:
                 measure(Path(name), count)

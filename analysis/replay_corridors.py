@@ -59,6 +59,7 @@ def row(file: Path, flags: dict[str, Any], **options: Any) -> list[str]:
         f"{floor[free].mean():.1%}",
         f"${updates.trip_toll[slow].median():.2f}; {floor[slow].sum()} of {slow.sum()}",
         f"${updates.trip_toll.max():.2f}",
+        f"${updates.trip_toll.where(updates['mode'] != 'fallback').diff().abs().max():.2f}",
     ]
 
 
