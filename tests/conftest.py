@@ -22,8 +22,9 @@ def pytest_configure(config):
         from hotcontrol.compiler.language import Function
         from hotcontrol.model.choice import Logit
         from hotcontrol.model.diagrams import DIAGRAMS
-        from hotcontrol.model.value_of_time import DISTRIBUTIONS
+        from hotcontrol.model.value_of_time import DISTRIBUTIONS, Exponential, Lognormal
         from hotcontrol.pricing import RULES
+        from hotcontrol.simulation.plants.bathtub.methods import Kinds
 
         # Many tests start a process, and each would otherwise compile the package's bytecode.
         compileall.compile_dir(Path(hotcontrol.__file__).parent, quiet=2)
@@ -32,13 +33,22 @@ def pytest_configure(config):
         modules += [f"plants.bathtub.{x}" for x in ("vickrey", "implicit", "stage", "lock_step")]
         stepped = "stepping", "godunov", "generalized_bathtub", "point_queue"
         modules += [f"plants.stepped.{x}" for x in stepped]
-        wanted = [*(("loop.formulas", kind) for kind in kinds), *((x, None) for x in modules)]
+        # The slowest first, so that the builders end together.
+        wanted = [*((x, None) for x in modules), *(("loop.formulas", kind) for kind in kinds)]
+        for diagram, *rest in (
+            *(("atfd", x, False, True) for x in (Exponential, Lognormal, Logit, None)),
+            *(("atfd", x, True, True) for x in (Exponential, Logit)),
+            *(("triangular", Exponential, x, True) for x in (False, True)),
+            *((x, None, False, True) for x in ("triangular", "ramp")),
+            ("atfd", Exponential, False, False),
+        ):
+            wanted.append(("plants.bathtub.methods", Kinds(*[DIAGRAMS[diagram]] * 2, *rest)))
         cache.load(Function(f"hotcontrol.simulation.{x}", "", kind) for x, kind in wanted)
 
 
 def pytest_collection_modifyitems(items):
     """The tests that break the model forget every derivation, so they go last."""
-    items.sort(key=lambda item: item.path.name == "test_broken_model.py")
+    items.sort(key=lambda item: item.originalname == "test_sympy_notices")
     gc.freeze()  # What has been imported stays, so no collection need go through it.
 
 
@@ -73,17 +83,23 @@ def cli():
 
 
 @pytest.fixture
-def lighter(monkeypatch):
+def coarse_region(monkeypatch):
+    """For a test that does not read a sampled region's grid of growth rates."""
+    monkeypatch.setattr("hotcontrol.linear.sampled.sampled_region._MOST_GAINS", 16)
+
+
+@pytest.fixture
+def lighter(monkeypatch, coarse_region):
     """Thin the maps and the days that are tuned on, and make no images. Other tests cover those."""
     from hotcontrol.studies.region.sampled_dots import sampled_dots
 
     for name, thin in (
         ("studies.study.study.stability_map", partial(hotcontrol.stability_map, dots=2)),
         ("studies.study.study.sampled_dots", partial(sampled_dots, count=3)),
-        ("linear.sampled.sampled_region._MOST_GAINS", 16),
         ("design.placement.review._DAYS", 2),
         ("design.requirement._TUNING_DAYS", 3),
         ("design.requirement._CHOOSING_DAYS", 3),
+        ("report.page.laid_out", lambda figure: figure),
         ("report.page.render", lambda figure, kind: b""),
         ("report.page._typeset", lambda latex: ""),
     ):

@@ -6,7 +6,17 @@ import pytest
 from jupyter_client import KernelManager
 
 NOTEBOOKS = sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))
-AFRESH = "%reset -f\nimport gc; gc.set_threshold(50_000); del gc"
+# Other tests check the figures of a design and of a region, so here those are made coarsely.
+AFRESH = """
+import gc
+from hotcontrol.design import requirement
+from hotcontrol.linear.sampled import sampled_region
+
+gc.set_threshold(50_000)
+requirement._TUNING_DAYS = requirement._CHOOSING_DAYS = 18
+sampled_region._MOST_GAINS = 16
+%reset -f
+"""
 
 
 @pytest.fixture(scope="module")

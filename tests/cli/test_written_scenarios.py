@@ -54,7 +54,9 @@ def test_every_command_that_takes_a_scenario_is_tried():
 
 def test_every_command_takes_it(written, cli, lighter, repository, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    cli("run", written, repository / "examples/detectors.csv", "--out", "tolls.csv")
+    morning = (repository / "examples/detectors.csv").read_text("utf-8").splitlines(True)[:289]
+    (tmp_path / "morning.csv").write_text("".join(morning), "utf-8")
+    cli("run", written, "morning.csv", "--out", "tolls.csv")
     found = {
         name: json.loads(cli(name, written, *words, "--json").stdout)
         for name, words in READERS.items()

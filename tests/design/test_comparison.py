@@ -17,7 +17,10 @@ from hotcontrol.studies.full_information import full_information
 
 @pytest.fixture(scope="module")
 def comparison(commuter):
-    return hotcontrol.compare_rules(commuter, effort=0.02, days=60)
+    with pytest.MonkeyPatch.context() as patch:
+        for days in ("_TUNING_DAYS", "_CHOOSING_DAYS"):
+            patch.setattr(f"hotcontrol.design.requirement.{days}", 54)
+        return hotcontrol.compare_rules(commuter, effort=0.02, days=60)
 
 
 def test_the_untuned_rules_give_their_known_figures(comparison):

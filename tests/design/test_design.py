@@ -14,17 +14,12 @@ from hotcontrol.design.tuning.toll_law import tune_extension, tune_law, with_law
 from hotcontrol.report.design_verdict import headline, tone
 from hotcontrol.scenario import scenario_text
 
+pytestmark = pytest.mark.usefixtures("coarse_region")
 QUICK = 0.05
 PLAIN = {"k1": 5.52, "k2": 0.154, "k3": 0.162, "k4": 9.69e-06, "setpoint_margin": 0.0128}
 EXTENDED = {"k1": 29.4, "k2": 0.108, "k3": 0.146, "k4": 0.000255, "setpoint_margin": -0.0189}
 EXTENDED |= {"delay_compensation": 0.95, "residual_lead": 0.486, "omega_lead": 5.12}
 EXTENDED["demand_feedforward"] = 0.297
-
-
-@pytest.fixture(autouse=True)
-def coarse_region(monkeypatch):
-    """No test here reads a design's grid of growth rates."""
-    monkeypatch.setattr("hotcontrol.linear.sampled.sampled_region._MOST_GAINS", 16)
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,12 @@ from hotcontrol.model.ops import Value
 from hotcontrol.pricing.rule import delayed
 
 
+def held(pole: Value, gain: Value, hours: Value) -> tuple[Value, Value]:
+    """Return what λ becomes from 1 with no toll, and from 0 under a u/ω of 1, in so many hours."""
+    growth = np.minimum(pole * hours, 300.0)
+    return np.exp(growth), gain * hours * exprel(growth)
+
+
 @dataclass(frozen=True)
 class SideLoop:
     """The plant dλ/dt = pole·λ + gain·(u/ω) under the toll law with the combined gains k₁, k₂.
@@ -54,8 +60,7 @@ class SideLoop:
 
     def held_plant(self) -> tuple[Value, Value]:
         """Return φ and γ in λ[k+1] = φ·λ[k] + γ·(u/ω)[k], for a toll held over each period."""
-        growth = np.minimum(self.pole * self.period, 300.0)
-        return np.exp(growth), self.gain * self.period * exprel(growth)
+        return held(self.pole, self.gain, self.period)
 
     @cached_property
     def held_with_memory(self) -> np.ndarray:

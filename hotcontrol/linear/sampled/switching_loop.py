@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from hotcontrol.linear.lemma.operating_point import OperatingPoint
-from hotcontrol.linear.loops.side_loop import SideLoop
+from hotcontrol.linear.loops.side_loop import SideLoop, held
 from hotcontrol.linear.sampled.matrix_powers import skip_tables
 from hotcontrol.model.ops import Value
 from hotcontrol.symbolic.equilibrium import SIDES
@@ -58,21 +58,18 @@ class SwitchingLoop:
     def next_density(self, density: np.ndarray, price: np.ndarray) -> np.ndarray:
         """Return λ after one period with u/ω held at `price`. On the way it is monotone."""
         above, (under, over) = density > 0, self._by_start
-        held = zip(over.held_plant(), under.held_plant(), strict=True)
-        decay, response = (np.where(above, *pair) for pair in held)
-        result = decay * density + response * price
-        crosses = (result > 0) != above
+        result = np.where(above, *(a * density + b * price for a, b in self._held_plants))
+        crosses = np.nonzero((result > 0) != above)
         gain, period, *poles = (
-            np.broadcast_to(x, crosses.shape)[crosses] if np.ndim(x) else x
+            np.broadcast_to(x, result.shape)[crosses] if isinstance(x, np.ndarray) else x
             for x in (over.gain, over.period, over.pole, under.pole)
         )
         start, push, above = density[crosses], gain * price[crosses], above[crosses]
-        own, other = (np.where(side, *poles) for side in (above, ~above))
+        own, other = np.where(above, *poles), np.where(above, *poles[::-1])
         with np.errstate(all="ignore"):
-            arrival = np.where(own == 0, -start / push, -np.log1p(own * start / push) / own)
-        left = np.fmax(period - arrival, 0)
-        result[crosses] = replace(over, pole=other, gain=gain, period=left).held_plant()[1]
-        result[crosses] *= price[crosses]
+            drift = start / push
+            left = period + np.where(own == 0, drift, np.log1p(own * drift) / own)
+        result[crosses] = held(other, push, np.fmax(left, 0))[1]
         return result
 
     def _next_with_memory(self, density: Value, felt: Value, price: Value) -> tuple[Value, Value]:
@@ -110,6 +107,10 @@ class SwitchingLoop:
             return {k: np.expand_dims(x, -1) for k in _PLANT if np.ndim(x := getattr(side, k))}
 
         return tuple(replace(side, **arrays(side)) for side in (self.under, self.over))
+
+    @cached_property
+    def _held_plants(self) -> list[tuple[Value, Value]]:
+        return [side.held_plant() for side in self._by_start[::-1]]
 
     @cached_property
     def _substeps(self) -> tuple[int, Value, np.ndarray, np.ndarray]:

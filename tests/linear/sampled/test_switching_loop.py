@@ -169,7 +169,7 @@ def test_a_loop_at_the_edge_is_left_to_the_band(commuter):
     assert bands == [(True, False), (True, True), (False, False)]
 
 
-def test_the_dots_of_a_very_short_period_have_gains_that_a_scenario_allows(paper):
+def test_the_dots_of_a_very_short_period_have_gains_that_a_scenario_allows(paper, coarse_region):
     region = hotcontrol.sampled_region(paper.replace({"controller.update_period": "0.1 s"}), 0.05)
     assert region.k1[-1] > 1e9
     dots = sampled_dots(region, 3)

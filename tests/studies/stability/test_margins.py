@@ -157,7 +157,7 @@ def test_an_unstable_loop_has_no_margins_but_shows_how_far_off_it_is(commuter):
 @pytest.mark.parametrize(
     "extension", [{}, {"delay_compensation": 0.95}, {"residual_lead": 1.5}], ids=str
 )
-def test_the_region_holds_exactly_the_stable_gains(tame, extension):
+def test_the_region_holds_exactly_the_stable_gains(tame, extension, coarse_region):
     tame = tame.replace({f"controller.{key}": value for key, value in extension.items()})
     region = hotcontrol.sampled_region(tame, OMEGA)
     for side, polygon in region.boundaries.items():

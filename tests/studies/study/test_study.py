@@ -11,13 +11,16 @@ from reference import CHOICES, DIAGRAMS
 from hotcontrol import load_scenario, stability_map, study
 from hotcontrol.plots.style import render
 from hotcontrol.studies.disturbance.response import response
+from hotcontrol.studies.region.sampled_dots import sampled_dots
 
 
-def test_report_of_a_sampled_scenario(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("hotcontrol.linear.sampled.sampled_region._MOST_GAINS", 16)
+def test_report_of_a_sampled_scenario(cli, tmp_path, monkeypatch, coarse_region):
     monkeypatch.setattr("hotcontrol.report.page.render", partial(render, dpi=30))
     monkeypatch.setattr(
         "hotcontrol.studies.study.study.stability_map", partial(stability_map, dots=4)
+    )
+    monkeypatch.setattr(
+        "hotcontrol.studies.study.study.sampled_dots", partial(sampled_dots, count=5)
     )
     name = "<script>$x$ & ‘co’"
     done = cli("study", "commuter", "--out", tmp_path, "--set", f"name={name}", "--json")
