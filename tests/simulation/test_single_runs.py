@@ -11,6 +11,7 @@ from reference import CHOICES, DIAGRAMS, Loop, final_of
 import hotcontrol
 from hotcontrol import InputError, simulate
 from hotcontrol.simulation.plants.bathtub import esdirk, methods
+from hotcontrol.studies.full_information import full_information
 
 HOV_ONLY = {"controller": {"rule": "hov_only"}}
 PEAK = {"time": [0, 0.2, 0.5, 0.8], "hov": [150, 250, 250, 100], "sov": [600, 800, 800, 650]}
@@ -220,3 +221,14 @@ def test_generalized_form_of_ue_gives_the_run_of_ue(paper):
 def test_runs_past_a_limit_are_refused(paper, arguments, message):
     with pytest.raises(InputError, match=message):
         simulate(paper, **arguments)
+
+
+def test_a_run_leaves_an_edge_that_it_reached_with_long_steps(commuter):
+    """Carpools overfill the lanes, which then drain in a straight line to the diagram's corner."""
+    crowded = {"demand.hov": [300, 600, 4800, 4800, 600], "demand.scale": 0.95}
+    scenario = full_information(commuter.replace(crowded | {"choice.mean_vot": 20}))
+    fine, coarse = (
+        hotcontrol.simulate(scenario, tolerance=tolerance, output_step=step).metrics
+        for tolerance, step in ((1e-8, 8), (1e-6, 0.25))
+    )
+    assert (fine.status, fine.total_delay) == ("ok", pytest.approx(coarse.total_delay, rel=1e-4))

@@ -197,7 +197,8 @@ def adaptive_step(run: BathtubRun, longest: float) -> float:
         part = _part_before_corner(run)
         for tub in (run.hot, run.gp):
             part = min(part, _part_on_branch(tub, run.tolerance, length))
-        if part < 1 and (error <= 1 or part < factor):
+        # A step that is far too long may seem to cross, at once, an edge that the run is leaving.
+        if part < 1 and (error <= 1 or 1e-3 < part < factor):
             length *= part
         elif error > 1:
             length = run.implicit_step = length * factor
