@@ -29,6 +29,7 @@ from hotcontrol.linear.sampled.sampled_region import SampledRegion, sampled_regi
 from hotcontrol.model.units import span
 from hotcontrol.pricing.toll_law import TollLaw
 from hotcontrol.scenario import Scenario
+from hotcontrol.studies.full_information import full_information
 
 TUNERS = {"integral": tune_law, "adaptive": tune_adaptive}
 _TRIAL_DAYS = 180
@@ -155,6 +156,8 @@ def design_controller(
     requirement = Requirement(compliance, effort, on_days, gain_margin, phase_margin)
     _check(scenario, rule, extended)
     unseen = unseen_days(scenario, days)
+    if rule == "adaptive":
+        unseen.compile(with_adaptive(scenario).controller, full_information(scenario))
     plain, tuned = _searched(scenario, requirement, rule, extended, progress)
     progress(ProgressStep("Scoring on unseen days", 0.8))
     design = _scored(scenario, requirement, plain if extended else None, tuned, unseen)

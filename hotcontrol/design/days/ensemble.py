@@ -54,12 +54,15 @@ class Ensemble:
         def under(runs: Scenario, which: np.ndarray) -> Scenario:
             return replace(runs, controller=subset(varied, which))
 
+        self.compile(rule)
+        return self._run(under, count)
+
+    def compile(self, rule: Rule, *others: Scenario) -> None:
+        """Load what the rule needs, and what single runs of `others` do, on every core at once."""
         if type(rule) not in self._compiled:
             self._compiled.add(type(rule))
-            compile_together(
-                plant_for(replace(x.runs, controller=rule), x.options) for x in self._groups
-            )
-        return self._run(under, count)
+            own = (plant_for(replace(x.runs, controller=rule), x.options) for x in self._groups)
+            compile_together([*(plant_for(x, Options(lock_step=False)) for x in others), *own])
 
     @cached_property
     def informed(self) -> Columns:

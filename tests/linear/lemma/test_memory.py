@@ -206,3 +206,8 @@ def test_without_a_kink_the_exact_bound_is_the_lemmas(paper):
     smooth = paper.replace({"diagram": reference.DIAGRAMS["greenshields"], "choice.memory": 0.25})
     result = hotcontrol.stability(smooth, 0.02)
     assert 0 < result.k2_min_lemma == pytest.approx(result.k2_min_exact, rel=1e-4)
+
+
+def test_the_derivation_ends_in_a_cubic_only_for_drivers_who_remember(slow, commuter):
+    shown = [hotcontrol.derive(x)._repr_latex_() for x in (slow, commuter)]
+    assert [r"\tau s^3" in x for x in shown] == [True, False]
