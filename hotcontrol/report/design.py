@@ -1,6 +1,7 @@
 """A design as sentences, tables, JSON and a page."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -194,19 +195,20 @@ def design_page(design: Design, path: Path) -> dict[Path, bytes | str]:
     from hotcontrol.report.page import page_files
 
     before = before_name(design)
-    figures = {
-        "days": partial(days_plot, {before: design.before.days, "Designed": design.after.days})
-    }
-    if design.trade_off[["total_delay", "compliance"]].notna().all(axis=1).any():
-        figures["trade_off"] = partial(trade_off_plot, design)
-    if not design.on_days:
-        figures["runs_before_and_after"] = partial(design_plot, design, before=before)
-    if design.locus:
-        figures["designed_locus"] = partial(root_locus_plot, design.locus)
-    if design.root_locus:
-        figures["root_locus"] = partial(both_planes_plot, design.root_locus)
+    figures: dict[str, Callable[[], Any]] = {}  # The slowest to draw come first.
     if design.region:
         figures["stable_gains"] = partial(sampled_region_plot, design.region)
+    if not design.on_days:
+        figures["runs_before_and_after"] = partial(design_plot, design, before=before)
+    figures["days"] = partial(
+        days_plot, {before: design.before.days, "Designed": design.after.days}
+    )
+    if design.root_locus:
+        figures["root_locus"] = partial(both_planes_plot, design.root_locus)
+    if design.trade_off[["total_delay", "compliance"]].notna().all(axis=1).any():
+        figures["trade_off"] = partial(trade_off_plot, design)
+    if design.locus:
+        figures["designed_locus"] = partial(root_locus_plot, design.locus)
     units = design.scenario.units
     return page_files(
         path,

@@ -168,6 +168,14 @@ def _fields(runs: Scenario, options: Options) -> Fields:
     return fields
 
 
+def stack(things: Sequence[Any]) -> Any:
+    """Return one scenario for several that differ only in numbers, with an array for each such."""
+    first = things[0]
+    if hasattr(first, "__dataclass_fields__"):
+        return replace(first, **{key: stack([vars(x)[key] for x in things]) for key in vars(first)})
+    return np.array(things) if isinstance(first, float) and len(set(things)) > 1 else first
+
+
 def subset(thing: Any, index: Any) -> Any:
     """Return a scenario or options with each array in it cut down to the runs at `index`."""
     if isinstance(thing, np.ndarray):

@@ -1,5 +1,6 @@
 """Run many settings of a rule at once, on uncertainty cases or on days alike."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from hotcontrol.scenario import Scenario
 from hotcontrol.simulation.batch import plant_for, results_of
 from hotcontrol.simulation.metrics import outcome_columns
 from hotcontrol.simulation.options import Options
-from hotcontrol.simulation.packing import compile_together, subset
+from hotcontrol.simulation.packing import compile_together, stack, subset
 from hotcontrol.simulation.plants.plant import Columns
 from hotcontrol.studies.full_information import with_full_information
 
@@ -41,8 +42,16 @@ class Ensemble:
     @staticmethod
     def of_cases(scenario: Scenario, tolerance: float) -> "Ensemble":
         """Return the scenario's uncertainty cases."""
-        cases = enumerate(scenario.cases())
-        return Ensemble(scenario, [Members(np.array([n]), x, Options(tolerance)) for n, x in cases])
+        cases, choices = scenario.cases(), 1 + len(scenario.uncertainty.logit_scale)
+        # The lane choice varies fastest. Each core gets a group, and more would only cost time.
+        shares = min(math.ceil(cores() / choices), len(cases) // choices)
+        alike = np.arange(len(cases)).reshape(-1, choices).T
+        groups = [
+            Members(numbers, stack([cases[n] for n in numbers]), Options(tolerance))
+            for each in alike
+            for numbers in np.array_split(each, shares)
+        ]
+        return Ensemble(scenario, groups)
 
     def run(self, rule: Rule, settings: Mapping[str, Any] | None = None, count: int = 1) -> Columns:
         """Return the metrics, with a row for each of `count` settings and a column a member.
