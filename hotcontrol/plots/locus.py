@@ -129,13 +129,14 @@ def _draw_marks(
     ax.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=arrow)
     decades = 10.0 ** np.arange(np.floor(np.log10(gains[1])), np.log10(gains[-1]))
     for gain in np.outer([1, 5, 2, 3, 1.5, 7], decades).ravel():
-        place = np.interp(gain, gains, branch, right=np.nan)
-        room = min(abs(place - np.array([*taken, branch[0]]))) > 0.075 * size
+        place, label = np.interp(gain, gains, branch, right=np.nan), f"{sign}{gain:g}"
+        width = 0.075 * size * max(len(label) / 4, 1)
+        room = min(abs(place - np.array([*taken, branch[0]]))) > width
         if room and place.imag >= 0 and _inside(ax, place, 0.09):
             taken.append(place)
             ax.plot(place.real, place.imag, ".", color="black", ms=3, zorder=4)
             ax.annotate(
-                f"{sign}{gain:g}", (place.real, place.imag), (3, 4),
+                label, (place.real, place.imag), (3, 4),
                 textcoords="offset points", size=7, color=colour, weight="bold",
             )  # fmt: skip
 

@@ -8,6 +8,7 @@ import pytest
 
 import hotcontrol
 from hotcontrol import InputError, place_poles
+from hotcontrol.plots.placement import both_planes_plot
 
 
 def eigenvalues(placement, side):
@@ -125,3 +126,14 @@ def test_the_nyquist_contour_turns_as_the_poles_demand(paper, commuter, side):
             for x in (loop, control.feedback(loop))
         )
         assert turns == pytest.approx(opened - closed, abs=1e-6)
+
+
+def test_long_gain_labels_do_not_run_into_each_other():
+    commuter = hotcontrol.load_scenario("commuter").replace({"controller.setpoint_margin": 0.02})
+    figure = both_planes_plot(hotcontrol.place_poles(commuter, 0.3, 0.7, omega=0.005))
+    figure.draw_without_rendering()
+
+    labels = [x for x in figure.axes[1].texts if x.get_text().startswith("×")]
+    boxes = [x.get_window_extent() for x in labels]
+    assert max(len(x.get_text()) for x in labels) > 5
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
