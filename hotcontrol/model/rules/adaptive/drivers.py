@@ -26,8 +26,7 @@ PRICE_OVER_MEAN = 1.6
 """A over the mean value of time: 1.7 if that is exponential, and 1.5 for a usual lognormal."""
 _EXPONENTIAL_SPREAD = -1 / math.log(USUAL_SHARE)
 _PRICE_DEVIATION = 0.67
-_PRICE_DRIFT = 0.3
-"""The standard deviation of the first guess at ln A, and its drift."""
+"""The standard deviation of the first guess at ln A. In a peak, ln A moves only by its trend."""
 _TREND_DRIFT = 1.1
 _HIDDEN_DRIFT = 6.0
 _TREND_HOURS = 0.78
@@ -161,17 +160,14 @@ class DriverFilter(NamedTuple):
         place = Curve(*range(len(old)))
         slopes[place.price][place.trend] = period
         slopes[place.saving][place.memory] = clear * (old.saving - saving)
-
-        def renewed(deviation: Value, drift: Value) -> Value:
-            return (1 - clear) * (1 - kept**2) * deviation**2 + clear * period * drift**2
-
+        forgotten = (1 - clear) * (1 - kept**2)
         variances = Curve(
-            price=renewed(_PRICE_DEVIATION, _PRICE_DRIFT),
+            price=forgotten * _PRICE_DEVIATION**2,
             urgency=period * (_URGENCY_DRIFT * price / PRICE_OVER_MEAN) ** 2,
             saving=(1 - old.memory) ** 2 * (noise * gp.time) ** 2,
             memory=(1 - kept**2) * _MEMORY_DEVIATION**2,
             trend=clear * period * (_TREND_DRIFT**2 + gp.hidden(site) * _HIDDEN_DRIFT**2),
-            spread=renewed(_SPREAD_DEVIATION, _SPREAD_DRIFT),
+            spread=forgotten * _SPREAD_DEVIATION**2 + clear * period * _SPREAD_DRIFT**2,
         )
         return self._replace(estimate=self.estimate.advanced(mean, slopes, variances), clear=clear)
 
