@@ -49,7 +49,7 @@ def tune_adaptive(scenario: Scenario, requirement: Requirement) -> Scenario:
     """Search on one set of days, and choose among the best settings on another.
 
     If that leaves too thin a margin, the rule is made to respond more slowly: as far as needed for
-    margins that are asked for, and else only if it costs next to nothing.
+    stability or for margins that are asked for, and else only if it costs next to nothing.
     """
     target = {"target_compliance": requirement.compliance} if requirement.compliance else {}
     blank = with_adaptive(scenario, target)
@@ -77,19 +77,22 @@ def tune_adaptive(scenario: Scenario, requirement: Requirement) -> Scenario:
     slower = {key: np.full(len(_SLOWER), value) for key, value in best.items()}
     slower["response_time"] = np.array([float(f"{x * best['response_time']:.3g}") for x in _SLOWER])
     first, *_ = options = try_values(check, slower)
+    complying = [x for x in options if not x.fails]
     if requirement.gain_margin is None and requirement.phase_margin is None:
         requirement = replace(requirement, gain_margin=THIN_GAIN, phase_margin=THIN_PHASE)
-        options = [x for x in options if not x.fails and x.cost() <= first.cost() + _WORTH]
-        # Margins take seconds, so skip those between. With no rival, the first needs none.
+        options = [x for x in complying if x.cost() <= first.cost() + _WORTH]
+        # Margins take seconds, so skip those between. With no rival, stability is enough.
         options = options[:1] + options[-1:] if options[1:] else []
 
     def is_sound(candidate: Scenario) -> bool:
-        found = []
-        for margins in setpoint_margins(candidate):
-            found.append(margins)
-            if not requirement.margins_met(found):
-                break
-        return requirement.margins_met(found)
+        margins = (requirement.margins_met([x]) for x in setpoint_margins(candidate))
+        return next(margins, False) and all(margins)
 
-    candidates = (with_adaptive(scenario, x.values | target) for x in options)
-    return next(filter(is_sound, candidates), with_adaptive(scenario, best | target))
+    def is_stable(candidate: Scenario) -> bool:
+        return all(x.stable for x in setpoint_margins(candidate))
+
+    for trials, passes in (options, is_sound), (complying, is_stable):
+        for trial in trials:
+            if passes(candidate := with_adaptive(scenario, trial.values | target)):
+                return candidate
+    return with_adaptive(scenario, best | target)
