@@ -160,11 +160,9 @@ def test_a_wild_row_leaves_the_toll_where_it_was(tmp_path):
         live(feed, tmp_path / f"{x}.json", x, "--posted")[0][20]
         for x in ("--screen", "--no-screen")
     )
-    right = live(FEED, tmp_path / "clean.json", "--posted")[0][20]["trip_toll"]
+    right = live(FEED, tmp_path / "clean.json", "--posted")[0][20]["toll"]
     assert (held["mode"], held["flag"]) == ("degraded", "HOT c is unconfirmed")
-    assert (
-        held["trip_toll"] == pytest.approx(right, rel=0.1) and believed["trip_toll"] > 1.3 * right
-    )
+    assert held["toll"] == pytest.approx(right, rel=0.1) and believed["toll"] > 1.3 * right
 
 
 def test_no_update_is_live_until_the_scale_of_occupancy_is_known(tmp_path):
