@@ -31,6 +31,8 @@ class Counters(NamedTuple):
 
     `gap` is the mean of inflow − outflow − storage over the flow, and `scatter` its mean deviation.
     `blamed` is the counter that the gap is laid to, until it has halved.
+    `lean` is the mean of how much further the inflow is from density × speed than the outflow is.
+    One reading is too noisy to lay the blame by.
     `carpools` is the share of all traffic that enters the HOT lanes without paying.
     """
 
@@ -39,6 +41,7 @@ class Counters(NamedTuple):
     scatter: float = _IMBALANCE
     blamed: str | None = None
     carpools: float | None = None
+    lean: float = 0.0
 
     def after(
         self, road: TrafficModel, now: Reading, last: Reading, toll: float, noisy: bool
@@ -68,15 +71,18 @@ class Counters(NamedTuple):
         dead = tuple(x for x in FLOWS if getattr(now, x) == 0 and (expected[x] or x in self.dead))
         faults = {name: f"{name} reads 0, against the other readings" for name in dead}
 
-        _, gap, scatter, blamed, carpools = self
+        _, gap, scatter, blamed, carpools, lean = self
         if not faults.keys() & {"hot_inflow", "hot_outflow"} and inflow + outflow + 0 * stored > 0:
-            miss = (inflow - outflow - stored) / max(inflow, outflow, 2 * many)
+            size = max(inflow, outflow, 2 * many)
+            miss = (inflow - outflow - stored) / size
+            if moving >= 0:
+                further = abs(inflow - stored - moving) - abs(outflow - moving)
+                lean += _GAIN * (further / size - lean)
             gap, scatter = gap + _GAIN * (miss - gap), scatter + _GAIN * (abs(miss - gap) - scatter)
             if abs(gap) < _IMBALANCE / 2:
                 blamed = None
             elif not blamed and abs(gap) > max(_IMBALANCE, _OVER_SCATTER * scatter):
-                inflow_is_worse = abs(inflow - stored - moving) > abs(outflow - moving)
-                blamed = "hot_inflow" if inflow_is_worse else "hot_outflow"
+                blamed = "hot_inflow" if lean > 0 else "hot_outflow"
             if blamed:
                 faults[blamed] = f"{blamed} does not balance the other count and the density"
         if "hot_inflow" not in faults and now.paying_inflow > (1 + _IMBALANCE) * inflow + 3 * many:
@@ -85,4 +91,4 @@ class Counters(NamedTuple):
         if believed and total > many and not faults:
             share = max(inflow - now.paying_inflow, 0.0) / total
             carpools = share if carpools is None else carpools + _GAIN * (share - carpools)
-        return Counters(dead, gap, scatter, blamed, carpools), faults
+        return Counters(dead, gap, scatter, blamed, carpools, lean), faults

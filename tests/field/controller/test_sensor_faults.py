@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import runpy
 from pathlib import Path
 
@@ -51,6 +52,17 @@ def test_a_fault_is_named_survives_a_restart_and_is_forgiven(scenario, morning, 
     assert mode == ("fallback" if name == "frozen feed" else "degraded")
     assert name.split()[0] in flag.split("; ")[0]
     assert steady.mode == "live"
+
+
+@pytest.mark.parametrize("counter", ["hot_inflow", "hot_outflow"])
+def test_the_counter_that_reads_half_is_blamed_whenever_it_fails(scenario, morning, counter):
+    blamed = []
+    for start in range(30, 58, 3):
+        controller = TollController(scenario)
+        for update, reading in enumerate(morning[: start + 17]):
+            controller.update(**reading | {counter: reading[counter] / (1 + (update >= start))})
+        blamed += re.findall(r"(\w+) does not balance", controller.flag or "")
+    assert blamed == [counter] * 10
 
 
 def test_the_standard_is_kept_with_a_stuck_density(scenario):
