@@ -55,10 +55,11 @@ def _origin() -> str:
 
 
 class _Pickler(pickle.Pickler):
-    """Keeps a sympy expression in the form that it has. Unpickling would multiply factors out."""
+    """Keeps a sympy expression in the form that it has. Unpickling would simplify it."""
 
     def reducer_override(self, thing: Any) -> Any:
-        if any(getattr(type(thing), x, None) is True for x in ("is_Add", "is_Mul", "is_Pow")):
+        kinds = "is_Add", "is_Mul", "is_Pow", "is_Relational"
+        if any(getattr(type(thing), x, None) is True for x in kinds):
             return _unevaluated, (type(thing), thing.args)
         return NotImplemented
 

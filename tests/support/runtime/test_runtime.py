@@ -57,6 +57,13 @@ def test_a_command_recalls_a_formula_in_the_form_that_it_had(run_anew):
     assert calls == [2, 3]
 
 
+def test_an_inequality_that_always_holds_is_recalled_whole(run_anew):
+    def condition():
+        return sympy.StrictGreaterThan(sympy.Symbol("k", positive=True), 0, evaluate=False)
+
+    assert [str(stored(condition)()) for _ in range(2)] == ["k > 0"] * 2
+
+
 def test_a_damaged_result_is_derived_again(run_anew, tmp_path):
     run, calls = run_anew
     run(2)
