@@ -22,6 +22,7 @@ class Piece(NamedTuple):
 
 
 _SCALARS = frozenset({float, int, bool, np.float64})
+_NUMBERS = _SCALARS | {np.ndarray}
 
 
 def is_symbolic(*values: Value) -> bool:
@@ -39,13 +40,14 @@ def _elementary(
                 return np.float64(scalar(*values))  # The caller may go on to divide by it.
             except (ArithmeticError, ValueError):
                 pass
-        for value in values:
-            if hasattr(value, "apply_elementary"):  # A type of number with functions of its own.
-                return value.apply_elementary(name, values)
-        if is_symbolic(*values):
-            from hotcontrol.model import symbolic_ops
+        if not _NUMBERS.issuperset(map(type, values)):
+            for value in values:
+                if hasattr(value, "apply_elementary"):  # A number with functions of its own.
+                    return value.apply_elementary(name, values)
+            if is_symbolic(*values):
+                from hotcontrol.model import symbolic_ops
 
-            return getattr(symbolic_ops, name)(*values)
+                return getattr(symbolic_ops, name)(*values)
         with np.errstate(all="ignore"):
             return numeric(*values)
 
@@ -73,6 +75,8 @@ _if_positive = _elementary("IfPositive", _choose)
 def if_positive(test: Value, positive: Value, otherwise: Value) -> Value:
     if type(test) in _SCALARS and type(positive) in _SCALARS and type(otherwise) in _SCALARS:
         return positive if test > 0 else otherwise
+    if type(test) in _NUMBERS and type(positive) in _NUMBERS and type(otherwise) in _NUMBERS:
+        return _choose(test, positive, otherwise)
     return _if_positive(test, positive, otherwise)
 
 

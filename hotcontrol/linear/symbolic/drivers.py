@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+from sympy.printing.numpy import SciPyPrinter
 
 from hotcontrol.errors import InputError
 from hotcontrol.linear.symbolic import symbols as sym
@@ -266,7 +267,16 @@ def evaluate(expression: sympy.Expr, values: Values) -> Value:
 
 @cache
 def _compiled(expression: sympy.Expr) -> tuple[list[sympy.Symbol], Callable[..., float]]:
-    names = list(expression.free_symbols)
-    return names, sympy.lambdify(
-        names, expression, ["scipy", "numpy"], dummify=True, docstring_limit=0
+    """The printer renames the symbols. Replacing them would have sympy simplify all over again."""
+    names = {x: f"_{n}" for n, x in enumerate(expression.free_symbols)}
+
+    class Printer(SciPyPrinter):
+        def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+            return names[symbol]
+
+        _print_Dummy = _print_Symbol
+
+    printer = Printer({"fully_qualified_modules": False, "allow_unknown_functions": True})
+    return list(names), sympy.lambdify(
+        list(names.values()), expression, ["scipy", "numpy"], printer, docstring_limit=0
     )

@@ -278,8 +278,9 @@ class Rule(Variant):
             yield "The linear model leaves out closing the lanes to solo drivers."
 
     def unlimited(self) -> Self:
-        """Return the rule with its `LIMITS` turned off."""
-        return replace(self, **{key: getattr(Rule, key) for key in LIMITS})
+        """Return the rule with its `LIMITS` turned off, and with no fallback schedule."""
+        keys = *LIMITS, "fallback_times", "fallback_tolls"
+        return replace(self, **{key: getattr(Rule, key) for key in keys})
 
     def for_trips_of(self, length: Value) -> Self:
         """Return the rule with `trip_step` as its rounding, and limits that are whole steps.

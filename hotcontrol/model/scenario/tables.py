@@ -1,9 +1,11 @@
 """Turn one table of a scenario file into its dataclass, with errors that name the key."""
 
 import dataclasses
+import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
@@ -28,6 +30,12 @@ class Reader:
 
     def build(self, kind: type[P], table: Mapping[str, Any], name: str, **ready: Any) -> P:
         """Build `kind` from the table called `name`; `ready` holds fields already built."""
+        with suppress(TypeError, ValueError):  # A sweep's arrays, or a user's objects.
+            if not ready and json.loads(text := json.dumps(table)) == table:
+                return _built(kind, text, name)
+        return self._build(kind, table, name, **ready)
+
+    def _build(self, kind: type[P], table: Mapping[str, Any], name: str, **ready: Any) -> P:
         fields = {f.name: f for f in dataclasses.fields(kind) if f.name not in ready}  # type: ignore[arg-type]
         refuse_unknown(table, fields, name)
         for key, field in fields.items():
@@ -44,6 +52,12 @@ class Reader:
             self.invalid.append((found, message))
         elif found:
             raise InputError(message)
+
+
+@lru_cache(maxsize=256)
+def _built(kind: Any, text: str, name: str) -> Any:
+    """A changed copy of a scenario has most tables as they were, so they are not checked again."""
+    return Reader()._build(kind, json.loads(text), name)
 
 
 def subtable(document: Mapping[str, Any], name: str, *, required: bool = True) -> dict[str, Any]:
