@@ -7,8 +7,14 @@ REGION = {
     "linear.sampled.switching_loop.SwitchingLoop.growth_rate.__defaults__": (8, 200),
 }
 """Fewer gains, and for each fewer starts and steps."""
-SIDE_TABLES = {"design.scoring.sensitivity.SENSITIVITY_DAYS": 9}
-"""Fewer days for a design's table of wrong inputs."""
+SIDE_TABLES = {
+    "design.scoring.sensitivity.SENSITIVITY_DAYS": 9,
+    "design.scoring.day_scores._SPREAD_DAYS": 18,
+    "design.tuning.fallback_schedule._DAYS": 9,
+}
+"""Fewer days for a design's table of wrong inputs, its bands of tolls and its fallback."""
+DESIGNER_DAYS = {"design.scoring.day_scores.DAYS": 54}
+"""Fewer days for each verdict of the designer."""
 
 
 def days(tuning, choosing):

@@ -1,14 +1,14 @@
 import compileall
 import gc
 import os
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import coarse
 import pytest
 from hypothesis import settings
-from warm_builder import warm_builder
+from warm_builder import compile_the_usual, warm_builder
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)  # As the commands do.
@@ -19,48 +19,37 @@ import hotcontrol  # noqa: E402
 
 
 def pytest_configure(config):
-    """Compile what most tests need once, before the workers of a parallel run start."""
+    """Many tests start a process, and each would otherwise compile the package's bytecode."""
     if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
-        from hotcontrol.model.choice import Logit
-        from hotcontrol.model.diagrams import DIAGRAMS
-        from hotcontrol.model.rules import RULES
-        from hotcontrol.model.rules.traced import OwnRule
-        from hotcontrol.model.value_of_time import DISTRIBUTIONS, Exponential, Lognormal
-        from hotcontrol.simulation.compiler import cache
-        from hotcontrol.simulation.compiler.language import Function
-        from hotcontrol.simulation.plants.bathtub.methods import Kinds
-
-        # Many tests start a process, and each would otherwise compile the package's bytecode.
-        compileall.compile_dir(Path(hotcontrol.__file__).parent, quiet=2)
-        kinds = [*DIAGRAMS.values(), *DISTRIBUTIONS.values(), Logit]
-        kinds += [x for x in RULES.values() if not issubclass(x, OwnRule)]
-        modules = ["loop.closed_loop"]
-        modules += [f"plants.bathtub.{x}" for x in ("vickrey", "implicit", "stage", "lock_step")]
-        stepped = "stepping", "godunov", "generalized_bathtub", "point_queue"
-        modules += [f"plants.stepped.{x}" for x in stepped]
-        # The slowest first, so that the builders end together.
-        wanted = [*((x, None) for x in modules), *(("loop.formulas", kind) for kind in kinds)]
-        for diagram, *rest in (
-            *(("atfd", x, False, True) for x in (Exponential, Lognormal, Logit, None)),
-            *(("atfd", x, True, True) for x in (Exponential, Logit)),
-            *(("triangular", Exponential, x, True) for x in (False, True)),
-            *((x, None, False, True) for x in ("triangular", "ramp")),
-            ("atfd", Exponential, False, False),
-        ):
-            wanted.append(("plants.bathtub.methods", Kinds(*[DIAGRAMS[diagram]] * 2, *rest)))
-        cache.load(Function(f"hotcontrol.simulation.{x}", "", kind) for x, kind in wanted)
+        compileall.compile_dir(Path(hotcontrol.__file__).parent, quiet=2, workers=2)
 
 
 def pytest_collection_modifyitems(items):
-    """The tests that break the model forget every derivation, so they go last."""
-    items.sort(key=lambda item: item.originalname == "test_sympy_notices")
+    """The notebooks go first, lest workers share them out and each start a kernel.
+
+    The tests that break the model forget every derivation, so they go last.
+    """
+    order = {"test_notebook_runs_and_shows_its_outputs": -1, "test_sympy_notices": 1}
+    items.sort(key=lambda item: order.get(item.originalname, 0))
     gc.freeze()  # What has been imported stays, so no collection need go through it.
 
 
+def pytest_sessionfinish():
+    gc.freeze()  # pytest's last collections would take seconds.
+
+
 @pytest.fixture(scope="session", autouse=True)
-def builder(request):
-    """Only in a parallel run: the builder's thread bars forking, as a worker's threads do."""
-    with warm_builder() if hasattr(request.config, "workerinput") else nullcontext():
+def parallel_worker(request):
+    """Workers share their compiling, and keep derivations on disk for each other as commands do."""
+    if not hasattr(request.config, "workerinput"):
+        yield
+        return
+    with (
+        warm_builder(),
+        mock.patch("hotcontrol.support.runtime.dedicated", True),
+        mock.patch("hotcontrol.support.runtime.parallel._may_fork", lambda: False),
+    ):
+        compile_the_usual()
         yield
 
 
@@ -98,6 +87,12 @@ def cli():
 def coarse_region(monkeypatch):
     """For a test that does not read a sampled region's grid of growth rates."""
     coarse.apply(coarse.REGION, monkeypatch.setattr)
+
+
+@pytest.fixture
+def fewer_days(monkeypatch):
+    """For a test of the designer that does not read the figures of its ordinary days."""
+    coarse.apply(coarse.DESIGNER_DAYS | coarse.SIDE_TABLES, monkeypatch.setattr)
 
 
 @pytest.fixture

@@ -8,15 +8,10 @@ from jupyter_client import KernelManager
 
 NOTEBOOKS = sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))
 AFRESH = f"""
-import gc, sys; sys.path.append({str(Path(coarse.__file__).parent)!r}); import coarse
-from hotcontrol.studies.region import stability_map
-
-gc.set_threshold(50_000)
-coarse.apply(coarse.REGION | coarse.SIDE_TABLES | coarse.days(9, 9))
-coarse.apply({{"design.search.search._TRIALS": 96}})
-stability_map._NUMERICAL_STEPS, stability_map._OTHER_STEPS = 7, {{1: 15, 2: 7}}
+import sys; sys.path.append({str(Path(coarse.__file__).parent)!r}); import kernel_settings
+for name in [x for x in globals() if x not in get_ipython().user_ns_hidden]:
+    globals().pop(name, None)
 %config InlineBackend.print_figure_kwargs = dict(bbox_inches=None, dpi=20)
-%reset -f
 """
 
 

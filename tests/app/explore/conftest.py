@@ -11,7 +11,7 @@ import sys; sys.path.append({str(Path(coarse.__file__).parent)!r}); import coars
 from hotcontrol.__main__ import run
 
 coarse.apply(coarse.REGION | coarse.SIDE_TABLES | coarse.days(36, 90))
-coarse.apply({{"design.search.search._TRIALS": 240}})
+coarse.apply(coarse.DESIGNER_DAYS | {{"design.search.search._TRIALS": 240}})
 run()
 """
 

@@ -131,14 +131,14 @@ def test_the_verdict_catches_up_with_a_drag(commuter):
     assert [draft.scenario for draft in page.session.history] == [commuter]
 
 
-def test_no_equilibrium_is_an_answer(paper):
+def test_no_equilibrium_is_an_answer(paper, fewer_days):
     shown = Driven(paper.replace({"demand.hov": 600})).screens[-1]
     assert shown["flags"]["no-loop"]
     assert shown["tone"] == "bad"
     assert "arpools" in shown["texts"]["detail"]
 
 
-def test_design_shows_progress_and_can_be_stopped_or_undone(paper, monkeypatch):
+def test_design_shows_progress_and_can_be_stopped_or_undone(paper, monkeypatch, fewer_days):
     class Step(str):
         fraction = 0.25
 
@@ -169,7 +169,7 @@ def test_design_shows_progress_and_can_be_stopped_or_undone(paper, monkeypatch):
     assert page.settle()["values"]["controller.k1"] == "8"
 
 
-def test_actions_that_overtake_each_other_are_each_undone(paper):
+def test_actions_that_overtake_each_other_are_each_undone(paper, fewer_days):
     page = Driven(paper)
     for text in ("6", "7"):
         page.session.adopt(fields.typed(page.session.draft, "controller.k1", text))
@@ -228,7 +228,7 @@ def test_the_robust_figures_are_those_of_the_library(commuter):
     assert smooth.common[:, 1] == pytest.approx(20 / 8 * H * 50 / 30)  # k₂ > H·w/D
 
 
-def test_between_the_bounds_it_shows_the_switched_loop(paper):
+def test_between_the_bounds_it_shows_the_switched_loop(paper, fewer_days):
     page = Driven(paper.replace({"controller.k2": 0.3}))
     texts = page.screens[-1]["texts"]
     # The spiral above the set-point hands over to the node below it, s² + (k₂/H + 20)·s + k₁/H.
@@ -246,7 +246,7 @@ def test_between_the_bounds_it_shows_the_switched_loop(paper):
     assert not page.type("controller.k1", "0.2")["flags"]["switching"]
 
 
-def test_pins_stay_with_their_corridor(paper):
+def test_pins_stay_with_their_corridor(paper, fewer_days):
     page = Driven(paper)
     for text in "67":
         page.session.pin()

@@ -1,8 +1,10 @@
 """The compiled-code cache, tried from fresh processes on the smallest module."""
 
+import io
 import os
 import subprocess
 import sys
+from contextlib import redirect_stdout
 
 import pytest
 from click.testing import CliRunner
@@ -59,6 +61,15 @@ def works(process):
     return process.communicate()[0].splitlines()[-1] == "0.75 False"
 
 
+def works_here(folder):
+    """The same in this process, which is made to forget what it has loaded."""
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
+        patch.setenv("HOTCONTROL_CACHE", str(folder))
+        patch.setattr(cache, "_LOADED", {})
+        exec(PROGRAM, {})
+    return printed.getvalue().startswith("0.75 ")
+
+
 def test_builders_at_once_a_noisy_start_up_and_damage_leave_sound_code(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("print('Welcome')")
     folder, path = tmp_path / "cache", os.pathsep.join([str(tmp_path), *sys.path])
@@ -66,11 +77,12 @@ def test_builders_at_once_a_noisy_start_up_and_damage_leave_sound_code(tmp_path)
     (entry,) = folder.glob("*/*")
     code = max(entry.rglob("*.nbc"), key=lambda file: file.stat().st_size)
     made = code.stat().st_mtime_ns
-    assert works(start(folder))
+    assert works_here(folder)
     assert code.stat().st_mtime_ns == made
     sound = code.read_bytes()
     code.write_bytes(sound[:300] + bytes(len(sound) // 2) + sound[300 + len(sound) // 2 :])
-    assert works(start(folder))
+    assert not cache._sound(entry)
+    assert works_here(folder) and cache._sound(entry)
 
 
 def test_numba_s_own_settings_cost_no_second_compile_and_open_code_is_not_run(tmp_path):
@@ -89,7 +101,7 @@ def test_numba_s_own_settings_cost_no_second_compile_and_open_code_is_not_run(tm
 
 def test_a_folder_that_cannot_be_written_does_no_harm(tmp_path):
     (tmp_path / "cache").write_text("A file is in the way, which stops root too.")
-    assert works(start(tmp_path / "cache"))
+    assert works_here(tmp_path / "cache")
 
 
 def test_a_warm_cache_that_is_read_only_is_used_without_compiling(tmp_path):

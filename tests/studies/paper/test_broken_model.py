@@ -19,6 +19,7 @@ from hotcontrol.model.rules.toll_law import TollLaw
 from hotcontrol.model.value_of_time import Exponential
 from hotcontrol.simulation.compiler import cache
 from hotcontrol.studies.paper.reproduction import CLAIMS
+from hotcontrol.support import runtime
 
 BREAKS = {
     "sign of K2": (
@@ -68,6 +69,7 @@ def forget_derivations():
 def test_sympy_notices(change, names, monkeypatch):
     forget_derivations()
     try:
+        monkeypatch.setattr(runtime, "dedicated", False)  # No derivation from disk, or to it.
         monkeypatch.setattr(*change)
         findings = hotcontrol.reproduce(names).claims
     finally:
@@ -99,7 +101,7 @@ def test_runs_notice(tmp_path):
     script = (
         "import hotcontrol; from hotcontrol.app.report.formats import to_json;"
         f"from hotcontrol.simulation.compiler import cache;"
-        f"cache._origin = lambda: {cache._origin()!r};"
+        f"cache._origin = lambda: {cache._origin()!r}; cache.cores = lambda: 1;"
         f"print(to_json(hotcontrol.reproduce({spoilt + spared})))"
     )
     environment = os.environ | {
