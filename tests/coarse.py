@@ -11,8 +11,9 @@ SIDE_TABLES = {
     "design.scoring.sensitivity.SENSITIVITY_DAYS": 9,
     "design.scoring.day_scores._SPREAD_DAYS": 18,
     "design.tuning.fallback_schedule._DAYS": 9,
+    "design.design._OTHER_MARGINS": (-0.16, 0, 0.2),
 }
-"""Fewer days for a design's table of wrong inputs, its bands of tolls and its fallback."""
+"""Fewer runs for a design's wrong inputs, bands of tolls, fallback and trade-off."""
 DESIGNER_DAYS = {"design.scoring.day_scores.DAYS": 54}
 """Fewer days for each verdict of the designer."""
 

@@ -90,9 +90,15 @@ def coarse_region(monkeypatch):
 
 
 @pytest.fixture
-def fewer_days(monkeypatch):
+def side_tables(monkeypatch):
+    """For a test that does not read the figures of a design's lesser tables."""
+    coarse.apply(coarse.SIDE_TABLES, monkeypatch.setattr)
+
+
+@pytest.fixture
+def fewer_days(monkeypatch, side_tables):
     """For a test of the designer that does not read the figures of its ordinary days."""
-    coarse.apply(coarse.DESIGNER_DAYS | coarse.SIDE_TABLES, monkeypatch.setattr)
+    coarse.apply(coarse.DESIGNER_DAYS, monkeypatch.setattr)
 
 
 @pytest.fixture
@@ -104,7 +110,7 @@ def no_images(monkeypatch):
 
 
 @pytest.fixture
-def lighter(monkeypatch, coarse_region, no_images):
+def lighter(monkeypatch, coarse_region, side_tables, no_images):
     """Thin the maps and the days that are tuned on. Other tests cover those."""
     from hotcontrol.studies.region.sampled_dots import sampled_dots
 
@@ -112,7 +118,7 @@ def lighter(monkeypatch, coarse_region, no_images):
         "design.study.stability_map": partial(hotcontrol.stability_map, dots=2),
         "design.study.sampled_dots": partial(sampled_dots, count=3),
         "plots.sampled_region.sampled_dots": lambda region, count: sampled_dots(region, 3),
-        "design.study.DAYS": 60,
+        "design.study.DAYS": 18,
         "design.placement.review._DAYS": 2,
     }
-    coarse.apply(thin | coarse.days(3, 3) | coarse.SIDE_TABLES, monkeypatch.setattr)
+    coarse.apply(thin | coarse.days(3, 3), monkeypatch.setattr)

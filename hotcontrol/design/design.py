@@ -34,6 +34,8 @@ from hotcontrol.studies.region.sampled_region import sampled_region
 
 TUNERS = {"integral": tune_law, "adaptive": tune_adaptive}
 _TRIAL_DAYS = 180
+_OTHER_MARGINS = -0.16, -0.12, -0.08, -0.04, -0.02, 0, 0.02, 0.04, 0.08, 0.12, 0.2
+"""The set-point margins of the trade-off, less the designed one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +86,7 @@ class Design:
     def trade_off(self) -> pd.DataFrame:
         """The figures of the unseen days at other values of `setpoint_margin`."""
         rule, unseen = self.scenario.controller, self._unseen
-        steps = np.array([-16, -12, -8, -4, -2, 0, 2, 4, 8, 12, 20]) / 100
-        margins = np.unique(np.clip(rule.setpoint_margin + steps, -0.9, 0.95))
+        margins = np.unique(np.clip(np.add(rule.setpoint_margin, _OTHER_MARGINS), -0.9, 0.95))
         runs = unseen.run(rule, {"setpoint_margin": margins}, len(margins))
         return pd.DataFrame(
             {"setpoint_margin": margins, **pooled(runs, unseen.informed["total_delay"])}

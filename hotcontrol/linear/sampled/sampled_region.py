@@ -218,10 +218,10 @@ def _seen_from(
     """Return the nearest point in each direction of a curve and of lines a·k₁ + b·k₂ + c = 0."""
     rays = np.exp(1j * angles)
     steps = np.column_stack([rays.real, rays.imag]) * size
-    turned = (((curve - centre) / size) @ [1, 1j])[:, None] / rays  # Each ray becomes the x axis.
-    start, end = turned[:-1], turned[1:]
-    segment, ray = np.nonzero((start.imag > 0) != (end.imag > 0))
-    start, end = start[segment, ray], end[segment, ray]
+    x, y = ((curve - centre) / size).T
+    left = np.outer(y, rays.real) > np.outer(x, rays.imag)
+    segment, ray = np.nonzero(left[:-1] != left[1:])
+    start, end = ((x + 1j * y)[segment + n] / rays[ray] for n in (0, 1))  # The ray is the x axis.
     crossing = start.real - start.imag * (end - start).real / (end - start).imag
     with np.errstate(divide="ignore"):
         to_lines = -(lines @ [*centre, 1]) / (steps @ lines[:, :2].T)

@@ -5,7 +5,6 @@ import math
 from dataclasses import replace
 from types import SimpleNamespace
 
-import coarse
 import numpy as np
 import pytest
 from mornings import EXPONENTIAL, FLOWS, IDEAL, LOGIT, RULE, drive
@@ -30,8 +29,7 @@ def adaptive(commuter):
     return commuter.replace({"controller": RULE})
 
 
-def test_the_targets_on_unseen_days(monkeypatch):
-    coarse.apply(coarse.SIDE_TABLES, monkeypatch.setattr)
+def test_the_targets_on_unseen_days(side_tables):
     design = design_controller(load_scenario("commuter-days"), rule="adaptive", effort=0.3)
     found = {name: x.value for name, x in score_days(design.scenario, 540, seed=7).figures.items()}
     assert found["compliance"] >= 0.945

@@ -169,7 +169,7 @@ def test_the_region_holds_exactly_the_stable_gains(tame, extension, coarse_regio
         np.testing.assert_array_equal(Path(polygon).contains_points(gains), stable)
 
 
-def test_the_region_is_empty_when_the_delay_outlasts_the_breakdown(commuter, paper):
+def test_the_region_is_empty_when_the_delay_outlasts_the_breakdown(commuter, paper, coarse_region):
     region = hotcontrol.sampled_region(commuter.replace({"controller.update_period": 0.5}), OMEGA)
     assert len(region.boundaries["over_critical"]) == 0
     assert region.growth_rate.min() < 0  # The switching loop outlasts that side.
