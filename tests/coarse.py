@@ -3,7 +3,7 @@
 import pkgutil
 
 REGION = {
-    "linear.sampled.sampled_region._MOST_GAINS": 16,
+    "linear.sampled.sampled_region._MOST_GAINS": 10,
     "linear.sampled.switching_loop.SwitchingLoop.growth_rate.__defaults__": (8, 200),
 }
 """Fewer gains, and for each fewer starts and steps."""

@@ -19,7 +19,7 @@ from hotcontrol.studies.full_information import full_information
 @pytest.fixture(scope="module")
 def comparison(commuter):
     with pytest.MonkeyPatch.context() as patch:
-        coarse.apply(coarse.days(54, 54), patch.setattr)
+        coarse.apply(coarse.days(18, 54), patch.setattr)
         return hotcontrol.compare_rules(commuter, effort=0.02, days=60)
 
 

@@ -112,19 +112,23 @@ def side_matrices(scenario: Scenario, point: OperatingPoint) -> np.ndarray:
     return np.array([rule_loop(scenario, point, side, frozen).closed()[0] for side in SIDES])
 
 
-def is_stable(scenario: Scenario, point: OperatingPoint) -> bool:
-    """Judge the loop as it switches between the sides of the set-point."""
+def is_stable(
+    scenario: Scenario, point: OperatingPoint, loops: dict[str, Loop] | None = None
+) -> bool:
+    """Judge the loop as it switches between the sides. Give their `loops` if they are at hand."""
     rule = scenario.controller
     if has_closed_form(scenario):
         return loop_is_stable(point, rule.update_period, rule.delay_updates)
-    return rule_verdict(
-        scenario, point, np.concatenate([*side_modes(scenario, point).values()])
-    ).stable
+    modes = _modes(loops or side_loops(scenario, point))
+    return rule_verdict(scenario, point, np.concatenate([*modes.values()])).stable
 
 
 def side_modes(scenario: Scenario, point: OperatingPoint) -> dict[str, np.ndarray]:
     """Return the poles, s or z, that the density shows on each side."""
-    loops = side_loops(scenario, point)
+    return _modes(side_loops(scenario, point))
+
+
+def _modes(loops: dict[str, Loop]) -> dict[str, np.ndarray]:
     found = {
         id(x): x.modes() if isinstance(x, RuleLoop) else x.poles() for x in set(loops.values())
     }

@@ -11,9 +11,11 @@ from hotcontrol.errors import InputError
 from hotcontrol.linear.frequency.loop_margins import LoopMargins, loop_margins
 from hotcontrol.linear.local.steady_state import NoEquilibrium
 from hotcontrol.linear.loops.linearization import (
+    Loop,
     busiest_point,
     is_stable,
     side_loop,
+    side_loops,
     side_points,
 )
 from hotcontrol.linear.symbolic.equilibrium import (
@@ -130,18 +132,19 @@ def setpoint_margins(scenario: Scenario) -> Iterator[LoopMargins]:
 
 def _rows(scenario: Scenario, omega: float) -> list[dict[str, Any]]:
     touching, rows = setpoint_sides(setpoint_margin(scenario)), list[dict[str, Any]]()
-    verdicts: dict[bool, bool] = {}
+    judged: dict[bool, tuple[dict[str, Loop], bool]] = {}
     for side, point in side_points(scenario, omega).items():
         own = side in touching
-        judged = scenario if own else with_margin(scenario, 0.0)
-        try:
-            found = loop_margins(side_loop(judged, point, side))
-            if own not in verdicts:
-                verdicts[own] = is_stable(judged, point)
-        except NoEquilibrium:
-            if own:
-                raise
-            continue
+        if own not in judged:
+            there = scenario if own else with_margin(scenario, 0.0)
+            try:
+                loops = side_loops(there, point)
+                judged[own] = loops, is_stable(there, point, loops)
+            except NoEquilibrium:
+                if own:
+                    raise
+                continue
+        loops, stable = judged[own]
         labels = {"omega": omega, "side": side, "at_setpoint": own}
-        rows.append(labels | found._asdict())
-    return [row | {"loop_stable": verdicts[row["at_setpoint"]]} for row in rows]
+        rows.append(labels | loop_margins(loops[side])._asdict() | {"loop_stable": stable})
+    return rows

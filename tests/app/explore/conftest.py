@@ -12,6 +12,7 @@ from hotcontrol.__main__ import run
 
 coarse.apply(coarse.REGION | coarse.SIDE_TABLES | coarse.days(36, 90))
 coarse.apply(coarse.DESIGNER_DAYS | {{"design.search.search._TRIALS": 240}})
+coarse.apply({{"studies.region.stability_map._NUMERICAL_STEPS": 7}})
 run()
 """
 
