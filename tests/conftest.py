@@ -119,6 +119,7 @@ def lighter(monkeypatch, coarse_region, side_tables, no_images):
         "design.study.sampled_dots": partial(sampled_dots, count=3),
         "plots.sampled_region.sampled_dots": lambda region, count: sampled_dots(region, 3),
         "design.study.DAYS": 18,
+        "studies.region.stability_map._NUMERICAL_STEPS": 13,
         "design.placement.review._DAYS": 2,
     }
     coarse.apply(thin | coarse.days(3, 3), monkeypatch.setattr)

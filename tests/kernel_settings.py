@@ -1,20 +1,22 @@
 """What the notebooks' kernel imports, to run them with short searches and coarse maps."""
 
 import gc
-from contextlib import ExitStack
+import os
+
+os.environ["NUMBA_OPT"] = "2"  # As the package's builder has it. The kernel compiles for itself.
 
 import coarse
-from warm_builder import warm_builder
+
+from hotcontrol.simulation.compiler.build import build
 
 gc.set_threshold(50_000)
 coarse.apply(coarse.REGION | coarse.SIDE_TABLES | coarse.days(9, 9))
 coarse.apply(
     {
         "support.runtime.dedicated": True,
+        "simulation.compiler.cache._build": build,
         "design.search.search._TRIALS": 96,
         "studies.region.stability_map._NUMERICAL_STEPS": 7,
         "studies.region.stability_map._OTHER_STEPS": {1: 15, 2: 7},
     }
 )
-until_exit = ExitStack()
-until_exit.enter_context(warm_builder())

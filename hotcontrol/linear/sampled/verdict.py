@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,9 +14,12 @@ from hotcontrol.linear.loops.side_loop import SideLoop
 from hotcontrol.linear.sampled.lyapunov import piecewise_quadratic
 from hotcontrol.linear.sampled.switching_loop import SwitchingLoop
 from hotcontrol.linear.symbolic.equilibrium import SIDES
+from hotcontrol.model.ops import Value
 
 _LONGEST = 1e4
 _SHORTEST = 1e-12
+_LONGER = 1.2 ** np.arange(17)
+"""The multiples of a stable period that are tried at once."""
 _FEW_STEPS, _CLEAR = 80, 0.04
 """So few steps settle a verdict, if the loop grows or decays by this share in an update."""
 
@@ -111,16 +115,19 @@ def max_update_period(point: OperatingPoint, delay: int) -> float:
     if eigenvalues.real.max() >= 0:
         return 0.0
 
-    def excess(period: float) -> float:
-        return spectral_radius(point, period, delay) - 1
+    loops = [SideLoop.at(point, side, None, delay) for side in SIDES]
+
+    def excess(period: Value) -> Value:
+        return np.maximum(*(replace(loop, period=period).radius() for loop in loops)) - 1
 
     period = 0.05 / abs(eigenvalues).max() / (delay + 1)
     while excess(period) >= 0:
         period /= 4
         if period < _SHORTEST:
             return 0.0
-    while excess(1.2 * period) < 0:
-        period *= 1.2
-        if period > _LONGEST:
-            return math.inf
-    return float(brentq(excess, period, 1.2 * period, xtol=1e-12 * period))
+    while period <= _LONGEST and (stable := excess(period * _LONGER[1:]) < 0).all():
+        period *= _LONGER[-1]
+    if period > _LONGEST:
+        return math.inf
+    period *= _LONGER[stable.argmin()]
+    return float(brentq(excess, period, _LONGER[1] * period, xtol=1e-12 * period))

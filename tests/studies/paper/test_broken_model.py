@@ -100,12 +100,13 @@ def test_runs_notice(tmp_path):
             shutil.copytree(cache._home() / name, tmp_path / "cache" / cache._home().name / name)
     script = (
         "import hotcontrol; from hotcontrol.app.report.formats import to_json;"
-        f"from hotcontrol.simulation.compiler import cache;"
-        f"cache._origin = lambda: {cache._origin()!r}; cache.cores = lambda: 1;"
+        "from hotcontrol.simulation.compiler import build, cache;"
+        f"cache._origin = lambda: {cache._origin()!r}; cache._build = build.build;"
         f"print(to_json(hotcontrol.reproduce({spoilt + spared})))"
     )
     environment = os.environ | {
         "PYTHONPATH": str(tmp_path),
+        "NUMBA_OPT": "2",
         "HOTCONTROL_CACHE": str(tmp_path / "cache"),
     }
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
