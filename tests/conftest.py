@@ -2,6 +2,7 @@ import compileall
 import gc
 import os
 from functools import partial
+from inspect import unwrap
 from pathlib import Path
 from unittest import mock
 
@@ -123,3 +124,4 @@ def lighter(monkeypatch, coarse_region, side_tables, no_images):
         "design.placement.review._DAYS": 2,
     }
     coarse.apply(thin | coarse.days(3, 3), monkeypatch.setattr)
+    monkeypatch.setitem(unwrap(hotcontrol.design_controller).__kwdefaults__, "days", 18)

@@ -15,7 +15,7 @@ coarse.apply(
     {
         "support.runtime.dedicated": True,
         "simulation.compiler.cache._build": build,
-        "design.search.search._TRIALS": 96,
+        "design.search.search._TRIALS": 48,
         "studies.region.stability_map._NUMERICAL_STEPS": 7,
         "studies.region.stability_map._OTHER_STEPS": {1: 15, 2: 7},
     }

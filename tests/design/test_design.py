@@ -40,7 +40,7 @@ def score(scenario):
 
 
 def test_the_commuter_targets(commuter):
-    design = design_controller(commuter)
+    design = design_controller(commuter, days=90)
     compliance, delay = score(design.scenario)
     assert design.met
     assert compliance >= 0.95

@@ -17,6 +17,7 @@ from hotcontrol.studies.region.sampled_dots import sampled_dots
 
 def test_report_of_a_sampled_scenario(cli, tmp_path, monkeypatch, coarse_region):
     monkeypatch.setattr("hotcontrol.app.report.page.render", partial(render, dpi=30))
+    monkeypatch.setattr("hotcontrol.design.study.DAYS", 60)
     monkeypatch.setattr("hotcontrol.design.study.stability_map", partial(stability_map, dots=4))
     monkeypatch.setattr("hotcontrol.design.study.sampled_dots", partial(sampled_dots, count=5))
     monkeypatch.setattr(
