@@ -1,7 +1,7 @@
 """Design a controller for a scenario, and say how it compares with the road today."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,15 @@ class Design:
         for and helps. Each has its scores on unseen `days`.
     ideal, ideal_days
         The full-information yardstick over the same cases, and over the same days.
+    trade_off
+        The figures of the unseen days at other values of `setpoint_margin`.
+    locus
+        The root locus of the designed loop, at the median ω of the peak.
+    root_locus
+        For the paper's law, the fastest well-damped gains at the final set-point: the kind that
+        tuning starts from.
+    region
+        The stable gains at the median ω of the peak, for a sampled controller.
     cause, advice, remedy
         If the requirement is missed: why, what to do, and a change that was tried and works.
     relaxations
@@ -67,11 +76,14 @@ class Design:
     plain: Outcome
     after: Outcome
     ideal: Summary
+    root_locus: Placement | None
+    region: SampledRegion | None
     notes: tuple[str, ...]
     on_days: bool
     ideal_days: DayScores
+    trade_off: pd.DataFrame
     complies: bool
-    _unseen: Sample = field(repr=False)
+    locus: RootLocus | None = None
     cause: str | None = None
     advice: str | None = None
     remedy: Remedy | None = None
@@ -81,44 +93,6 @@ class Design:
     def scenario(self) -> Scenario:
         """The scenario with the designed controller."""
         return self.after.scenario
-
-    @cached_property
-    def trade_off(self) -> pd.DataFrame:
-        """The figures of the unseen days at other values of `setpoint_margin`."""
-        rule, unseen = self.scenario.controller, self._unseen
-        margins = np.unique(np.clip(np.add(rule.setpoint_margin, _OTHER_MARGINS), -0.9, 0.95))
-        runs = unseen.run(rule, {"setpoint_margin": margins}, len(margins))
-        return pd.DataFrame(
-            {"setpoint_margin": margins, **pooled(runs, unseen.informed["total_delay"])}
-        )
-
-    @cached_property
-    def locus(self) -> RootLocus | None:
-        """The root locus of the designed loop, at the median ω of the peak."""
-        with suppress(InputError):  # The rule may have no equilibrium at its set-point.
-            return root_locus(self.scenario, "all", self.after.omegas.typical, sampled=True)
-        return None
-
-    @cached_property
-    def root_locus(self) -> Placement | None:
-        """For the paper's law, the fastest well-damped gains at the final set-point.
-
-        Tuning starts from gains of this kind.
-        """
-        if self.scenario.controller.gains:
-            with suppress(InputError):  # There may be no equilibrium, or no well-damped gains.
-                omega, timed = self.plain.omegas.typical, surrogate(self.plain.scenario)
-                fastest = place_poles(timed, AT_ONCE, DAMPING, omega=omega)
-                return replace(fastest, met=fastest.stable, wanted=(fastest.achieved[0], DAMPING))
-        return None
-
-    @cached_property
-    def region(self) -> SampledRegion | None:
-        """The stable gains of the paper's law at the median ω of the peak, if it is sampled."""
-        if self.scenario.controller.gains:
-            with suppress(InputError):  # It may be continuous, or have no equilibrium.
-                return sampled_region(self.scenario, self.after.omegas.typical)
-        return None
 
     @cached_property
     def trips(self) -> dict[str, float]:
@@ -236,7 +210,7 @@ def _scored(
     """Run the choice, today's road and full information on the same `unseen` days."""
     after = Outcome.of(with_fallback(tuned, unseen.count), unseen)
     plain = Outcome.of(unextended, unseen) if unextended else after
-    today = road_today(scenario)
+    today, has_gains = road_today(scenario), bool(tuned.controller.gains)
     before = Outcome.of(today, unseen if today is scenario else unseen_days(today, unseen.count))
     return Design(
         compliance=requirement.compliance,
@@ -245,11 +219,14 @@ def _scored(
         plain=plain,
         after=after,
         ideal=Summary.of(ideal_table(scenario)),
+        root_locus=_starting_point(plain) if has_gains else None,
+        region=_region(after) if has_gains else None,
         notes=tuple(notes_on(scenario, after, requirement, unextended is not None)),
         on_days=requirement.on_days,
         ideal_days=DayScores.informed(unseen),
+        trade_off=_trade_off(tuned, unseen),
         complies=after.complies(requirement),
-        _unseen=unseen,
+        locus=_locus(after),
     )
 
 
@@ -275,3 +252,32 @@ def _check(scenario: Scenario, rule: str, extended: bool) -> None:
             f"controller.update_period of at least {span(tuning_timing(scenario)[0])}. "
             "Design without it."
         )
+
+
+def _trade_off(designed: Scenario, unseen: Sample) -> pd.DataFrame:
+    own = designed.controller.setpoint_margin
+    margins = np.unique(np.clip(np.add(own, _OTHER_MARGINS), -0.9, 0.95))
+    runs = unseen.run(designed.controller, {"setpoint_margin": margins}, len(margins))
+    return pd.DataFrame(
+        {"setpoint_margin": margins, **pooled(runs, unseen.informed["total_delay"])}
+    )
+
+
+def _locus(designed: Outcome) -> RootLocus | None:
+    with suppress(InputError):  # The rule may have no equilibrium at its set-point.
+        return root_locus(designed.scenario, "all", designed.omegas.typical, sampled=True)
+    return None
+
+
+def _starting_point(plain: Outcome) -> Placement | None:
+    with suppress(InputError):  # There may be no equilibrium, or no well-damped gains.
+        omega, timed = plain.omegas.typical, surrogate(plain.scenario)
+        fastest = place_poles(timed, AT_ONCE, DAMPING, omega=omega)
+        return replace(fastest, met=fastest.stable, wanted=(fastest.achieved[0], DAMPING))
+    return None
+
+
+def _region(designed: Outcome) -> SampledRegion | None:
+    with suppress(InputError):  # It may be continuous, or have no equilibrium.
+        return sampled_region(designed.scenario, designed.omegas.typical)
+    return None

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache, lru_cache
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -32,7 +32,7 @@ class Reader:
         """Build `kind` from the table called `name`; `ready` holds fields already built."""
         with suppress(TypeError, ValueError):  # A sweep's arrays, or a user's objects.
             if not ready and json.loads(text := json.dumps(table)) == table:
-                return _built(kind, text, name)
+                return _built(cast(Any, kind), text, name)
         return self._build(kind, table, name, **ready)
 
     def _build(self, kind: type[P], table: Mapping[str, Any], name: str, **ready: Any) -> P:
