@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -97,14 +96,15 @@ def _growth_rate(loop: SwitchingLoop) -> float:
     return float(loop.growth_rate())
 
 
-def spectral_radius(point: OperatingPoint, period: float, delay: int) -> float:
+def spectral_radius(point: OperatingPoint, period: Value, delay: int) -> Value:
     """Return the largest pole modulus over both sides. Each is stable on its own below 1."""
-    return max(float(SideLoop.at(point, side, period, delay).radius()) for side in SIDES)
+    return np.maximum(*(SideLoop.at(point, side, period, delay).radius() for side in SIDES))
 
 
 def each_side_stable(point: OperatingPoint, period: float, delay: int) -> bool:
     """Say whether each side is stable on its own. With k₁ = 0 a pole rests on the unit circle."""
-    return point.H > 0 and point.combined_gains[0] > 0 and spectral_radius(point, period, delay) < 1
+    has_loop = point.H > 0 and point.combined_gains[0] > 0
+    return bool(has_loop and spectral_radius(point, period, delay) < 1)
 
 
 def max_update_period(point: OperatingPoint, delay: int) -> float:
@@ -115,10 +115,8 @@ def max_update_period(point: OperatingPoint, delay: int) -> float:
     if eigenvalues.real.max() >= 0:
         return 0.0
 
-    loops = [SideLoop.at(point, side, None, delay) for side in SIDES]
-
     def excess(period: Value) -> Value:
-        return np.maximum(*(replace(loop, period=period).radius() for loop in loops)) - 1
+        return spectral_radius(point, period, delay) - 1
 
     period = 0.05 / abs(eigenvalues).max() / (delay + 1)
     while excess(period) >= 0:
