@@ -101,6 +101,8 @@ def clip(x: Value, low: Value | None, high: Value | None) -> Value:
 
 def piecewise(pieces: Sequence[Piece], x: Value) -> Value:
     """Evaluate the piece that holds `x`. A boundary belongs to the piece below it."""
+    if type(x) in _SCALARS and all(type(piece.start) in _SCALARS for piece in pieces):
+        return next((y for y in pieces[:0:-1] if x > y.start), pieces[0]).formula(x)
     result = pieces[0].formula(x)
     for piece in pieces[1:]:
         result = if_positive(x - piece.start, piece.formula(x), result)

@@ -107,10 +107,7 @@ def clean(
     for reason, faulty in faults.items():
         counts[reason] = int((keep & faulty).sum())
         keep &= ~faulty
-    usable = keep.groupby([rows[name] for name in DETECTOR], observed=True).any()
-    silent = ", ".join(detector_name(*key) for key in usable.index[~usable])
-    statement = "Every reading is imputed, missing or impossible at: {detectors}."
-    notes = [note("silent-detectors", statement, detectors=silent)] if silent else []
+    notes = [] if keep.all() else _silent(rows, keep)
     notes += _speed_cap(rows.loc[keep & (rows["flow"] > 0), "speed"], UNITS[system].speed)
     counts["screened"] = 0
     if screened:
@@ -136,6 +133,13 @@ def clean(
             readings[name] = own
     readings["time"] = readings["time"].astype("int64").astype("datetime64[s]")
     return readings.reset_index(drop=True), {"kept": len(readings), **counts}, notes
+
+
+def _silent(rows: pd.DataFrame, keep: pd.Series) -> list[Finding]:
+    usable = keep.groupby([rows[name] for name in DETECTOR], observed=True).any()
+    silent = ", ".join(detector_name(*key) for key in usable.index[~usable])
+    statement = "Every reading is imputed, missing or impossible at: {detectors}."
+    return [note("silent-detectors", statement, detectors=silent)] if silent else []
 
 
 def _speed_cap(speeds: pd.Series, unit: str) -> list[Finding]:

@@ -72,9 +72,14 @@ def require_quiet_night(readings: pd.DataFrame, options: TableOptions, where: st
     Part of a day has no quietest hour to go by, so a busy night in it only gets a warning.
     """
     # A closure is no night.
-    moving = readings.loc[readings["flow"] > 0, ["time", "density", "flow"]]
-    means = moving[["density", "flow"]].groupby(moving["time"].dt.hour).mean()
-    by_hour, night = means["density"].to_numpy(), means.loc[:3, "flow"]
+    moving = readings["flow"].to_numpy() > 0
+    hour = readings["time"].dt.hour.to_numpy()[moving]
+    hours = np.flatnonzero(counts := np.bincount(hour))
+    by_hour, flows = (
+        np.bincount(hour, readings[name].to_numpy()[moving])[hours] / counts[hours]
+        for name in ("density", "flow")
+    )
+    night = pd.Series(flows[hours <= 3], hours[hours <= 3])
     remedy = f"If they are in UTC, give `clock=utc` and {_ZONE}."
     if "timezone" in options.ledger.options:
         remedy = "Check `timezone={zone}`."

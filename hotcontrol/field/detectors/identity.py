@@ -168,7 +168,7 @@ def _type_in(name: str) -> str:
 
 
 def _blank(labels: pd.Series) -> bool:
-    return bool((labels == "").all())
+    return bool((labels.array == "").all())
 
 
 def told_apart(rows: pd.DataFrame) -> pd.DataFrame:
@@ -188,7 +188,7 @@ def told_apart(rows: pd.DataFrame) -> pd.DataFrame:
 def without_strays(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
     """Drop the odd row whose station is blank, which would otherwise be a station of its own."""
     blank = rows["station"] == ""
-    if not 0 < rows.loc[blank, "time"].nunique() < rows["time"].nunique() / 4:
+    if not (blank.any() and 0 < rows.loc[blank, "time"].nunique() < rows["time"].nunique() / 4):
         return rows, []
     statement = "Rows that name no station are not used: {count:,}."
     return rows[~blank], [unused("no-station", statement, count=int(blank.sum()))]
@@ -221,19 +221,24 @@ def _totals(rows: pd.DataFrame) -> dict[tuple[str, str, str], bool]:
     detector is one if it counts what two or more others do, at its station, place or road.
     """
     means, totals = rows.groupby(DETECTOR, observed=True).mean(), {}
+    groups, names, _ = zip(*means.index, strict=True) if len(means) else ((), (), ())
 
-    def sites(*key: str) -> list[pd.MultiIndex]:
+    def sites(*columns: Iterable[object]) -> list[pd.MultiIndex]:
         """Return the detectors of each site that has several."""
-        numbers = means.groupby(list(key), observed=True, dropna=False).ngroup()
-        shared = numbers[numbers.duplicated(keep=False)]
-        return [own.index for _, own in shared.groupby(shared.to_numpy())]
+        found: dict[tuple, list[int]] = {}
+        for number, site in enumerate(zip(*columns, strict=True)):
+            found.setdefault(site, []).append(number)
+        return [means.index[found[site]] for site in sorted(found) if len(found[site]) > 1]
 
-    stations = sites("group", "station")
-    for keys in [*sites("station"), *stations, *sites("group", "postmile")]:
-        flows = means.loc[keys, "flow"][lambda flow: flow > 0]
-        is_half = len(flows) > 2 and abs(2 * flows.max() - flows.sum()) < 0.1 * flows.max()
-        if is_half and _adds_up(rows, flows.idxmax(), keys, _EXACTLY):
-            totals[flows.idxmax()] = True
+    stations, places = sites(groups, names), means["postmile"].fillna(np.inf)
+    mean_flows = means["flow"].to_dict()
+    for keys in [*sites(names), *stations, *sites(groups, places)]:
+        flows = {key: mean_flows[key] for key in keys if mean_flows[key] > 0}
+        if len(flows) > 2:
+            most = max(flows, key=flows.__getitem__)
+            is_half = abs(2 * flows[most] - sum(flows.values())) < 0.1 * flows[most]
+            if is_half and _adds_up(rows, most, keys, _EXACTLY):
+                totals[most] = True
     # What marks the total at one station, such as lane 0, may do so at a station of one lane.
     marks = {lane for _, _, lane in totals}
     for keys in (keys for keys in stations if is_single_lane(keys.unique("lane"))):

@@ -1,5 +1,6 @@
 """Read any mixture of detector files into one corridor's clean readings."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -343,12 +344,16 @@ def _stations_read(stations: pd.DataFrame, readings: pd.DataFrame) -> str:
     """Give each lane group's stations, with the lanes that they have."""
     said = []
     for group in (group for group in GROUPS if group in stations.index.unique("group")):
-        lanes = stations.loc[group, "lanes"].groupby("station", observed=True).sum().round(2)
-        working = readings.loc[readings["group"] == group, "station"].nunique()
-        counts = " to ".join(dict.fromkeys(f"{count:g}" for count in (lanes.min(), lanes.max())))
+        lanes = Counter[str]()
+        for (own, station, _), count in stations["lanes"].items():  # type: ignore[misc]
+            if own == group:
+                lanes[station] += count
+        working = readings["station"][readings["group"].array == group].nunique()
+        ends = (round(end(lanes.values()), 2) for end in (min, max))
+        counts = " to ".join(dict.fromkeys(f"{count:g}" for count in ends))
         text = f"{len(lanes):,} {'station' if len(lanes) == 1 else 'stations'} of {counts} "
         text += "lane" if counts == "1" else "lanes"
-        if names := some(filter(None, lanes.index), 6):
+        if names := some(filter(None, lanes), 6):
             text += f" ({names})"
         if working < len(lanes):
             text += f", {working:,} of them working"

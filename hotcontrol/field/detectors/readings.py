@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -111,7 +112,7 @@ def relabel(labels: pd.Series | pd.Categorical, rename: Callable[[Any], str]) ->
     """Rename categories, merging those that get the same name."""
     old = labels.array if isinstance(labels, pd.Series) else labels
     names, codes = np.unique([rename(name) for name in old.categories], return_inverse=True)
-    return pd.Categorical.from_codes(codes[old.codes], pd.Index(names, dtype=object))
+    return pd.Categorical.from_codes(codes[old.codes], dtype=_categories(*names.tolist()))
 
 
 def _prefixes(table: Table, by_lane: bool) -> list[str]:
@@ -217,4 +218,9 @@ def _measure(table: Table, name: str) -> np.ndarray:
 
 def constant(name: str, count: int) -> pd.Categorical:
     """Return a column of one label."""
-    return pd.Categorical.from_codes(np.zeros(count, np.int8), pd.Index([name], dtype=object))
+    return pd.Categorical.from_codes(np.zeros(count, np.int8), dtype=_categories(name))
+
+
+@lru_cache(maxsize=64)
+def _categories(*names: str) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(pd.Index(names, dtype=object))

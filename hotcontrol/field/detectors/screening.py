@@ -150,9 +150,10 @@ def _runs(table: pd.DataFrame, name: str) -> pd.Series:
 
 def _peers(table: pd.DataFrame, name: str) -> pd.Series:
     """Return the mean of the group's other detectors at the same time; NaN if there are none."""
-    together, own = table.groupby("moment")[name], table[name]
-    others = together.transform("count") - own.notna()
-    return (together.transform("sum") - own.fillna(0)) / others.replace(0, np.nan)
+    own, moment = table[name].to_numpy(), pd.factorize(table["moment"].to_numpy())[0]
+    known = ~np.isnan(own)
+    total, others = (np.bincount(moment, x)[moment] - x for x in (np.where(known, own, 0), known))
+    return pd.Series(total / np.where(others > 0, others, np.nan), table.index)
 
 
 _TESTS = {

@@ -65,7 +65,8 @@ def describe(
     """
     columns, notes = ["postmile", "length", "lanes"], list[Finding]()
     stations = rows.reindex(columns=DETECTOR + columns).groupby(DETECTOR, observed=True).max()
-    stations[["length", "lanes"]] = stations[["length", "lanes"]].where(lambda known: known > 0)
+    for name in ("length", "lanes"):
+        stations[name] = np.where(stations[name].to_numpy() > 0, stations[name], np.nan)
     if (single := single_lanes(stations.index.get_level_values("lane"))).any():
         if not lanes["gp"]:
             notes += _against_stated_lanes(stations.loc[single, "lanes"])
@@ -84,14 +85,12 @@ def describe(
                     note("lanes-overridden", statement, group=group, count=count, own=given)
                 )
             stations.loc[own, "lanes"] = count / sites.transform("size")
-        if stations.loc[own, "lanes"].isna().all():
+        if np.isnan(stations["lanes"].to_numpy()[own]).all():
             raise no_lanes(files)
         # A travel time over a guessed length would give a false speed.
         if "travel_time" not in rows or "speed" in rows:
-            if stations.loc[own, "length"].isna().all():
-                stations.loc[own, "length"] = _spans(stations.loc[own, "postmile"])
-            stations.loc[own, "length"] = _or_typical(stations.loc[own, "length"])
-    return stations.dropna(subset="lanes"), notes
+            stations["length"] = _filled_lengths(stations, own)
+    return stations[stations["lanes"].notna().to_numpy()], notes
 
 
 def _against_stated_lanes(stated: pd.Series) -> Iterator[Finding]:
@@ -136,9 +135,9 @@ def require_one_stretch(
     rows: pd.DataFrame, per_mile: float, chosen: bool, files: str
 ) -> list[Finding]:
     """Refuse clusters of stations far apart, unless they were `chosen`; note a lesser gap."""
-    sites = rows.reindex(columns=["postmile", "length"]).groupby("postmile")["length"].max()
-    if len(sites) < 3:
+    if "postmile" not in rows or rows["postmile"].nunique() < 3:
         return []
+    sites = rows.reindex(columns=["postmile", "length"]).groupby("postmile")["length"].max()
     places, gaps = sites.index.to_numpy(), np.diff(sites.index)
     usual = np.fmax(sites.rolling(2, min_periods=1).max().to_numpy()[1:], np.quantile(gaps, 0.4))
     breaks = np.flatnonzero((gaps > _SPACINGS * usual) & (gaps > _NOTABLE_GAP * per_mile))
@@ -163,14 +162,18 @@ def opposite_peaks(readings: pd.DataFrame) -> list[Finding]:
 
     A queue lowers the flow too, so a peak counts only if the density is also higher in it.
     """
-    gp = readings.loc[readings["group"] == "gp", ["time", "station", "flow", "density"]]
-    hour = gp["time"].dt.hour
-    morning, evening = (
-        gp[hour.between(*hours)].groupby("station", observed=True)[["flow", "density"]].mean()
-        for hours in ((6, 9), (15, 18))
-    )
-    ratio = (morning / evening).dropna()
-    early, late = (ratio.index[x.all(axis=1)] for x in (ratio > _TIDAL, ratio < 1 / _TIDAL))
+    gp, stations = (readings["group"] == "gp").to_numpy(), readings["station"].array
+    hour, names = readings["time"].dt.hour.to_numpy(), stations.categories
+
+    def means(first: int, last: int) -> np.ndarray:
+        own = gp & (hour >= first) & (hour <= last)
+        weights = None, *(readings[name].to_numpy()[own] for name in ("flow", "density"))
+        count, *sums = (np.bincount(stations.codes[own], x, len(names)) for x in weights)
+        return np.array(sums) / count
+
+    with np.errstate(all="ignore"):
+        ratio = means(6, 9) / means(15, 18)
+    early, late = (names[x.all(axis=0)] for x in (ratio > _TIDAL, ratio < 1 / _TIDAL))
     if early.empty or late.empty:
         return []
     found = warning(
@@ -207,13 +210,15 @@ def within(
     return kept, [note("unplaced", statement, stations=some(sorted(unplaced)))] if unplaced else []
 
 
-def _spans(postmiles: pd.Series) -> np.ndarray:
-    """Give each station the road nearer to it than to its neighbours."""
-    places = np.unique(postmiles.dropna())
-    if len(places) < 2:
-        return np.full(len(postmiles), np.nan)
-    return np.interp(postmiles, places, np.gradient(places))
+def _filled_lengths(stations: pd.DataFrame, own: np.ndarray) -> np.ndarray:
+    """Return all lengths, with the median of the `own` stations in the gaps among those.
 
-
-def _or_typical(lengths: pd.Series) -> pd.Series:
-    return lengths.fillna(lengths.median()) if lengths.notna().any() else lengths
+    If none has a length, each gets the road nearer to it than to its neighbours.
+    """
+    lengths, postmiles = stations["length"].to_numpy().copy(), stations["postmile"].to_numpy()[own]
+    places = np.unique(postmiles[~np.isnan(postmiles)])
+    if np.isnan(lengths[own]).all() and len(places) > 1:
+        lengths[own] = np.interp(postmiles, places, np.gradient(places))
+    if (known := own & ~np.isnan(lengths)).any():
+        lengths[own & ~known] = np.median(lengths[known])
+    return lengths

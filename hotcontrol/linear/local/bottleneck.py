@@ -35,7 +35,7 @@ class TransportLag:
 
     def rates(self, states: np.ndarray, inflow: Value) -> np.ndarray:
         matrix, inputs = self._matrices
-        return matrix @ states + np.multiply.outer(inputs, inflow)
+        return matrix @ states + np.multiply.outer(inputs, np.asarray(inflow))
 
     @cached_property
     def _matrices(self) -> tuple[np.ndarray, np.ndarray]:

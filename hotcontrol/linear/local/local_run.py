@@ -21,9 +21,12 @@ from hotcontrol.linear.local.freeway import (
     queue_flow,
 )
 from hotcontrol.linear.symbolic.equilibrium import PricedEquilibrium
+from hotcontrol.model import ops
 from hotcontrol.model.bathtub import pace
 from hotcontrol.model.behaviour import Traffic
+from hotcontrol.model.ops import Value
 from hotcontrol.model.rules.rule import FLOWS, Reading, delayed
+from hotcontrol.model.rules.unrolled import Formula, unrolled
 from hotcontrol.model.scenario import Scenario
 
 _CLEARING = 2e-3
@@ -80,6 +83,9 @@ class LocalRun:
         sizes = [*means[::2], steady.hot_density, *[solo] * lags, *np.add(added, means[-1])]
         errors = tolerance * np.array([*sizes, *[solo] * len(FLOWS), *means])
         state = np.append(state, added)
+        rates: Formula = self._rates
+        if not self.road.choice.needs_state:  # Its search for the share cannot be unrolled.
+            rates = unrolled(rates, 1 + len(errors))
         while True:
             flows, means = counted[: len(FLOWS)], counted[len(FLOWS) :]
             density, *paces = self._traffic(state) if bottleneck is None else means
@@ -88,7 +94,8 @@ class LocalRun:
             start, (toll, waiting) = [*state, *[0.0] * len(counted)], delayed(memory[0], waiting)
             with warnings.catch_warnings(action="ignore", category=ODEintWarning):
                 states, found = odeint(
-                    self._rates, start, [0, self.period], (toll,),
+                    lambda x, _, toll: rates([toll, *x.tolist()]),
+                    start, [0, self.period], (float(toll),),
                     rtol=tolerance, atol=errors, mxstep=2000, full_output=True,
                 )  # fmt: skip
             if found["message"] != "Integration successful.":
@@ -100,13 +107,15 @@ class LocalRun:
         """Return the HOT density, and the paces of the HOT and the GP lanes."""
         density, gp_pace, queue = state[:3]
         if self.bottleneck is None:
-            hot_pace = 1 / max(self.road.hot.speed(density), 1e-3 * self.steady.hot_speed)
+            hot_pace = 1 / ops.maximum(self.road.hot.speed(density), 1e-3 * self.steady.hot_speed)
         else:
             hot_pace = 1 / self.steady.hot_speed + self.bottleneck.pace(queue)
         follows = self.queue is None and not self.road.choice.memory
         return density, hot_pace, hot_pace + self.steady.omega if follows else gp_pace
 
-    def _rates(self, state: np.ndarray, time: float, toll: float) -> list[float]:
+    def _rates(self, row: Sequence[Value]) -> list[Value]:
+        """Return the state's rates. `row` is the toll and then the state."""
+        toll, state = row[0], np.array(row[1:])
         density, hot_pace, gp_pace = seen = self._traffic(state)
         road, end = self.road, len(state) - len(FLOWS) - len(seen)
         added = list(state[end - len(road.drivers.states) : end])
@@ -136,7 +145,7 @@ class LocalRun:
         steady, queue, split = self.steady, state[2], 2 + bottleneck.hot.order
         hot = bottleneck.on_their_way(state[0] - steady.hot_density, queue, state[3:split])
         gp = state[split : split + bottleneck.gp.order]
-        extra = min(
+        extra = ops.minimum(
             bottleneck.room,
             hot.sum() + bottleneck.lane_length * (bottleneck.queue + queue) / _CLEARING,
         )

@@ -219,8 +219,8 @@ def _seen_from(
     rays = np.exp(1j * angles)
     steps = np.column_stack([rays.real, rays.imag]) * size
     x, y = ((curve - centre) / size).T
-    left = np.outer(y, rays.real) > np.outer(x, rays.imag)
-    segment, ray = np.nonzero(left[:-1] != left[1:])
+    left = np.column_stack([y, -x]) @ [rays.real, rays.imag] > 0
+    segment, ray = np.divmod(np.flatnonzero(left[:-1] != left[1:]), len(rays))
     start, end = ((x + 1j * y)[segment + n] / rays[ray] for n in (0, 1))  # The ray is the x axis.
     crossing = start.real - start.imag * (end - start).real / (end - start).imag
     with np.errstate(divide="ignore"):

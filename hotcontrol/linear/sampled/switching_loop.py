@@ -63,17 +63,19 @@ class SwitchingLoop:
         """Return λ after one period with u/ω held at `price`. On the way it is monotone."""
         above, (under, over) = density > 0, self._by_start
         result = np.where(above, *(a * density + b * price for a, b in self._held_plants))
-        crosses = np.nonzero((result > 0) != above)
+        crosses = np.flatnonzero((result > 0) != above)
+        if not crosses.size:
+            return result
         gain, period, *poles = (
-            np.broadcast_to(x, result.shape)[crosses] if isinstance(x, np.ndarray) else x
+            np.broadcast_to(x, result.shape).take(crosses) if isinstance(x, np.ndarray) else x
             for x in (over.gain, over.period, over.pole, under.pole)
         )
-        start, push, above = density[crosses], gain * price[crosses], above[crosses]
-        own, other = np.where(above, *poles), np.where(above, *poles[::-1])
+        start, push = density.ravel()[crosses], gain * price.ravel()[crosses]
+        own, other = np.where(start > 0, *poles), np.where(start > 0, *poles[::-1])
         with np.errstate(all="ignore"):
             drift = start / push
             left = period + np.where(own == 0, drift, np.log1p(own * drift) / own)
-        result[crosses] = held(other, push, np.fmax(left, 0))[1]
+        result.put(crosses, held(other, push, np.fmax(left, 0))[1])
         return result
 
     def _next_with_added(self, state: np.ndarray, price: np.ndarray) -> np.ndarray:

@@ -1,10 +1,12 @@
-"""Run a rule's update once on named numbers, and keep its arithmetic as one flat Python function.
+"""Run a formula once on named numbers, and keep its arithmetic as one flat Python function.
 
 A rule is written in small parts, for its reader, and calling them takes ten times as long as their
 sums. sympy or numba would flatten it too, but would take seconds to start. This takes 0.05 s.
 """
 
 import math
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -21,6 +23,9 @@ _FORMS = {
     "power": "pow({}, {})",
     "floor": "{} // 1",
 }
+_RESULT = re.compile(r"\bx\d+")
+_LONGEST = 300
+"""An expression of more characters keeps its own line, as Python limits their nesting."""
 
 
 class Tape:
@@ -104,10 +109,35 @@ class _Named:
     __truediv__, __rtruediv__ = _operator("{} / {}", 1), _operator("{1} / {0}")
 
 
+def _nested(source: str) -> str:
+    """Write each result that is used once where it is used, and drop those that are not used.
+
+    An alternative that is not taken is then not worked out.
+    """
+    heading, *lines, last = source.split("\n    ")
+    uses, needed = Counter(_RESULT.findall(last)), []
+    for name, code in (line.split(" = ") for line in reversed(lines)):
+        if uses[name]:
+            uses.update(_RESULT.findall(code))
+            needed.append((name, code))
+    waiting, kept = dict[str, str](), [heading]
+
+    def filled(code: str) -> str:
+        return _RESULT.sub(lambda found: waiting.pop(found[0], found[0]), code)
+
+    for name, code in reversed(needed):
+        code = filled(code)
+        if uses[name] == 1 and len(code) < _LONGEST:
+            waiting[name] = f"({code})"
+        else:
+            kept.append(f"{name} = {code}")
+    return "\n    ".join([*kept, filled(last)])
+
+
 def unrolled(formula: Formula, count: int) -> Formula:
     """Return a quicker `formula`, for `count` floats."""
     namespace: dict[str, Any] = dict(vars(math))
-    exec(Tape().source("flat", formula, count), namespace)
+    exec(_nested(Tape().source("flat", formula, count)), namespace)
 
     def run(numbers: Sequence[float]) -> Sequence[float]:
         try:

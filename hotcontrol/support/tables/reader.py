@@ -161,8 +161,8 @@ def read_rows(header: Header, options: TableOptions) -> Table:
     """Read the recognized columns, without blank rows, repeated headers, totals and footnotes."""
     grid, width = header.grid, len(header.headings)
     positions = {name: _only(header, name, options) for name in header.found}
-    body = grid.body(header.first_row, sorted({0, width, *positions.values()}))
-    raw = {i: _column(body.pop(i).to_numpy(), "") for i in list(body.columns)}
+    body = dict(grid.body(header.first_row, sorted({0, width, *positions.values()})).items())
+    raw = {i: _column(body.pop(i).to_numpy(), "") for i in list(body)}
     overflow = ~_holds(raw.pop(width), lambda text: not text)
     keep = _data_rows(raw, header, options)
     if skipped := options.ledger.bad_rows.get(str(grid.path)):
