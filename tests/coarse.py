@@ -1,5 +1,6 @@
 """Settings for tests that use a region or a design, and leave its figures to other tests."""
 
+import inspect
 import pkgutil
 
 REGION = {
@@ -14,6 +15,15 @@ SIDE_TABLES = {
     "design.design._OTHER_MARGINS": (-0.16, 0, 0.2),
 }
 """Fewer runs for a design's wrong inputs, bands of tolls, fallback and trade-off."""
+MAPS = {
+    "studies.region.stability_map.stability_map.dots": 3,
+    "studies.region.stability_map._NUMERICAL_STEPS": 7,
+    "studies.region.stability_map._OTHER_STEPS": {1: 15, 2: 7},
+    "studies.region.sampled_dots.sampled_dots.__defaults__": (3,),
+    "plots.sampled_region.sampled_region_plot.dots": 3,
+    "studies.attraction.basin.basin.steps": 12,
+}
+"""Fewer cells and nonlinear runs in each map, unless the caller gives a number."""
 DESIGNER_DAYS = {"design.scoring.day_scores.DAYS": 54}
 """Fewer days for each verdict of the designer."""
 
@@ -27,6 +37,10 @@ def days(tuning, choosing):
 
 
 def apply(settings, assign=setattr):
+    """Set attributes by their dotted names. A function's keyword stands for its default."""
     for path, value in settings.items():
-        owner, _, name = f"hotcontrol.{path}".rpartition(".")
-        assign(pkgutil.resolve_name(owner), name, value)
+        place, _, name = f"hotcontrol.{path}".rpartition(".")
+        owner = inspect.unwrap(pkgutil.resolve_name(place))
+        if name in (keywords := getattr(owner, "__kwdefaults__", None) or {}):
+            name, value = "__kwdefaults__", keywords | {name: value}
+        assign(owner, name, value)

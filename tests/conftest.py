@@ -1,8 +1,6 @@
 import compileall
 import gc
 import os
-from functools import partial
-from inspect import unwrap
 from pathlib import Path
 from unittest import mock
 
@@ -91,6 +89,12 @@ def coarse_region(monkeypatch):
 
 
 @pytest.fixture
+def coarse_maps(monkeypatch):
+    """For a test that does not read the cells or the dots of a map."""
+    coarse.apply(coarse.MAPS, monkeypatch.setattr)
+
+
+@pytest.fixture
 def side_tables(monkeypatch):
     """For a test that does not read the figures of a design's lesser tables."""
     coarse.apply(coarse.SIDE_TABLES, monkeypatch.setattr)
@@ -111,17 +115,11 @@ def no_images(monkeypatch):
 
 
 @pytest.fixture
-def lighter(monkeypatch, coarse_region, side_tables, no_images):
+def lighter(monkeypatch, coarse_region, coarse_maps, side_tables, no_images):
     """Thin the maps and the days that are tuned on. Other tests cover those."""
-    from hotcontrol.studies.region.sampled_dots import sampled_dots
-
-    thin = {
-        "design.study.stability_map": partial(hotcontrol.stability_map, dots=2),
-        "design.study.sampled_dots": partial(sampled_dots, count=3),
-        "plots.sampled_region.sampled_dots": lambda region, count: sampled_dots(region, 3),
+    fewer = {
         "design.study.DAYS": 18,
-        "studies.region.stability_map._NUMERICAL_STEPS": 13,
+        "design.design.design_controller.days": 18,
         "design.placement.review._DAYS": 2,
     }
-    coarse.apply(thin | coarse.days(3, 3), monkeypatch.setattr)
-    monkeypatch.setitem(unwrap(hotcontrol.design_controller).__kwdefaults__, "days", 18)
+    coarse.apply(fewer | coarse.days(3, 3), monkeypatch.setattr)

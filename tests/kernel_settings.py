@@ -10,13 +10,11 @@ import coarse
 from hotcontrol.simulation.compiler.build import build
 
 gc.set_threshold(50_000)
-coarse.apply(coarse.REGION | coarse.SIDE_TABLES | coarse.days(9, 9))
+coarse.apply(coarse.REGION | coarse.MAPS | coarse.SIDE_TABLES | coarse.days(9, 9))
 coarse.apply(
     {
         "support.runtime.dedicated": True,
         "simulation.compiler.cache._build": build,
         "design.search.search._TRIALS": 48,
-        "studies.region.stability_map._NUMERICAL_STEPS": 7,
-        "studies.region.stability_map._OTHER_STEPS": {1: 15, 2: 7},
     }
 )

@@ -18,7 +18,7 @@ from hotcontrol.design.scoring.outcome import Outcome
 from hotcontrol.design.tuning.toll_law import tune_extension, tune_law, with_law
 from hotcontrol.model.scenario import scenario_text
 
-pytestmark = pytest.mark.usefixtures("coarse_region", "side_tables")
+pytestmark = pytest.mark.usefixtures("coarse_region", "coarse_maps", "side_tables")
 QUICK = 0.05
 PLAIN = {"k1": 5.52, "k2": 0.154, "k3": 0.162, "k4": 9.69e-06, "setpoint_margin": 0.0128}
 EXTENDED = {"k1": 29.4, "k2": 0.108, "k3": 0.146, "k4": 0.000255, "setpoint_margin": -0.0189}

@@ -10,9 +10,8 @@ PROGRAM = f"""
 import sys; sys.path.append({str(Path(coarse.__file__).parent)!r}); import coarse
 from hotcontrol.__main__ import run
 
-coarse.apply(coarse.REGION | coarse.SIDE_TABLES | coarse.days(36, 90))
+coarse.apply(coarse.REGION | coarse.MAPS | coarse.SIDE_TABLES | coarse.days(36, 90))
 coarse.apply(coarse.DESIGNER_DAYS | {{"design.search.search._TRIALS": 240}})
-coarse.apply({{"studies.region.stability_map._NUMERICAL_STEPS": 7}})
 run()
 """
 

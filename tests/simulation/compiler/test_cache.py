@@ -70,10 +70,20 @@ def works_here(folder):
     return printed.getvalue().startswith("0.75 ")
 
 
-def test_builders_at_once_a_noisy_start_up_and_damage_leave_sound_code(tmp_path):
+def test_builders_at_once_a_noisy_start_up_and_numba_s_own_settings_leave_one_module(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("print('Welcome')")
-    folder, path = tmp_path / "cache", os.pathsep.join([str(tmp_path), *sys.path])
-    assert all(map(works, [start(folder, PYTHONPATH=path), start(folder)]))
+    folder, other = tmp_path / "cache", tmp_path / "numba"
+    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(other)}
+    noisy = start(folder, **settings, PYTHONPATH=os.pathsep.join([str(tmp_path), *sys.path]))
+    # A second compile, in the caller, would have imported sympy.
+    assert all(map(works, [noisy, start(folder, **settings)]))
+    (entry,) = folder.glob("*/*")
+    assert cache._sound(entry) and not other.exists()
+
+
+def test_damaged_code_is_built_again_and_open_code_is_not_run(tmp_path):
+    folder = tmp_path / "cache"
+    assert works_here(folder)
     (entry,) = folder.glob("*/*")
     code = max(entry.rglob("*.nbc"), key=lambda file: file.stat().st_size)
     made = code.stat().st_mtime_ns
@@ -83,13 +93,6 @@ def test_builders_at_once_a_noisy_start_up_and_damage_leave_sound_code(tmp_path)
     code.write_bytes(sound[:300] + bytes(len(sound) // 2) + sound[300 + len(sound) // 2 :])
     assert not cache._sound(entry)
     assert works_here(folder) and cache._sound(entry)
-
-
-def test_numba_s_own_settings_cost_no_second_compile_and_open_code_is_not_run(tmp_path):
-    folder, other = tmp_path / "cache", tmp_path / "numba"
-    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(other)}
-    assert works(start(folder, **settings))  # Compiling would have imported sympy.
-    assert not other.exists()
 
     (source,) = folder.glob("*/*/*.py")
     source.write_text("raise SystemExit('It ran.')")

@@ -1,5 +1,6 @@
 import json
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,9 @@ def test_the_whole_command_and_the_table_in_the_docs(tmp_path, monkeypatch):
     """One test, so that parallel workers do not each repeat the slow command."""
     # Each figure is still laid out and drawn. Encoding them twice over would double the time.
     monkeypatch.setattr("hotcontrol.app.report.page.render", lambda figure, kind: kind.encode())
+    # The figures' maps are coarser. The claims make their own.
+    monkeypatch.setattr(report, "stability_map", partial(hotcontrol.stability_map, dots=3))
+    monkeypatch.setattr(report, "basin", partial(hotcontrol.basin, steps=12))
     result = reproduce("--out", tmp_path, "--json")
     output = json.loads(result.stdout)
     claims = output["claims"]

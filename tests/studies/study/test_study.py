@@ -8,21 +8,18 @@ import pandas as pd
 import pytest
 from reference import CHOICES, DIAGRAMS
 
-from hotcontrol import load_scenario, stability, stability_map, study
-from hotcontrol.plots.style import render
+from hotcontrol import load_scenario, stability, study
+from hotcontrol.plots.style import _STYLE, render
 from hotcontrol.studies.disturbance.response import response
 from hotcontrol.studies.disturbance.rule_response import rule_response
 from hotcontrol.studies.region.sampled_dots import sampled_dots
 
 
-def test_report_of_a_sampled_scenario(cli, tmp_path, monkeypatch, coarse_region):
+def test_report_of_a_sampled_scenario(cli, tmp_path, monkeypatch, coarse_region, coarse_maps):
     monkeypatch.setattr("hotcontrol.app.report.page.render", partial(render, dpi=30))
+    monkeypatch.setitem(_STYLE, "pdf.fonttype", 3)  # Cutting down TrueType fonts takes seconds.
     monkeypatch.setattr("hotcontrol.design.study.DAYS", 60)
-    monkeypatch.setattr("hotcontrol.design.study.stability_map", partial(stability_map, dots=4))
-    monkeypatch.setattr("hotcontrol.design.study.sampled_dots", partial(sampled_dots, count=5))
-    monkeypatch.setattr(
-        "hotcontrol.plots.sampled_region.sampled_dots", lambda region, _: sampled_dots(region, 5)
-    )
+    monkeypatch.setattr(sampled_dots, "__defaults__", (5,))
     name = "<script>$x$ & ‘co’"
     done = cli("study", "commuter", "--out", tmp_path, "--set", f"name={name}", "--json")
     results = json.loads((tmp_path / "results.json").read_text())
