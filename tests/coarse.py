@@ -13,8 +13,9 @@ SIDE_TABLES = {
     "design.scoring.day_scores._SPREAD_DAYS": 18,
     "design.tuning.fallback_schedule._DAYS": 9,
     "design.design._OTHER_MARGINS": (-0.16, 0, 0.2),
+    "field.calibration.suitability.CARPOOL_SHARES": (0.0,),
 }
-"""Fewer runs for a design's wrong inputs, bands of tolls, fallback and trade-off."""
+"""Fewer runs for a design's wrong inputs, tolls, fallback and trade-off, and for carpool rules."""
 MAPS = {
     "studies.region.stability_map.stability_map.dots": 3,
     "studies.region.stability_map._NUMERICAL_STEPS": 7,

@@ -96,7 +96,7 @@ def coarse_maps(monkeypatch):
 
 @pytest.fixture
 def side_tables(monkeypatch):
-    """For a test that does not read the figures of a design's lesser tables."""
+    """For a test that does not read the lesser tables of a design or a calibration."""
     coarse.apply(coarse.SIDE_TABLES, monkeypatch.setattr)
 
 

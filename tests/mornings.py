@@ -31,8 +31,8 @@ def drive(scenario, counted=FLOWS, hours=5, controller=None, false=None):
         signs.append((toll, controller.hov_only))
         rows.append((density[0], speed[0], density[1], toll, controller.value_of_time, delay))
         (toll, closed), flows = signs.pop(0), dict.fromkeys(FLOWS, 0.0)
-        for part in range(20):
-            hov, sov = scenario.demand.at(0.05 * update + (part + 0.5) * step)
+        times = 0.05 * update + (np.arange(20) + 0.5) * step
+        for hov, sov in zip(*scenario.demand.at(times), strict=True):
             speed = scenario.hot.speed(density)
             paying = 0 if closed else sov * scenario.choice.share(toll, 1 / speed[1] - 1 / speed[0])
             entering, leaving = np.array([hov + paying, sov - paying]), [2, 6] * density * speed

@@ -126,6 +126,7 @@ def test_interrupt_keeps_the_finished_rows(paper):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_leaves_a_whole_file(tmp_path):
     words = ["sweep", "commuter", "--vary", "controller.k1=1:9:2000000", "--out", "s.csv"]
+    words += ["--set", "run.duration=0.5"]
     command = [sys.executable, "-m", "hotcontrol", *words]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not any(x.stat().st_size for x in tmp_path.iterdir()):

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property
 
 import numpy as np
 import sympy
@@ -86,7 +86,7 @@ class OperatingPoint(PricedEquilibrium):
         dynamics = self.dynamics(side)
         return dynamics.continuous() if dynamics else np.array(self.plant(side)[0])[..., None, None]
 
-    @property
+    @cached_property
     def combined_gains(self) -> tuple[float, float]:
         """k₁ and k₂."""
         values = dict(zip(sym.GAINS, self.gains, strict=True)) | {sym.omega: self.omega}
@@ -195,7 +195,7 @@ def stacked(points: Sequence[OperatingPoint]) -> OperatingPoint:
             return AddedDynamics.stacked(values)
         return tuple(np.transpose(values)) if isinstance(values[0], tuple) else np.array(values)
 
-    names = vars(points[0]).keys() - {"equilibrium", "compensation"}
+    names = {x.name for x in fields(points[0])} - {"equilibrium", "compensation"}
     return replace(points[0], **{x: joined([getattr(y, x) for y in points]) for x in names})
 
 

@@ -168,8 +168,12 @@ def _frequencies(loops: Sequence[SideLoop], decay: float, damping: float) -> np.
 
 def _first_reaching(function: Callable[[float], float], level: float, grid: np.ndarray) -> float:
     """Return where `function` first reaches `level`, or where it is highest if it never does."""
-    values = np.array([function(x) for x in grid])
-    best = int(np.argmax(values >= level if values.max() >= level else values))
+    values: list[float] = []
+    for x in grid:
+        values.append(function(x))
+        if values[-1] >= level:
+            break
+    best = int(np.argmax(values))
     below, found = grid[max(best - 1, 0)], grid[best]
     if values[best] < level:
         bounds = below, grid[min(best + 1, len(grid) - 1)]

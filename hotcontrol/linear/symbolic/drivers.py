@@ -260,13 +260,14 @@ def evaluate(expression: sympy.Expr, values: Values) -> Value:
     It is compiled once, so repeated calls are quick.
     """
     names, function = _compiled(expression)
+    by_name = {symbol.name: x for symbol, x in values.items()}  # Symbols are slow to compare.
     with np.errstate(all="ignore"):
-        found = function(*(np.float64(values[name]) for name in names))
-    return found if np.ndim(found) else float(found)
+        found = function(*[np.float64(by_name[name]) for name in names])
+    return found if getattr(found, "ndim", 0) else float(found)
 
 
 @cache
-def _compiled(expression: sympy.Expr) -> tuple[list[sympy.Symbol], Callable[..., float]]:
+def _compiled(expression: sympy.Expr) -> tuple[list[str], Callable[..., float]]:
     """The printer renames the symbols. Replacing them would have sympy simplify all over again."""
     names = {x: f"_{n}" for n, x in enumerate(expression.free_symbols)}
 
@@ -277,6 +278,6 @@ def _compiled(expression: sympy.Expr) -> tuple[list[sympy.Symbol], Callable[...,
         _print_Dummy = _print_Symbol
 
     printer = Printer({"fully_qualified_modules": False, "allow_unknown_functions": True})
-    return list(names), sympy.lambdify(
+    return [x.name for x in names], sympy.lambdify(
         list(names.values()), expression, ["scipy", "numpy"], printer, docstring_limit=0
     )

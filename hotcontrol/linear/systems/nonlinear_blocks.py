@@ -89,10 +89,11 @@ def _block(
 ) -> control.NonlinearIOSystem:
     """Wrap functions of the road as it is at the time, the states and then the inputs."""
     count = len(names.get("states", ()))  # python-control hands a static block a dummy state.
+    fixed = None if scenario.capacity.time else Freeway.of(scenario)
 
     def wrapped(function: Callable[..., Sequence[float]]) -> Callable[..., np.ndarray]:
         return lambda time, x, u, params: np.array(
-            function(Freeway.of(scenario, time), *x[:count], *u), dtype=float
+            function(fixed or Freeway.of(scenario, time), *x[:count], *u), dtype=float
         )
 
     return control.nlsys(rates and wrapped(rates), wrapped(outputs), dt=0, **names)

@@ -131,7 +131,8 @@ class Tab:
 def shared_tab(address):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
-        tab = Tab(browser.new_page(viewport={"width": 1366, "height": 768}))
+        screen = {"viewport": {"width": 1366, "height": 768}, "device_scale_factor": 0.5}
+        tab = Tab(browser.new_page(**screen))  # The same layout, with fewer pixels to paint.
         tab.page.set_default_timeout(120_000)
         tab.page.goto(address)
         tab.wait()

@@ -25,10 +25,15 @@ def test_three_readings_do_not_undo_the_value_of_time(adaptive):
     assert controller.value_of_time == pytest.approx(30, rel=0.2)
 
 
+@pytest.fixture(scope="module")
+def true(adaptive):
+    return drive(adaptive)
+
+
 @pytest.mark.parametrize("update", [20, 36, 44, 52])
 @pytest.mark.parametrize("name", ["hot_speed", "gp_speed"])
-def test_one_false_slow_reading_costs_little(adaptive, update, name):
-    true, misled = drive(adaptive), drive(adaptive, false={update: {name: 25}})
+def test_one_false_slow_reading_costs_little(adaptive, true, update, name):
+    misled = drive(adaptive, false={update: {name: 25}})
     assert misled["delay"][-1] < 1.3 * true["delay"][-1]
     assert misled["speed"].min() > 72.4
 

@@ -119,7 +119,8 @@ def test_the_response_is_to_the_disturbance_that_the_verdict_is_about(paper, per
 
 
 @pytest.mark.parametrize("output", ["price", "toll"])
-def test_a_continuous_compensator_answers_a_surge_as_the_papers_law_does(paper, output):
+def test_a_continuous_compensator_meets_a_surge_as_the_papers_law_does(paper, output, monkeypatch):
+    monkeypatch.setattr("hotcontrol.studies.disturbance.rule_response._MOST_UPDATES", 100_000)
     omega = 0.05
     gains = np.array([0.5, 0.2]) * (omega if output == "toll" else 1)
     rule = {"rule": "linear", "numerator": gains.tolist(), "denominator": [1, 0], "output": output}
