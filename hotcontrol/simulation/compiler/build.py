@@ -55,6 +55,7 @@ def build(jobs: list[tuple[str, Any, str]]) -> None:
     for patience in (0, 60):  # First what nobody else is building, and then whatever is left.
         for module, variant, name in jobs:
             cache.store(Path(name), partial(source, module, variant), patience)
+    gc.freeze()  # numba keeps what it made. Searching that at the exit takes a second.
 
 
 if __name__ == "__main__":
