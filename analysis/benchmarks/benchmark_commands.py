@@ -39,7 +39,7 @@ FIRST_USE = {COMMANDS[1], COMMANDS[3], COMMANDS[-3]}
 """These are also timed with an empty cache."""
 
 
-def measure(checkout: Path, words: str, cache: Path) -> str:
+def measure(checkout: Path, words: str, cache: Path, *, check: bool = True) -> str:
     """Return the seconds and the peak megabytes of one process."""
     environment = os.environ | {"HOTCONTROL_CACHE": str(cache), "PYTHONPATH": str(checkout)}
     command, quiet = [sys.executable, "-m", "hotcontrol", *words.split()], subprocess.DEVNULL
@@ -47,7 +47,7 @@ def measure(checkout: Path, words: str, cache: Path) -> str:
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, env=environment, stdout=quiet, stderr=quiet)
         _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        if status and check:
             raise RuntimeError(f"hotcontrol {words} failed in {checkout}")
         return f"{time.perf_counter() - start:6.2f} s {usage.ru_maxrss / 1024:4.0f} MB"
 
@@ -64,8 +64,8 @@ def main() -> None:
                 found = (measure(x, words, Path(folder, str(number))) for x in checkouts)
                 print(*found, words, "(first use)", sep="  ", flush=True)
             quick = " --effort 0.01 --days 18" if words.startswith(("design", "compare")) else ""
-            for checkout in checkouts:
-                measure(checkout, words + quick, warm)  # This compiles what it needs.
+            for checkout in checkouts:  # Compile what it needs. So short a design may miss.
+                measure(checkout, words + quick, warm, check=False)
             print(*(measure(x, words, warm) for x in checkouts), words, sep="  ", flush=True)
 
 
