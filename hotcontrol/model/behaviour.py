@@ -80,7 +80,7 @@ class Behaviour:
     @cached_property
     def states(self) -> tuple[str, ...]:
         """The names of the added states that this model has."""
-        return tuple(name for name, x in self.causes._asdict().items() if np.any(x != 0))
+        return tuple(name for name, x in self.causes._asdict().items() if np.count_nonzero(x != 0))
 
     def start(self, traffic: Traffic, known: Mapping[str, Value] | None = None) -> Added:
         """Return the added states as if the traffic had long been so, but for any `known`."""

@@ -63,6 +63,8 @@ class Disturbance:
 
     def demand(self, scenario: Scenario) -> Demand:
         """Return the demand of a single run, with its noise."""
+        if not self.demand_noise:
+            return scenario.demand
         time, hov, sov, *_ = self.days(scenario).knots[0].T
         (hov_size, _), (sov_size, _) = scenario.demand.factored()
         return Demand(tuple(hov_size * hov), tuple(sov_size * sov), tuple(time))

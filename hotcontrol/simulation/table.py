@@ -35,22 +35,22 @@ def run_table(scenario: Scenario, options: Options, series: Columns) -> pd.DataF
             series["toll"] = np.where(of_rule["hov_only"], rule.max_toll, series["toll"])
     if not np.isnan(series["estimate"]).all():
         of_rule["estimated_vot"] = series["estimate"]
-    return pd.DataFrame(
-        {
-            "time": series["now"],
-            **of_both("density"),
-            **of_both("speed"),
-            "excess_density": series["hot.density"] - scenario.hot.critical_density,
-            "residual_service_rate": series["hot.outflow"] - hot_inflow,
-            "omega": omega,
-            **{name: series[name] * tolled for name in ("a", "b", "toll")},
-            "paying_share": series["share"],
-            "hot_inflow": hot_inflow,
-            "gp_inflow": gp_inflow,
-            **of_both("outflow"),
-            **of_both("trips"),
-            **{name: x for name, x in series.items() if name.startswith(("hot_", "gp_"))},
-            **of_rule,
-            **added,
-        }
-    )
+    columns = {
+        "time": series["now"],
+        **of_both("density"),
+        **of_both("speed"),
+        "excess_density": series["hot.density"] - scenario.hot.critical_density,
+        "residual_service_rate": series["hot.outflow"] - hot_inflow,
+        "omega": omega,
+        **{name: series[name] * tolled for name in ("a", "b", "toll")},
+        "paying_share": series["share"],
+        "hot_inflow": hot_inflow,
+        "gp_inflow": gp_inflow,
+        **of_both("outflow"),
+        **of_both("trips"),
+        **{name: x for name, x in series.items() if name.startswith(("hot_", "gp_"))},
+        **of_rule,
+        **added,
+    }
+    values = np.array(np.broadcast_arrays(*columns.values()), dtype=float)
+    return pd.DataFrame(values.T, columns=list(columns), copy=False)

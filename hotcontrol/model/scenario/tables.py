@@ -1,7 +1,7 @@
 """Turn one table of a scenario file into its dataclass, with errors that name the key."""
 
 import dataclasses
-import json
+import marshal
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
@@ -31,8 +31,8 @@ class Reader:
     def build(self, kind: type[P], table: Mapping[str, Any], name: str, **ready: Any) -> P:
         """Build `kind` from the table called `name`; `ready` holds fields already built."""
         with suppress(TypeError, ValueError):  # A sweep's arrays, or a user's objects.
-            if not ready and json.loads(text := json.dumps(table)) == table:
-                return _built(cast(Any, kind), text, name)
+            if not ready and marshal.loads(packed := marshal.dumps(table, 2)) == table:
+                return _built(cast(Any, kind), packed, name)
         return self._build(kind, table, name, **ready)
 
     def _build(self, kind: type[P], table: Mapping[str, Any], name: str, **ready: Any) -> P:
@@ -55,9 +55,12 @@ class Reader:
 
 
 @lru_cache(maxsize=256)
-def _built(kind: Any, text: str, name: str) -> Any:
-    """A changed copy of a scenario has most tables as they were, so they are not checked again."""
-    return Reader()._build(kind, json.loads(text), name)
+def _built(kind: Any, packed: bytes, name: str) -> Any:
+    """A changed copy of a scenario has most tables as they were, so they are not checked again.
+
+    The key is in version 2 of marshal's format, the last in which equal tables give equal bytes.
+    """
+    return Reader()._build(kind, marshal.loads(packed), name)
 
 
 def subtable(document: Mapping[str, Any], name: str, *, required: bool = True) -> dict[str, Any]:
