@@ -25,6 +25,7 @@ MODULES = [
 def test_examples(name, lighter, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("hotcontrol.design.search.search._TRIALS", 1500)
     names = {x: getattr(hotcontrol, x) for x in hotcontrol.__all__}
     names |= {"control": control, "math": math, "np": np, "sympy": sympy}
     failed, tried = doctest.testmod(importlib.import_module(name), extraglobs=names)

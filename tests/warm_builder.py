@@ -1,5 +1,6 @@
 """One process that compiles for all of a worker's tests. A new one takes a second to start."""
 
+import gc
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -10,6 +11,7 @@ from unittest import mock
 
 def _start():
     os.environ["NUMBA_OPT"] = "2"  # As the package's own builder has it.
+    gc.disable()  # It makes little garbage, and searching for that takes a twentieth of its time.
 
 
 def _build(jobs):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hotcontrol.model.capacity import Capacity
 from hotcontrol.model.demand import Demand
 from hotcontrol.model.ops import Value
 from hotcontrol.model.scenario import Scenario
@@ -71,34 +72,44 @@ class Disturbance:
 
     def days(self, scenario: Scenario) -> DayTables:
         """Draw the noise. A run's depends on its seed alone, and not on how long it lasts."""
-        demand, period, hours = (
-            scenario.demand,
-            scenario.controller.update_period,
-            scenario.duration,
-        )
-        updates = (
-            int(np.max(hours / period)) + 2 if self.detector_noise and period is not None else 0
-        )
+        demand, period = scenario.demand, scenario.controller.update_period
+        hours, updates = scenario.duration, 0
+        if self.detector_noise and period is not None:
+            updates = int(np.max(hours / period)) + 2
         slots = int(np.max(hours) / _NOISE_HOURS) + 2 if self.demand_noise else 0
         distinct, of_run = np.unique(self.seed if updates or slots else 0, return_inverse=True)
         seeds = tuple(distinct.astype(int).tolist())
-        clock, windows = np.arange(slots) * _NOISE_HOURS, np.ravel(scenario.standard.peak)
-        noon = midday(scenario)
-        time = np.unique([0, *clock, *demand.time, *windows, *scenario.capacity.time, noon, _NEVER])
-        shapes = [np.interp(time, demand.time, shape) for _, shape in demand.factored()]
-        peak = (
-            2 * (np.searchsorted(windows, time, side="right") % 2) - 1 if windows.size else 0 * time
-        )
-        columns = [time, *shapes, peak, *scenario.capacity.at(time), time == noon]
-        knots = np.tile(np.column_stack(columns), (len(seeds), 1, 1))
-        if slots:
-            spread, place = self.demand_noise, np.interp(time, clock, np.arange(slots))
-            factors = np.exp(spread * _scores(seeds, 1, slots, 2) - spread**2 / 2)
-            before = np.minimum(place.astype(int), slots - 2)
-            part = (place - before)[:, None]
-            knots[:, :, 1:3] *= (1 - part) * factors[:, before] + part * factors[:, before + 1]
+        hov, sov = (tuple(shape.tolist()) for _, shape in demand.factored())
+        shapes = Demand(hov, sov, tuple(demand.time))
+        clock = scenario.standard.peak, scenario.capacity, midday(scenario)
+        knots = _knots(shapes, *clock, seeds, slots, self.demand_noise)
         noise = _detector_noise(seeds, updates, self.detector_noise) if updates else None
         return DayTables(knots, noise, of_run if len(seeds) > 1 else 0)
+
+
+@lru_cache(32)  # A search comes back to the same days many times.
+def _knots(
+    demand: Demand,
+    peaks: tuple[tuple[float, ...], ...],
+    capacity: Capacity,
+    noon: float,
+    seeds: tuple[int, ...],
+    slots: int,
+    spread: float,
+) -> np.ndarray:
+    """Return each seed's table, with noise of this `spread` in so many `slots` of its demand."""
+    clock, windows = np.arange(slots) * _NOISE_HOURS, np.ravel(peaks)
+    time = np.unique([0, *clock, *demand.time, *windows, *capacity.time, noon, _NEVER])
+    peak = 2 * (np.searchsorted(windows, time, side="right") % 2) - 1 if windows.size else 0 * time
+    columns = [time, *demand.at(time), peak, *capacity.at(time), time == noon]
+    knots = np.tile(np.column_stack(columns), (len(seeds), 1, 1))
+    if slots:
+        place = np.interp(time, clock, np.arange(slots))
+        factors = np.exp(spread * _scores(seeds, 1, slots, 2) - spread**2 / 2)
+        before = np.minimum(place.astype(int), slots - 2)
+        part = (place - before)[:, None]
+        knots[:, :, 1:3] *= (1 - part) * factors[:, before] + part * factors[:, before + 1]
+    return knots
 
 
 def midday(scenario: Scenario) -> float:
@@ -119,7 +130,6 @@ def midday(scenario: Scenario) -> float:
     return float(scenario.demand.time[-1 - deepest]) if is_valley else _NEVER
 
 
-@lru_cache(32)  # A search comes back to the same days many times.
 def _scores(seeds: tuple[int, ...], stream: int, *shape: int) -> np.ndarray:
     return np.array([np.random.default_rng([x, stream]).standard_normal(shape) for x in seeds])
 
@@ -128,7 +138,7 @@ def _scores(seeds: tuple[int, ...], stream: int, *shape: int) -> np.ndarray:
 def _detector_noise(seeds: tuple[int, ...], updates: int, spread: float) -> np.ndarray:
     from scipy.special import ndtr
 
-    scores = _scores.__wrapped__(seeds, 0, updates, 7)
+    scores = _scores(seeds, 0, updates, 7)
     return np.concatenate(
         [np.exp(spread * scores[..., :6]), scores[..., 6:], ndtr(scores[..., 6:])], -1
     )

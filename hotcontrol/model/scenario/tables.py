@@ -31,7 +31,7 @@ class Reader:
     def build(self, kind: type[P], table: Mapping[str, Any], name: str, **ready: Any) -> P:
         """Build `kind` from the table called `name`; `ready` holds fields already built."""
         with suppress(TypeError, ValueError):  # A sweep's arrays, or a user's objects.
-            if not ready and marshal.loads(packed := marshal.dumps(table, 2)) == table:
+            if not ready and marshal.loads(packed := marshal.dumps(dict(table), 2)) == table:
                 return _built(cast(Any, kind), packed, name)
         return self._build(kind, table, name, **ready)
 

@@ -35,6 +35,13 @@ for function in functions:
     ctypes.CFUNCTYPE(None, ctypes.c_void_p)(cache.address(function))(block.ctypes.data)
 print(block[records.offset(Drivers, "share"), 0], "sympy" in sys.modules)
 """
+OTHER_NUMBERS = """
+import sys, hotcontrol
+
+changes = {"choice.mean_vot": 31.7, "controller.k1": 0.123}
+run = hotcontrol.simulate(hotcontrol.load_scenario("commuter").replace(changes))
+print(run.metrics.status, {"sympy", "matplotlib", "scipy.optimize"} & set(sys.modules))
+"""
 READ_ONLY = """
 import os, sys
 
@@ -49,10 +56,10 @@ sys.addaudithook(refuse)
 """
 
 
-def start(folder, **variables):
+def start(folder, program=PROGRAM, **variables):
     environment = os.environ | {"HOTCONTROL_CACHE": str(folder)} | variables
     return subprocess.Popen(
-        [sys.executable, "-c", PROGRAM], env=environment, stdout=subprocess.PIPE, text=True
+        [sys.executable, "-c", program], env=environment, stdout=subprocess.PIPE, text=True
     )
 
 
@@ -107,14 +114,16 @@ def test_a_folder_that_cannot_be_written_does_no_harm(tmp_path):
     assert works_here(tmp_path / "cache")
 
 
-def test_a_warm_cache_that_is_read_only_is_used_without_compiling(tmp_path):
+def test_a_warm_cache_serves_other_numbers_with_no_compiler_even_if_read_only(commuter, tmp_path):
     """Permissions do not stop root, so the process is refused new files in the cache and home."""
     (tmp_path / "sitecustomize.py").write_text(READ_ONLY)
     (tmp_path / "home").write_text("A file is in the way.")
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
     cache.load([Function("hotcontrol.simulation.loop.formulas", "choose", Uniform)])
+    hotcontrol.simulate(commuter)
     path = os.pathsep.join([str(tmp_path), *sys.path])
-    assert works(start(cache_folder(), PYTHONPATH=path, **homes))
+    process = start(cache_folder(), OTHER_NUMBERS + PROGRAM, PYTHONPATH=path, **homes)
+    assert process.communicate()[0].splitlines() == ["ok set()", "0.75 False"]
 
 
 OWN_BUILD = cache._build
@@ -139,15 +148,3 @@ def test_a_compiler_failure_is_one_clear_error(paper, tmp_path, monkeypatch):
     assert not (tmp_path / "s.csv").exists()
     with pytest.raises(hotcontrol.CompileError):
         hotcontrol.simulate(paper)
-
-
-def test_another_process_needs_no_compiler_whatever_the_numbers(commuter):
-    hotcontrol.simulate(commuter)
-    program = (
-        "import sys, subprocess, hotcontrol\n"
-        "subprocess.run = None\n"
-        "changes = {'choice.mean_vot': 31.7, 'controller.k1': 0.123}\n"
-        "run = hotcontrol.simulate(hotcontrol.load_scenario('commuter').replace(changes))\n"
-        "print(run.metrics.status, {'sympy', 'matplotlib', 'scipy.optimize'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "ok set()\n"
