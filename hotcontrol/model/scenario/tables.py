@@ -58,7 +58,7 @@ class Reader:
 def _built(kind: Any, packed: bytes, name: str) -> Any:
     """A changed copy of a scenario has most tables as they were, so they are not checked again.
 
-    The key is in version 2 of marshal's format, the last in which equal tables give equal bytes.
+    The key is in version 2 of marshal's format, as later ones also record which objects are shared.
     """
     return Reader()._build(kind, marshal.loads(packed), name)
 
