@@ -11,7 +11,7 @@ from unittest import mock
 
 def _start():
     os.environ["NUMBA_OPT"] = "2"  # As the package's own builder has it.
-    gc.disable()  # It makes little garbage, and searching for that takes a twentieth of its time.
+    gc.disable()  # This costs about 250 MB, and saves a twentieth of its time.
 
 
 def _build(jobs):

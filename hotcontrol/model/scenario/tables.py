@@ -30,9 +30,8 @@ class Reader:
 
     def build(self, kind: type[P], table: Mapping[str, Any], name: str, **ready: Any) -> P:
         """Build `kind` from the table called `name`; `ready` holds fields already built."""
-        with suppress(TypeError, ValueError):  # A sweep's arrays, or a user's objects.
-            if not ready and marshal.loads(packed := marshal.dumps(dict(table), 2)) == table:
-                return _built(cast(Any, kind), packed, name)
+        if not ready and (packed := _packed(table)):
+            return _built(cast(Any, kind), packed, name)
         return self._build(kind, table, name, **ready)
 
     def _build(self, kind: type[P], table: Mapping[str, Any], name: str, **ready: Any) -> P:
@@ -54,12 +53,17 @@ class Reader:
             raise InputError(message)
 
 
+def _packed(table: Mapping[str, Any]) -> bytes | None:
+    """Return a table of plain values as bytes, in a format that ignores which objects it shares."""
+    with suppress(TypeError, ValueError):  # A sweep's arrays, or a user's objects.
+        if marshal.loads(packed := marshal.dumps(dict(table), 2)) == table:
+            return packed
+    return None
+
+
 @lru_cache(maxsize=256)
 def _built(kind: Any, packed: bytes, name: str) -> Any:
-    """A changed copy of a scenario has most tables as they were, so they are not checked again.
-
-    The key is in version 2 of marshal's format, as later ones also record which objects are shared.
-    """
+    """A changed copy of a scenario has most tables as they were, so they are not checked again."""
     return Reader()._build(kind, marshal.loads(packed), name)
 
 
